@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.22)
+project(wambte VERSION 0.1.0 LANGUAGES CXX)
+
+option(WAMBTE_PYTHON "Build the Python module" OFF)
+
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+include(cmake/core.cmake)
+if(WAMBTE_PYTHON)
+  include(cmake/python.cmake)
+endif()

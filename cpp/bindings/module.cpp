@@ -1,0 +1,35 @@
+#include "convert.hpp"
+#include "cpu/isa.hpp"
+#include "cpu/thread_pool.hpp"
+#include "wambte/error.hpp"
+
+namespace py = pybind11;
+
+namespace {
+
+void raise(const char* type, const char* message) {
+  PyErr_SetString(py::module_::import("wambte.errors").attr(type).ptr(), message);
+}
+
+void translate(
+    std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+  try {
+    if (error) std::rethrow_exception(error);
+  } catch (const wambte::InputError& e) {
+    raise("InputError", e.what());
+  } catch (const wambte::DeviceError& e) {
+    raise("DeviceError", e.what());
+  }
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  py::register_local_exception_translator(translate);
+  module.def("available_threads", &wambte::available_threads);
+  module.def("supported_isas", [] {
+    std::vector<std::string> names;
+    for (const wambte::Isa isa : wambte::supported_isas()) names.emplace_back(wambte::isa_name(isa));
+    return names;
+  });
+}

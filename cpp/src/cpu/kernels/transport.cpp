@@ -1,0 +1,3 @@
+// The CPU loops over the shared transport physics.
+#include "cpu/lanes.hpp"
+#include "physics/grid.hpp"

@@ -1,0 +1,134 @@
+// Compiler vectors, with intrinsics where they beat the compiler. Include cpu/lanes.hpp, not this.
+#pragma once
+
+#include <cstdint>
+
+#if defined(__x86_64__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#if !defined(__clang__)
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"  // GCC 12 warns of its own "undefined" vectors.
+#endif
+#include <immintrin.h>
+#pragma GCC diagnostic pop
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+namespace wambte::WAMBTE_ISA {
+
+using Real = float __attribute__((vector_size(4 * WAMBTE_LANES)));
+using Int = std::int32_t __attribute__((vector_size(4 * WAMBTE_LANES)));
+using Bits = std::uint32_t __attribute__((vector_size(4 * WAMBTE_LANES)));
+
+template <class To, class From>
+WAMBTE_FN To same_bits(From x) {
+  return __builtin_bit_cast(To, x);
+}
+
+WAMBTE_FN Real load(const float* p) {
+  Real x;
+  __builtin_memcpy(&x, p, sizeof x);
+  return x;
+}
+WAMBTE_FN Int load(const std::int32_t* p) {
+  Int x;
+  __builtin_memcpy(&x, p, sizeof x);
+  return x;
+}
+WAMBTE_FN void store(float* p, Real x) { __builtin_memcpy(p, &x, sizeof x); }
+WAMBTE_FN void store(std::int32_t* p, Int x) { __builtin_memcpy(p, &x, sizeof x); }
+WAMBTE_FN Int lane_index() {
+  static constexpr std::int32_t kIndex[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  return load(kIndex);
+}
+
+/// Rounds towards zero.
+WAMBTE_FN Int to_int(Real x) { return __builtin_convertvector(x, Int); }
+WAMBTE_FN Real to_real(Int x) { return __builtin_convertvector(x, Real); }
+WAMBTE_FN Bits as_unsigned(Int x) { return same_bits<Bits>(x); }
+WAMBTE_FN Int as_signed(Bits x) { return same_bits<Int>(x); }
+WAMBTE_FN Int to_bits(Real x) { return same_bits<Int>(x); }
+WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
+
+// gather_where gives 0, and reads nothing, where the mask is off. lookup32 gathers from 32 floats.
+#if WAMBTE_LANES == 16
+
+WAMBTE_FN __mmask16 to_mask(Int mask) { return _mm512_movepi32_mask(same_bits<__m512i>(mask)); }
+WAMBTE_FN Real gather(const float* p, Int i) { return _mm512_i32gather_ps(same_bits<__m512i>(i), p, 4); }
+WAMBTE_FN Int gather(const std::int32_t* p, Int i) {
+  return same_bits<Int>(_mm512_i32gather_epi32(same_bits<__m512i>(i), p, 4));
+}
+WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
+  return same_bits<Int>(_mm512_mask_i32gather_epi32(__m512i{}, to_mask(mask), same_bits<__m512i>(i), p, 4));
+}
+WAMBTE_FN Real lookup32(const float* p, Int i) {
+  return _mm512_permutex2var_ps(load(p), same_bits<__m512i>(i), load(p + 16));
+}
+WAMBTE_FN Real floor(Real x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
+WAMBTE_FN Real sqrt(Real x) { return _mm512_sqrt_ps(x); }
+WAMBTE_FN Real reciprocal(Real x) {
+  const Real r = _mm512_rcp14_ps(x);
+  return r * (2.F - x * r);
+}
+WAMBTE_FN Real inverse_sqrt(Real x) {
+  const Real r = _mm512_rsqrt14_ps(x);
+  return r * (1.5F - 0.5F * x * r * r);
+}
+WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return _mm512_scalef_ps(x, n); }
+WAMBTE_FN bool any(Int mask) { return to_mask(mask) != 0; }
+WAMBTE_FN int largest(Int x) { return _mm512_reduce_max_epi32(same_bits<__m512i>(x)); }
+WAMBTE_FN float sum(Real x) { return _mm512_reduce_add_ps(x); }
+
+#else
+
+#if WAMBTE_LANES == 8
+WAMBTE_FN Real gather(const float* p, Int i) { return _mm256_i32gather_ps(p, same_bits<__m256i>(i), 4); }
+WAMBTE_FN Int gather(const std::int32_t* p, Int i) {
+  return same_bits<Int>(_mm256_i32gather_epi32(p, same_bits<__m256i>(i), 4));
+}
+WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
+  return same_bits<Int>(
+      _mm256_mask_i32gather_epi32(__m256i{}, p, same_bits<__m256i>(i), same_bits<__m256i>(mask), 4));
+}
+WAMBTE_FN Real floor(Real x) { return _mm256_floor_ps(x); }
+WAMBTE_FN Real sqrt(Real x) { return _mm256_sqrt_ps(x); }
+WAMBTE_FN bool any(Int mask) { return _mm256_movemask_ps(from_bits(mask)) != 0; }
+#else
+WAMBTE_FN Real gather(const float* p, Int i) { return Real{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
+WAMBTE_FN Int gather(const std::int32_t* p, Int i) { return Int{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
+WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) { return gather(p, i & mask) & mask; }
+WAMBTE_FN Real floor(Real x) {
+  const Real t = to_real(to_int(x));
+  return t > x ? t - 1.F : t;
+}
+#if defined(__x86_64__)
+WAMBTE_FN Real sqrt(Real x) { return _mm_sqrt_ps(x); }
+#elif defined(__aarch64__)
+WAMBTE_FN Real sqrt(Real x) { return vsqrtq_f32(x); }
+#else
+WAMBTE_FN Real sqrt(Real x) {
+  return Real{__builtin_sqrtf(x[0]), __builtin_sqrtf(x[1]), __builtin_sqrtf(x[2]), __builtin_sqrtf(x[3])};
+}
+#endif
+WAMBTE_FN bool any(Int mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
+#endif
+
+WAMBTE_FN Real lookup32(const float* p, Int i) { return gather(p, i); }
+WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
+WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrt(x); }
+WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return from_bits(to_bits(x) + to_int(n) * (1 << 23)); }
+WAMBTE_FN int largest(Int x) {
+  int most = x[0];
+  for (int i = 1; i < WAMBTE_LANES; ++i) most = x[i] > most ? x[i] : most;
+  return most;
+}
+WAMBTE_FN float sum(Real x) {
+  float total = 0;
+  for (int i = 0; i < WAMBTE_LANES; ++i) total += x[i];
+  return total;
+}
+
+#endif
+
+}  // namespace wambte::WAMBTE_ISA

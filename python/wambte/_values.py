@@ -1,0 +1,96 @@
+"""Checks that turn what users pass into clean numbers and arrays."""
+
+import difflib
+import math
+from collections.abc import Callable, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wambte.errors import InputError
+
+Floats = NDArray[np.float32]
+Doubles = NDArray[np.float64]
+Progress = Callable[[float], None]
+"""Called now and then with the share of the work that is done. An exception from it stops the work."""
+
+
+def number(value: Any, name: str, *, above: float | None = None, at_least: float | None = None) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}; give a finite number")
+    result = float(value)
+    if above is not None and result <= above:
+        raise InputError(f"{name} is {result:g}; it must be above {above:g}")
+    if at_least is not None and result < at_least:
+        raise InputError(f"{name} is {result:g}; it must be at least {at_least:g}")
+    return result
+
+
+def whole(value: Any, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
+    return int(value)
+
+
+def numbers(value: Any, name: str, count: int, *, above: float | None = None) -> tuple[float, ...]:
+    """`count` numbers; a single one stands for all."""
+    values = list(value) if isinstance(value, Iterable) else [value] * count
+    if len(values) != count:
+        raise InputError(f"{name} is {value!r}; give {count} numbers")
+    return tuple(number(v, name, above=above) for v in values)
+
+
+def choice(value: Any, name: str, known: Iterable[str]) -> str:
+    names = list(known)
+    if value in names:
+        return str(value)
+    near = difflib.get_close_matches(str(value), names, 1)
+    hint = f"did you mean {near[0]!r}? " if near else ""
+    raise InputError(f"{name} is {value!r}; {hint}use one of: {', '.join(names)}")
+
+
+def as_array(value: Any, name: str) -> NDArray[Any]:
+    """A NumPy array of real numbers, from an array, a sequence, or anything with DLPack on any device."""
+    if hasattr(value, "__dlpack__") and not isinstance(value, np.ndarray):
+        try:
+            value = np.from_dlpack(value, device="cpu")
+        except TypeError:  # A producer from before DLPack 1.0 cannot be asked for a device.
+            value = np.from_dlpack(value)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} is not an array of numbers: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds {array.dtype} values; give real numbers")
+    return array
+
+
+def series(value: Any, name: str) -> Doubles:
+    """A private, read-only row of finite numbers."""
+    array = np.atleast_1d(as_array(value, name)).astype(np.float64)
+    if array.ndim != 1 or array.size == 0 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a flat, non-empty list of finite numbers")
+    array.flags.writeable = False
+    return array
+
+
+def curve(x: Any, y: Any, x_name: str, y_name: str) -> tuple[Doubles, Doubles]:
+    """A table of y >= 0, sorted by x."""
+    xs, ys = series(x, x_name), series(y, y_name)
+    if xs.size != ys.size:
+        raise InputError(f"{x_name} has {xs.size} values and {y_name} has {ys.size}; give one for each")
+    order = np.argsort(xs, kind="stable")
+    xs, ys = xs[order], ys[order]
+    if (repeats := xs[1:][np.diff(xs) == 0]).size:
+        raise InputError(f"{x_name} lists {repeats[0]:g} twice; keep one")
+    if ys.min() < 0:
+        raise InputError(f"{y_name} is {ys.min():g} at {x_name} {xs[ys.argmin()]:g}; it cannot be negative")
+    return series(xs, x_name), series(ys, y_name)
+
+
+def settle(instance: object, **values: object) -> None:
+    """Stores checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,155 @@
+"""Materials by composition, and their cross sections from xraylib."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Doubles, number, series, settle
+from wambte.errors import InputError
+
+LOWEST_KEV = 1.0
+HIGHEST_KEV = 800.0  # xraylib's cross sections end here.
+_HEAVIEST_ELEMENT = 98
+
+
+@dataclass(frozen=True, init=False)
+class Material:
+    """A composition, given by exactly one of `formula`, `mass_fractions` and `nist`.
+
+    `density_g_cm3` is the density of the pure material. Filters and reconstructions need it; a phantom
+    brings its own densities. A NIST name or a single element has a default.
+    """
+
+    name: str
+    mass_fractions: tuple[tuple[int, float], ...]
+    """Pairs of atomic number and share of the mass."""
+    density_g_cm3: float | None
+
+    def __init__(
+        self,
+        name: str | None = None,
+        *,
+        formula: str | None = None,
+        mass_fractions: Mapping[str, float] | None = None,
+        nist: str | None = None,
+        density_g_cm3: float | None = None,
+    ) -> None:
+        label = name or formula or nist or "material"
+        if sum(given is not None for given in (formula, mass_fractions, nist)) != 1:
+            raise InputError(f"material {label!r} needs exactly one of formula, mass_fractions and nist")
+        if formula is not None:
+            fractions, density = _from_formula(formula)
+        elif nist is not None:
+            fractions, density = _from_nist(nist)
+        else:
+            fractions, density = _from_fractions(mass_fractions or {}, label), None
+        if max(fractions) > _HEAVIEST_ELEMENT:
+            raise InputError(f"material {label!r} has an element past californium, where the tables end")
+        if density_g_cm3 is not None:
+            density = number(density_g_cm3, f"density_g_cm3 of {label!r}", above=0)
+        total = sum(fractions.values())
+        shares = tuple(sorted((z, share / total) for z, share in fractions.items() if share > 0))
+        settle(self, name=label, mass_fractions=shares, density_g_cm3=density)
+
+    def attenuation_cm2_g(self, energy_kev: Any) -> Doubles:
+        """The total mass attenuation coefficient, coherent scatter included."""
+        energies = series(energy_kev, "energy_kev")
+        if energies.min() < LOWEST_KEV or energies.max() > HIGHEST_KEV:
+            raise InputError(f"energy_kev must lie from {LOWEST_KEV:g} to {HIGHEST_KEV:g} keV")
+        key = tuple(energies.tolist())
+        return np.asarray(sum(share * _attenuation(z, key) for z, share in self.mass_fractions))
+
+    def attenuation_per_mm(self, energy_kev: Any) -> Doubles:
+        """The linear attenuation coefficient at `density_g_cm3`."""
+        if self.density_g_cm3 is None:
+            raise InputError(f"material {self.name!r} needs density_g_cm3 here; add it")
+        return self.attenuation_cm2_g(energy_kev) * (self.density_g_cm3 / 10)
+
+
+def scattering_per_g(material: Material, q_per_angstrom: Doubles) -> tuple[Doubles, Doubles]:
+    """S(q) and F(q)^2, each summed over the atoms in a gram."""
+    key = tuple(q_per_angstrom.tolist())
+    both = np.asarray(sum(share * _scattering(z, key) for z, share in material.mass_fractions))
+    return both[0], both[1]
+
+
+def edges_kev(material: Material) -> list[float]:
+    """The K and L absorption edges above 1 keV."""
+    import xraylib
+
+    shells = (xraylib.K_SHELL, xraylib.L1_SHELL, xraylib.L2_SHELL, xraylib.L3_SHELL)
+    edges = [xraylib.EdgeEnergy(z, s) for z, _ in material.mass_fractions if z > 10 for s in shells]
+    return [edge for edge in edges if edge > LOWEST_KEV]
+
+
+@lru_cache(maxsize=512)
+def _attenuation(z: int, energies_kev: tuple[float, ...]) -> Doubles:
+    import xraylib
+
+    # The last sample of some elements' tables is a rounding error short of 800 keV.
+    return np.array([xraylib.CS_Total(z, min(energy, HIGHEST_KEV - 0.05)) for energy in energies_kev])
+
+
+@lru_cache(maxsize=128)
+def _scattering(z: int, q_per_angstrom: tuple[float, ...]) -> Doubles:
+    import xraylib
+
+    lowest = 0.01  # xraylib refuses q at and near 0, where S rises as q squared.
+    s = [xraylib.SF_Compt(z, max(q, lowest)) * min(1.0, q / lowest) ** 2 for q in q_per_angstrom]
+    f = [xraylib.FF_Rayl(z, q) for q in q_per_angstrom]
+    atoms_per_g = 6.02214076e23 / xraylib.AtomicWeight(z)
+    return np.asarray(atoms_per_g * np.array([np.maximum(s, 0), np.square(f)]))
+
+
+def _from_formula(formula: str) -> tuple[dict[int, float], float | None]:
+    import xraylib
+
+    try:
+        parsed = xraylib.CompoundParser(formula)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"formula {formula!r} cannot be read ({error}); write it like 'H2O'") from error
+    elements = parsed["Elements"]
+    pure = len(elements) == 1 and elements[0] <= _HEAVIEST_ELEMENT
+    density = xraylib.ElementDensity(elements[0]) if pure else None
+    return dict(zip(elements, parsed["massFractions"], strict=True)), density
+
+
+def _from_nist(name: str) -> tuple[dict[int, float], float]:
+    import xraylib
+
+    known = {entry.lower(): entry for entry in xraylib.GetCompoundDataNISTList()}
+    wanted = name.lower()
+    if wanted not in known:
+        near = [k for k in known if wanted in k][:5] or difflib.get_close_matches(wanted, known, 3, 0.3)
+        raise InputError(f"nist {name!r} is no NIST compound; the nearest are {[known[k] for k in near]}")
+    data = xraylib.GetCompoundDataNISTByName(known[wanted])
+    return dict(zip(data["Elements"], data["massFractions"], strict=True)), data["density"]
+
+
+def _from_fractions(fractions: Mapping[str, float], label: str) -> dict[int, float]:
+    import xraylib
+
+    shares = {}
+    for symbol, share in fractions.items():
+        try:
+            z = xraylib.SymbolToAtomicNumber(symbol)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"mass_fractions of {label!r}: {symbol!r} is no symbol like 'Ca'") from error
+        shares[z] = number(share, f"the mass fraction of {symbol} in {label!r}", at_least=0)
+    if abs(sum(shares.values()) - 1) > 0.02:
+        raise InputError(f"mass_fractions of {label!r} add up to {sum(shares.values()):g}; make that 1")
+    return shares
+
+
+def water() -> Material:
+    return Material("water", formula="H2O", density_g_cm3=1.0)
+
+
+def bone() -> Material:
+    """Adult cortical bone."""
+    shares = dict(H=0.036, C=0.159, N=0.042, O=0.448, Na=0.003, Mg=0.002, P=0.094, S=0.003, Ca=0.213)
+    return Material("bone", mass_fractions=shares, density_g_cm3=1.92)

@@ -1,0 +1,127 @@
+"""Trajectories, and the scanner as a whole."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Doubles, as_array, number, series, settle
+from wambte.detector import Detector
+from wambte.errors import InputError
+from wambte.source import Source
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """A circle about z, or a helix.
+
+    At angle t the beam runs along w = (-sin t, cos t, 0), columns along u = (cos t, sin t, 0) and rows
+    along z. The source is at `-source_to_axis_mm * w + beam_offset_mm * u`, at the height
+    `z_mm + feed_mm_per_turn * t / 360`.
+    """
+
+    source_to_axis_mm: float
+    source_to_detector_mm: float
+    angles_deg: Doubles
+    beam_offset_mm: float = 0.0
+    feed_mm_per_turn: float = 0.0
+    z_mm: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("source_to_axis_mm", "source_to_detector_mm"):
+            settle(self, **{name: number(getattr(self, name), name, above=0)})
+        for name in ("beam_offset_mm", "feed_mm_per_turn", "z_mm"):
+            settle(self, **{name: number(getattr(self, name), name)})
+        settle(self, angles_deg=series(self.angles_deg, "angles_deg"))
+        if self.source_to_detector_mm <= self.source_to_axis_mm:
+            raise InputError(
+                f"source_to_detector_mm ({self.source_to_detector_mm:g}) must exceed source_to_axis_mm "
+                f"({self.source_to_axis_mm:g}); both are measured from the source"
+            )
+
+    def __len__(self) -> int:
+        return self.angles_deg.size
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Any path, as an array of views x 4 x 3: source, middle of the detector, u and v.
+
+    The vectors place the detector fully, so its `offset_mm` and `tilt_deg` must be 0. Only the directions
+    of u and v count. The central ray is the normal from the source to the detector, averaged over the views.
+    """
+
+    vectors: Doubles
+
+    def __post_init__(self) -> None:
+        vectors = as_array(self.vectors, "vectors").astype(np.float64)
+        if vectors.shape[1:] != (4, 3) or len(vectors) == 0 or not np.isfinite(vectors).all():
+            raise InputError(f"vectors has the shape {vectors.shape}; give finite numbers, views x 4 x 3")
+        lengths = np.linalg.norm(vectors[:, 2:], axis=2, keepdims=True)
+        vectors[:, 2:] /= np.maximum(lengths, 1e-30)
+        skew = np.abs(np.sum(vectors[:, 2] * vectors[:, 3], axis=1)) + (lengths.min(axis=(1, 2)) == 0)
+        if skew.max() > 5e-5:
+            raise InputError(f"vectors: u and v of view {skew.argmax()} must be non-zero and at right angles")
+        vectors.flags.writeable = False
+        settle(self, vectors=vectors)
+
+    def __len__(self) -> int:
+        return len(self.vectors)
+
+
+@dataclass(frozen=True, eq=False)
+class Scanner:
+    """All that is known of a scan but the object."""
+
+    geometry: Orbit | Trajectory
+    detector: Detector
+    source: Source
+
+    def __post_init__(self) -> None:
+        for name, kind in (("geometry", Orbit | Trajectory), ("detector", Detector), ("source", Source)):
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"the scanner's {name} is {getattr(self, name)!r}; give a {kind}")
+        if isinstance(self.geometry, Trajectory) and any(self.detector.offset_mm + self.detector.tilt_deg):
+            raise InputError("per-view vectors already place the detector; remove its offset_mm and tilt_deg")
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of its projections: views, rows, columns."""
+        return len(self.geometry), self.detector.rows, self.detector.columns
+
+    def vectors(self) -> Doubles:
+        """Views x 4 x 3: source, middle of the detector, and the unit vectors u and v."""
+        orbit = self.geometry
+        if isinstance(orbit, Trajectory):
+            return orbit.vectors
+        t = np.radians(orbit.angles_deg)
+        zero = np.zeros_like(t)
+        w = np.stack([-np.sin(t), np.cos(t), zero], axis=1)
+        u = np.stack([np.cos(t), np.sin(t), zero], axis=1)
+        v = np.stack([zero, zero, zero + 1], axis=1)
+        height = orbit.z_mm + orbit.feed_mm_per_turn * orbit.angles_deg / 360
+        source = -orbit.source_to_axis_mm * w + orbit.beam_offset_mm * u + height[:, None] * v
+        panel_u, panel_v = u, v
+        for axis, angle in zip((u, v, w), np.radians(self.detector.tilt_deg), strict=True):
+            panel_u, panel_v = _rotated(panel_u, axis, angle), _rotated(panel_v, axis, angle)
+        offset_u, offset_v = self.detector.offset_mm
+        centre = source + orbit.source_to_detector_mm * w + offset_u * panel_u + offset_v * panel_v
+        return np.stack([source, centre, panel_u, panel_v], axis=1)
+
+    def panel_offset_mm(self) -> tuple[float, float]:
+        """The middle of the detector from the central ray, for either kind of geometry."""
+        if isinstance(self.geometry, Orbit):
+            return self.detector.offset_mm
+        source, centre, u, v = np.moveaxis(self.geometry.vectors, 1, 0)
+        return float(np.sum((centre - source) * u) / len(u)), float(np.sum((centre - source) * v) / len(v))
+
+    def select(self, views: Any) -> "Scanner":
+        """The same scanner with only these views: indices or a slice."""
+        if isinstance(self.geometry, Orbit):
+            return replace(self, geometry=replace(self.geometry, angles_deg=self.geometry.angles_deg[views]))
+        return replace(self, geometry=Trajectory(self.geometry.vectors[views].reshape(-1, 4, 3)))
+
+
+def _rotated(vectors: Doubles, axes: Doubles, angle: float) -> Doubles:
+    along = axes * np.sum(axes * vectors, axis=1, keepdims=True)
+    return np.asarray(along + (vectors - along) * np.cos(angle) + np.cross(axes, vectors) * np.sin(angle))

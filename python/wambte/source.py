@@ -1,0 +1,101 @@
+"""The X-ray source: spectrum, bowtie and collimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wambte._values import Doubles, curve, number, numbers, settle
+from wambte.errors import InputError
+from wambte.materials import HIGHEST_KEV, LOWEST_KEV, Material
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Relative photon numbers at bin centres. One value is one line."""
+
+    energy_kev: Doubles
+    photons: Doubles
+
+    def __post_init__(self) -> None:
+        energy, photons = curve(self.energy_kev, self.photons, "the spectrum's energy_kev", "photons")
+        lit = energy[photons > 0]
+        if lit.size == 0:
+            raise InputError("the spectrum has no photons; give at least one bin above 0")
+        if lit[0] < LOWEST_KEV or lit[-1] > HIGHEST_KEV:
+            raise InputError(
+                f"the spectrum runs from {lit[0]:g} to {lit[-1]:g} keV; "
+                f"give energies in keV, from {LOWEST_KEV:g} to {HIGHEST_KEV:g}"
+            )
+        settle(self, energy_kev=energy, photons=photons)
+
+    @classmethod
+    def line(cls, energy_kev: float) -> "Spectrum":
+        return cls(np.array([number(energy_kev, "energy_kev")]), np.ones(1))
+
+    @classmethod
+    def from_tube(
+        cls,
+        kvp: float,
+        *,
+        anode: str = "W",
+        anode_angle_deg: float = 12.0,
+        filters: Sequence[tuple[Material, float]] = (),
+    ) -> "Spectrum":
+        """SpekPy's model of a tube, behind `filters`: pairs of a material and its thickness in mm."""
+        import spekpy
+
+        kvp = number(kvp, "kvp", above=0)
+        angle = number(anode_angle_deg, "anode_angle_deg", above=0)
+        try:
+            tube = spekpy.Spek(kvp=kvp, th=angle, targ=anode, dk=1.0 if kvp <= 200 else 2.0)
+            energy, photons = tube.get_spectrum()
+        except Exception as error:  # SpekPy raises nothing narrower.
+            raise InputError(
+                f"SpekPy has no {anode!r} tube at {kvp:g} kVp ({error}); change them, or give a spectrum file"
+            ) from error
+        for material, thickness_mm in filters:
+            thickness = number(thickness_mm, f"the thickness of the {material.name} filter", at_least=0)
+            photons = photons * np.exp(-material.attenuation_per_mm(energy) * thickness)
+        return cls(energy, photons)
+
+    @property
+    def mean_kev(self) -> float:
+        return float(np.average(self.energy_kev, weights=self.photons))
+
+
+@dataclass(frozen=True, eq=False)
+class Bowtie:
+    """Path length through a filter by fan angle. It attenuates and hardens, and emits no scatter."""
+
+    material: Material
+    fan_angle_deg: Doubles
+    thickness_mm: Doubles
+
+    def __post_init__(self) -> None:
+        angle, thickness = curve(self.fan_angle_deg, self.thickness_mm, "fan_angle_deg", "thickness_mm")
+        if self.material.density_g_cm3 is None:
+            raise InputError("the bowtie's material needs density_g_cm3; add it")
+        settle(self, fan_angle_deg=angle, thickness_mm=thickness)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """An isotropic point.
+
+    `field_mm` is the collimated field ((u_lo, u_hi), (v_lo, v_hi)) in the detector plane, from the central
+    ray. By default it is the detector.
+    """
+
+    spectrum: Spectrum
+    field_mm: tuple[tuple[float, float], tuple[float, float]] | None = None
+    bowtie: Bowtie | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.spectrum, Spectrum):
+            raise InputError(f"spectrum is {self.spectrum!r}; give a wambte.Spectrum")
+        if self.field_mm is not None:
+            field = tuple(numbers(side, "field_mm", 2) for side in self.field_mm)
+            if len(field) != 2 or any(lo >= hi for lo, hi in field):
+                raise InputError(f"field_mm is {self.field_mm!r}; give (low, high) for u and for v")
+            settle(self, field_mm=field)
