@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The reference data that may not be copied into the project."""
+    folder = Path(os.environ.get("WAMBTE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+    if not (folder / "cases").is_dir():
+        pytest.skip("the reference data is not beside the checkout; set WAMBTE_SHARED to its folder")
+    return folder
