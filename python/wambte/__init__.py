@@ -1,9 +1,12 @@
 """Scatter estimation and correction for cone-beam CT."""
 
+from wambte.correction import Correction
 from wambte.detector import AntiScatterGrid, Detector, Response
 from wambte.errors import DeviceError, InputError, WambteError
 from wambte.materials import Material, bone, water
+from wambte.reconstruction import Reconstruction
 from wambte.result import Estimate
+from wambte.scan import Glare, Scan
 from wambte.scanner import Orbit, Scanner, Trajectory
 from wambte.source import Bowtie, Source, Spectrum
 from wambte.volume import Phantom, Volume, VoxelGrid
@@ -13,14 +16,18 @@ __version__ = "0.1.0"
 __all__ = [
     "AntiScatterGrid",
     "Bowtie",
+    "Correction",
     "Detector",
     "DeviceError",
     "Estimate",
+    "Glare",
     "InputError",
     "Material",
     "Orbit",
     "Phantom",
+    "Reconstruction",
     "Response",
+    "Scan",
     "Scanner",
     "Source",
     "Spectrum",
