@@ -1,0 +1,63 @@
+"""The `wambte` command. Each module here holds a group of commands and imports heavy libraries late."""
+
+import importlib
+import sys
+from typing import NoReturn
+
+import click
+
+from wambte import __version__
+from wambte.cli import terminal
+from wambte.failures import Exit, Terminated, explain, stop_on_sigterm
+
+COMMANDS = {
+    "correct": "solving",
+    "reconstruct": "solving",
+    "estimate": "solving",
+}
+"""Each command and the module of this package that defines it under that name, in the order of --help."""
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"wambte.cli.{COMMANDS[cmd_name]}"), cmd_name
+        )
+        return command
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="wambte")
+def cli() -> None:
+    """Scatter estimation and correction for cone-beam CT.
+
+    Start with `wambte demo`. For a scan of your own: `wambte init`, edit the file that it writes, then
+    `wambte check` and `wambte correct`.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Runs one command line and gives its exit code. A command may return a code, or None for success."""
+    with terminal.logging_to_stderr():
+        try:
+            return int(cli.main(arguments, prog_name="wambte", standalone_mode=False) or Exit.DONE)
+        except click.ClickException as error:
+            error.show()
+            return Exit.INPUT
+        except (Exception, KeyboardInterrupt, Terminated) as error:
+            code, message = explain(KeyboardInterrupt() if isinstance(error, click.Abort) else error)
+            terminal.log.debug("stopped here:", exc_info=True)
+            terminal.log.error("%s", message)
+            return code
+
+
+def main() -> NoReturn:
+    stop_on_sigterm()
+    sys.exit(run())

@@ -1,0 +1,168 @@
+"""The arguments and options that several commands share."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from wambte.cli import terminal
+from wambte.jobs import VOLUME_FORMATS
+from wambte.settings import METHODS, TOLERANCES, Settings
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+NEW_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    """One decorator out of several; --help lists them in this order."""
+
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _acting(*names: str, action: Callable[[Any], None], **keywords: Any) -> Callable[[Command], Command]:
+    """An option that takes effect by itself and is not passed to the command."""
+
+    def callback(context: click.Context, parameter: click.Parameter, value: Any) -> None:
+        if value and not context.resilient_parsing:
+            action(value)
+
+    return click.option(*names, callback=callback, expose_value=False, **keywords)
+
+
+def _numbers(
+    context: click.Context, parameter: click.Parameter, text: str | None
+) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(float(word) for word in text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r}; give numbers with commas between them, like 1,3.5") from None
+
+
+verbosity = together(
+    _acting(
+        "-q",
+        "--quiet",
+        action=lambda _: terminal.show_from(logging.ERROR),
+        is_flag=True,
+        help="Print only errors.",
+    ),
+    _acting(
+        "-v",
+        "--verbose",
+        action=lambda _: terminal.show_from(logging.DEBUG),
+        is_flag=True,
+        help="Print every message.",
+    ),
+    _acting(
+        "--log-file", action=terminal.log_to_file, type=NEW_FILE, help="Append every message to this file."
+    ),
+)
+
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace earlier results. Inputs are never replaced."
+)
+
+
+def output(default: str | None = None) -> Callable[[Command], Command]:
+    """-o DIR and --overwrite."""
+    need: dict[str, Any] = (
+        {"required": True} if default is None else {"default": default, "show_default": True}
+    )
+    folder = click.Path(file_okay=False, path_type=Path)
+    return together(
+        click.option(
+            "-o", "--output", type=folder, metavar="DIR", help="The folder for the results.", **need
+        ),
+        overwrite,
+    )
+
+
+volume_format = click.option(
+    "--volume-format",
+    type=click.Choice(VOLUME_FORMATS, case_sensitive=False),
+    default="mha",
+    show_default=True,
+    help="dicom writes a series into the folder volume/.",
+)
+
+threads = click.option(
+    "--threads", type=int, metavar="N", help="Default: every core that the process may use."
+)
+
+hardware = together(
+    threads,
+    click.option(
+        "--device",
+        default=Settings.device,
+        show_default=True,
+        metavar="auto|cpu|cuda[:N]",
+        help="Where to compute.",
+    ),
+)
+
+settings = together(
+    click.option(
+        "--quality",
+        type=click.Choice(list(TOLERANCES)),
+        default=Settings.quality,
+        show_default=True,
+        help="The scatter's error to stay within: "
+        + ", ".join(f"{100 * t:g} %" for t in TOLERANCES.values())
+        + ".",
+    ),
+    click.option(
+        "--tolerance", type=float, help="That error as a number, in place of --quality: 0.01 is 1 %."
+    ),
+    click.option(
+        "--method",
+        type=click.Choice(METHODS),
+        default=Settings.method,
+        show_default=True,
+        help="How to solve for scatter.",
+    ),
+    hardware,
+    click.option("--level", type=int, metavar="W", help="The Haar level of the coarsest blocks."),
+    click.option(
+        "--threshold",
+        type=float,
+        help="Refine the blocks with at least this share of the largest detail energy.",
+    ),
+    click.option(
+        "--weights",
+        callback=_numbers,
+        metavar="W1,W2,...",
+        help="Each material's weight in the detail energy.",
+    ),
+    click.option(
+        "--histories",
+        type=int,
+        metavar="N",
+        help="Monte Carlo photons a view. Default: as the tolerance needs.",
+    ),
+    click.option(
+        "--forced-detection/--no-forced-detection",
+        default=Settings.forced_detection,
+        show_default=True,
+        help="Monte Carlo: score every collision, or only photons that arrive.",
+    ),
+    click.option(
+        "--seed", type=int, default=Settings.seed, show_default=True, help="For Monte Carlo and for noise."
+    ),
+)
+"""An option for each field of `Settings`."""
+
+no_checks = click.option("--no-checks", is_flag=True, help="Go on without the checks of `wambte check`.")
+
+correction = together(
+    volume_format,
+    click.option("--volume-only", is_flag=True, help="Write neither projections.mha nor scatter.mha."),
+    no_checks,
+)
