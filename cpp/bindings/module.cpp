@@ -11,8 +11,8 @@ void raise(const char* type, const char* message) {
   PyErr_SetString(py::module_::import("wambte.errors").attr(type).ptr(), message);
 }
 
-void translate(
-    std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+// NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11's signature
+void translate(std::exception_ptr error) {
   try {
     if (error) std::rethrow_exception(error);
   } catch (const wambte::InputError& e) {
@@ -26,6 +26,7 @@ void translate(
 
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
+  wambte::bindings::bind_transport(module);
   module.def("available_threads", &wambte::available_threads);
   module.def("supported_isas", [] {
     std::vector<std::string> names;

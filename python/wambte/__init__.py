@@ -4,6 +4,7 @@ from wambte.correction import Correction
 from wambte.detector import AntiScatterGrid, Detector, Response
 from wambte.errors import DeviceError, InputError, WambteError
 from wambte.materials import Material, bone, water
+from wambte.plan import Plan, estimate, primary
 from wambte.reconstruction import Reconstruction
 from wambte.result import Estimate
 from wambte.scan import Glare, Scan
@@ -25,6 +26,7 @@ __all__ = [
     "Material",
     "Orbit",
     "Phantom",
+    "Plan",
     "Reconstruction",
     "Response",
     "Scan",
@@ -36,5 +38,7 @@ __all__ = [
     "VoxelGrid",
     "WambteError",
     "bone",
+    "estimate",
+    "primary",
     "water",
 ]

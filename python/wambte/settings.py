@@ -1,7 +1,9 @@
 """How scatter is solved."""
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from wambte._values import choice, number, settle, whole
 from wambte.errors import InputError
@@ -53,6 +55,12 @@ class Settings:
     @property
     def target_error(self) -> float:
         return TOLERANCES[self.quality] if self.tolerance is None else float(self.tolerance)
+
+
+def settings_from(keywords: Mapping[str, Any]) -> Settings:
+    for keyword in keywords:
+        choice(keyword, "a setting's name", (field.name for field in fields(Settings)))
+    return Settings(**keywords)
 
 
 def instruction_set() -> str:

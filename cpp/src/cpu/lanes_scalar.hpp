@@ -39,6 +39,8 @@ WAMBTE_FN Real from_bits(Int bits) {
 WAMBTE_FN Real floor(Real x) { return floorf(x); }
 WAMBTE_FN Real sqrt(Real x) { return sqrtf(x); }
 WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
+WAMBTE_FN Real rough_reciprocal(Real x) { return 1.F / x; }
+WAMBTE_FN Real rough_sqrt(Real x) { return sqrtf(x); }
 WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrtf(x); }
 WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return from_bits(to_bits(x) + to_int(n) * (1 << 23)); }
 

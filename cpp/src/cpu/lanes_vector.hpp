@@ -51,7 +51,9 @@ WAMBTE_FN Int as_signed(Bits x) { return same_bits<Int>(x); }
 WAMBTE_FN Int to_bits(Real x) { return same_bits<Int>(x); }
 WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
 
-// gather_where gives 0, and reads nothing, where the mask is off. lookup32 gathers from 32 floats.
+// gather_where gives 0 where the mask is off. lookup32 picks from 32 words, by the index modulo 32; where it
+// is a permutation it is many times faster than a gather. The rough functions are right to 1e-4, for x > 0.
+// store_selected packs the selected lanes together, and may write a whole vector.
 #if WAMBTE_LANES == 16
 
 WAMBTE_FN __mmask16 to_mask(Int mask) { return _mm512_movepi32_mask(same_bits<__m512i>(mask)); }
@@ -65,6 +67,15 @@ WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
 WAMBTE_FN Real lookup32(const float* p, Int i) {
   return _mm512_permutex2var_ps(load(p), same_bits<__m512i>(i), load(p + 16));
 }
+WAMBTE_FN Real rough_reciprocal(Real x) { return _mm512_rcp14_ps(x); }
+WAMBTE_FN Real rough_sqrt(Real x) { return x * _mm512_rsqrt14_ps(x); }
+WAMBTE_FN void store_first(float* p, Real x, int count) {
+  _mm512_mask_storeu_ps(p, static_cast<__mmask16>((1U << count) - 1), x);
+}
+WAMBTE_FN void store_selected(Int mask, float* p, Real x) {
+  store(p, _mm512_maskz_compress_ps(to_mask(mask), x));
+}
+WAMBTE_FN int count_selected(Int mask) { return __builtin_popcount(to_mask(mask)); }
 WAMBTE_FN Real floor(Real x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
 WAMBTE_FN Real sqrt(Real x) { return _mm512_sqrt_ps(x); }
 WAMBTE_FN Real reciprocal(Real x) {
@@ -91,6 +102,15 @@ WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
   return same_bits<Int>(
       _mm256_mask_i32gather_epi32(__m256i{}, p, same_bits<__m256i>(i), same_bits<__m256i>(mask), 4));
 }
+WAMBTE_FN Real lookup32(const float* p, Int i) {
+  const auto index = same_bits<__m256i>(i);
+  const Real eights = from_bits(i << 28), sixteens = from_bits(i << 27);
+  const Real low = _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(p), index),
+                                    _mm256_permutevar8x32_ps(load(p + 8), index), eights);
+  const Real high = _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(p + 16), index),
+                                     _mm256_permutevar8x32_ps(load(p + 24), index), eights);
+  return _mm256_blendv_ps(low, high, sixteens);
+}
 WAMBTE_FN Real floor(Real x) { return _mm256_floor_ps(x); }
 WAMBTE_FN Real sqrt(Real x) { return _mm256_sqrt_ps(x); }
 WAMBTE_FN bool any(Int mask) { return _mm256_movemask_ps(from_bits(mask)) != 0; }
@@ -98,6 +118,16 @@ WAMBTE_FN bool any(Int mask) { return _mm256_movemask_ps(from_bits(mask)) != 0; 
 WAMBTE_FN Real gather(const float* p, Int i) { return Real{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
 WAMBTE_FN Int gather(const std::int32_t* p, Int i) { return Int{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
 WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) { return gather(p, i & mask) & mask; }
+WAMBTE_FN Real lookup32(const float* p, Int i) {
+  i &= 31;
+  Real x;
+  for (int lane = 0; lane < 4; ++lane) {
+    float value = 0;
+    __builtin_memcpy(&value, p + i[lane], sizeof value);
+    x[lane] = value;
+  }
+  return x;
+}
 WAMBTE_FN Real floor(Real x) {
   const Real t = to_real(to_int(x));
   return t > x ? t - 1.F : t;
@@ -114,7 +144,23 @@ WAMBTE_FN Real sqrt(Real x) {
 WAMBTE_FN bool any(Int mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 #endif
 
-WAMBTE_FN Real lookup32(const float* p, Int i) { return gather(p, i); }
+WAMBTE_FN Real rough_reciprocal(Real x) { return 1.F / x; }
+WAMBTE_FN Real rough_sqrt(Real x) { return sqrt(x); }
+WAMBTE_FN void store_first(float* p, Real x, int count) {
+  if (count == WAMBTE_LANES) return store(p, x);
+  for (int i = 0; i < count; ++i) p[i] = x[i];
+}
+WAMBTE_FN void store_selected(Int mask, float* p, Real x) {
+  for (int i = 0; i < WAMBTE_LANES; ++i) {
+    *p = x[i];
+    p -= mask[i];
+  }
+}
+WAMBTE_FN int count_selected(Int mask) {
+  int count = 0;
+  for (int i = 0; i < WAMBTE_LANES; ++i) count -= mask[i];
+  return count;
+}
 WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
 WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrt(x); }
 WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return from_bits(to_bits(x) + to_int(n) * (1 << 23)); }

@@ -42,6 +42,8 @@ void Executor::run(std::size_t count, const Task& task) const {
   }
 }
 
+void Executor::checkpoint() const { pool_->checkpoint(worker()); }
+
 int Executor::threads() const { return worker_ < 0 ? pool_->threads() : 1; }
 
 ThreadPool::ThreadPool(int threads) {
@@ -73,6 +75,7 @@ void ThreadPool::stop() {
 Executor ThreadPool::executor(Poll poll) {
   poll_ = std::move(poll);
   last_poll_ = {};
+  failed_ = false;
   return {this, -1};
 }
 

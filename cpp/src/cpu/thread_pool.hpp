@@ -28,6 +28,8 @@ class Executor {
 
   /// Runs tasks 0 to count - 1, waits for them, and throws the first exception that one threw.
   void run(std::size_t count, const Task& task) const;
+  /// Lets a long task be stopped here.
+  void checkpoint() const;
   /// The threads that `run` uses.
   [[nodiscard]] int threads() const;
   /// Which thread of the pool this is, for choosing scratch memory. 0 outside a task.

@@ -1,0 +1,184 @@
+#include "transport/backend.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "geometry/resample.hpp"
+#include "transport/lattice.hpp"
+
+namespace wambte {
+namespace {
+
+using Image = std::vector<float>;
+
+// From nodes, column by column, to a lattice, row by row. Scatter falls off about exponentially, so its
+// logarithm is what is interpolated.
+Image upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size, int points) {
+  const float peak = *std::max_element(values, values + nodes.count());
+  if (!(peak > 0)) return Image(static_cast<std::size_t>(size[0]) * size[1]);
+  constexpr float kFloor = 1e-3F;
+  Image logs(nodes.count());
+  std::transform(values, values + nodes.count(), logs.begin(),
+                 [&](float x) { return std::log2(std::max(x / peak, 0.F) + kFloor); });
+  Image image = resample_transposed(logs.data(), interpolation(nodes.columns, size[0], points),
+                                    interpolation(nodes.rows, size[1], points));
+  for (float& value : image) value = (std::exp2(value) - kFloor) * peak;
+  return image;
+}
+
+Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
+  const auto padded = static_cast<std::size_t>(view.multiple_nodes.padded);
+  Image mean(padded);
+  for (std::size_t i = 0; i < signals.multiple.size(); ++i)
+    mean[i % padded] += static_cast<float>(signals.multiple[i] / signals.paths / kCopies);
+  return mean;
+}
+
+Image first_order(const NodeSignals& signals) {
+  Image total = signals.compton;
+  for (std::size_t i = 0; i < total.size(); ++i) total[i] += signals.rayleigh[i];
+  return total;
+}
+
+// Relative to the total, as root mean squares over the higher orders' nodes.
+struct Shares {
+  double first, multiple, noise;
+};
+
+Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
+  const OwnedNodes& nodes = view.multiple_nodes;
+  const Image first = upsample(view.first_nodes, first_order(signals).data(), {nodes.columns, nodes.rows}, 2);
+  const Image mean = mean_multiple(view, signals);
+  Shares squares{};
+  for (int node = 0; node < nodes.count(); ++node) {
+    const double direct = first[node % nodes.rows * nodes.columns + node / nodes.rows],
+                 total = direct + mean[node] + 1e-300;
+    squares.first += std::pow(direct / total, 2);
+    squares.multiple += std::pow(mean[node] / total, 2);
+    for (std::size_t copy = 0; copy < kCopies; ++copy) {
+      squares.noise +=
+          std::pow((signals.multiple[copy * nodes.padded + node] / signals.paths - mean[node]) / total, 2);
+    }
+  }
+  return {std::sqrt(squares.first / nodes.count()), std::sqrt(squares.multiple / nodes.count()),
+          std::sqrt(squares.noise / nodes.count() / (kCopies * (kCopies - 1)))};
+}
+
+// The relative error of interpolating between nodes, from how far two orders of it differ.
+double interpolation_error(const OwnedNodes& nodes, const Image& values) {
+  const std::array<int, 2> size{2 * nodes.columns - 1, 2 * nodes.rows - 1};
+  const Image low = upsample(nodes, values.data(), size, 4), high = upsample(nodes, values.data(), size, 6);
+  double squares = 0;
+  for (std::size_t i = 0; i < low.size(); ++i)
+    squares += std::pow((low[i] - high[i]) / (std::abs(high[i]) + 1e-300), 2);
+  return std::sqrt(squares / static_cast<double>(low.size()));
+}
+
+void add_narrow(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
+                Image& rayleigh) {
+  const NarrowSetup& narrow = view.narrow;
+  const Physics physics = model.physics.view();
+  const float* grid = scalar::table_row(physics, physics.groups / 2) +
+                      static_cast<std::ptrdiff_t>(physics.channels) * kAngles;
+  const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
+  const Nodes nodes = fine.view();
+  const scalar::GridCrossing aligned =
+      physics.grid.layers > 0 ? scalar::cross_grid(physics.grid, 0.F, 1.F) : scalar::GridCrossing{};
+  const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[kAngles]);
+  for (int node = 0; node < fine.count(); ++node) {
+    const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
+    const scalar::Shadow at =
+        scalar::shadow_of(view.beam, scalar::node_vector(nodes, Nodes::kPosition, node));
+    const double x =
+        std::clamp((at.a - narrow.first_mm[0]) / narrow.pitch_mm[0], 0.0, narrow.size[0] - 1.001);
+    const double y =
+        std::clamp((at.b - narrow.first_mm[1]) / narrow.pitch_mm[1], 0.0, narrow.size[1] - 1.001);
+    const auto i = static_cast<std::size_t>(x), j = static_cast<std::size_t>(y);
+    const auto fx = static_cast<float>(x - static_cast<double>(i)),
+               fy = static_cast<float>(y - static_cast<double>(j));
+    const float *low = map + j * stride + i, *high = low + stride;
+    float value = (low[0] + fx * (low[1] - low[0])) * (1 - fy) + (high[0] + fx * (high[1] - high[0])) * fy;
+    // From the beam plane to the detector's surface, and from a grid that is in focus to this one.
+    value *= line.cosine / scalar::dot(line.direction, scalar::splat3(view.beam.normal)) * at.magnification *
+             at.magnification;
+    if (physics.grid.layers > 0) {
+      value *=
+          scalar::through_grid(physics.grid, scalar::crossings(physics.grid, nodes, node, line, view.beam.v),
+                               grid[0], grid[kAngles]) /
+          focused;
+    }
+    rayleigh[node % fine.rows * fine.columns + node / fine.rows] += value;
+  }
+}
+
+}  // namespace
+
+Work& Work::operator+=(const Work& other) {
+  for (std::size_t stage = 0; stage < seconds.size(); ++stage) seconds[stage] += other.seconds[stage];
+  leaves += other.leaves;
+  lit_mm3 += other.lit_mm3;
+  refined_mm3 += other.refined_mm3;
+  trace_steps += other.trace_steps;
+  collisions += other.collisions;
+  scored += other.scored;
+  first_variance += other.first_variance;
+  return *this;
+}
+
+float first_order_budget(const Model& model) {
+  return static_cast<float>(K("FB", 0.4) * model.options.tolerance);
+}
+
+Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect) {
+  Walk walk{};
+  std::copy(kLatticeVector.begin(), kLatticeVector.end(), walk.lattice);
+  walk.seed = scalar::scramble(model.options.seed * 16U + static_cast<std::uint32_t>(copy) + 1U);
+  walk.stretch = static_cast<float>(K("SR", 0.8)) * model.matter().reach *
+                 static_cast<float>(1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2));
+  if (pilot_walk > 0 && pilot_connect > 0) {
+    walk.keep_walk = static_cast<float>(K("KW", 1.5)) * kPilotPaths / pilot_walk;
+    walk.keep_connect = static_cast<float>(K("KC", 1.5)) * kPilotPaths / pilot_connect;
+  }
+  return walk;
+}
+
+int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
+  const double tolerance = model.options.tolerance;
+  int least = 128;
+  while (least < K("P0", 0.08) / (tolerance * tolerance)) least *= 2;
+  if (signals.paths == 0) return least;
+  const double excess = std::pow(shares_of(view, signals).noise / (K("MB", 0.45) * tolerance), 2);
+  if (excess < 1.15) return signals.paths;
+  // Lattice rules are at their best at powers of two, and good halfway between.
+  const double wanted = std::min(signals.paths * std::min(excess, 8.0), 128.0 * least);
+  int paths = least;
+  while (paths < 0.9 * wanted) paths = (paths & (paths - 1)) == 0 ? paths / 2 * 3 : paths / 3 * 4;
+  return std::max(paths, signals.paths);
+}
+
+void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report) {
+  const Shares shares = shares_of(view, signals);
+  report.paths = signals.paths * kCopies;
+  report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
+  report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
+  report.first_error = shares.first * std::sqrt(report.work.first_variance);
+  report.multiple_error = shares.noise;
+  report.node_error =
+      std::hypot(shares.first * interpolation_error(view.first_nodes, first_order(signals)),
+                 shares.multiple * interpolation_error(view.multiple_nodes, mean_multiple(view, signals)));
+  report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
+                            0.3 * model.options.tolerance);
+}
+
+std::array<Image, 3> fine_parts(const Model& model, const ViewSetup& view, const NodeSignals& signals,
+                                const float* narrow_map, std::size_t stride) {
+  std::array<Image, 3> parts{
+      upsample(view.first_nodes, signals.compton.data(), view.fine, K("IP", 6)),
+      upsample(view.first_nodes, signals.rayleigh.data(), view.fine, K("IP", 6)),
+      upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
+  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, parts[1]);
+  return parts;
+}
+
+}  // namespace wambte

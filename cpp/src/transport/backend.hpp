@@ -1,0 +1,83 @@
+// What the CPU and the GPU each provide, and the decisions that they share.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <functional>
+#include <vector>
+
+#include "transport/view_setup.hpp"
+
+namespace wambte {
+
+/// Each is views x rows x columns of fractions of the open beam, or null if it is not wanted.
+struct Images {
+  float *scatter = nullptr, *compton = nullptr, *rayleigh = nullptr, *multiple = nullptr;
+};
+
+enum Stage {
+  kSetUp,
+  kField,
+  kRefine,
+  kTrace,
+  kFirstOrder,
+  kWalk,
+  kHigherOrders,
+  kNarrow,
+  kUpsample,
+  kStages
+};
+constexpr std::array<const char*, kStages> kStageNames{
+    "set_up", "path_field", "refine", "trace", "first_order", "walk", "higher_orders", "narrow", "upsample"};
+
+/// What a piece of a view did.
+struct Work {
+  std::array<double, kStages> seconds{};  ///< Summed over threads.
+  double leaves = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0;
+  double first_variance = 0;  ///< Of the leaves' drawn points, relative to the first-order signal.
+  Work& operator+=(const Work& other);
+};
+
+struct ViewReport {
+  Work work;
+  int paths = 0;
+  std::array<int, 2> first_nodes{}, multiple_nodes{};
+  double first_error = 0, multiple_error = 0, node_error = 0;  ///< Relative RMS, against the total scatter.
+  double error = 0;  ///< All those, and an allowance for the known biases.
+};
+
+class Backend {
+ public:
+  virtual ~Backend() = default;
+  /// Calls `done` once for each finished view, from any thread.
+  virtual std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
+                                        const Executor& executor, const std::function<void()>& done) = 0;
+};
+
+/// Signals at the nodes, for each mm2.
+struct NodeSignals {
+  std::vector<float> compton, rayleigh;  ///< At the first-order nodes; the wide part only.
+  std::vector<double> multiple;          ///< kCopies x padded nodes: sums over `paths` paths each.
+  int paths = 0;
+};
+
+/// The rule over photon paths is run in this many independent copies, whose spread gives its error.
+constexpr int kCopies = 8;
+constexpr int kPilotPaths = 1024;
+
+/// The total error, relative to the first-order signal, that the leaves may have.
+float first_order_budget(const Model& model);
+/// With a pilot of {0, 0} the walk serves to run the pilot: it ends after one collision.
+Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect);
+/// How many paths each copy should have, given those so far. It stops growing when they are enough.
+int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals);
+/// Fills in the counts and the errors; `report.work` must be complete.
+void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report);
+
+/// The parts on the view's fine lattice, row by row: Compton, Rayleigh and multiple.
+/// `narrow_map` is the blurred map, with rows `stride` apart, or null.
+std::array<std::vector<float>, 3> fine_parts(const Model& model, const ViewSetup& view,
+                                             const NodeSignals& signals, const float* narrow_map,
+                                             std::size_t stride);
+
+}  // namespace wambte

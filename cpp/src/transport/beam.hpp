@@ -1,0 +1,63 @@
+// The uncollided beam, for the CPU and the GPU.
+#pragma once
+
+#include "transport/leg.hpp"
+
+namespace wambte::WAMBTE_ISA {
+
+/// From the source to the point (a, b) of the beam plane.
+WAMBTE_FN Real3 beam_ray(const Beam& beam, Real a, Real b) {
+  return splat3(beam.corner) + splat3(beam.u) * a + splat3(beam.v) * b;
+}
+
+/// A point as the source sees it.
+struct Shadow {
+  Real a, b;
+  Real magnification;
+  Real gap_mm;  ///< From the point on to the beam plane.
+};
+
+WAMBTE_FN Shadow shadow_of(const Beam& beam, const Real3& point) {
+  const Real3 ray = point - splat3(beam.source);
+  const Real depth = dot(ray, splat3(beam.normal));
+  const Real scale = beam.distance_mm * reciprocal(max(depth, splat(1e-4F * beam.distance_mm)));
+  return {beam.source_a + dot(ray, splat3(beam.u)) * scale, beam.source_b + dot(ray, splat3(beam.v)) * scale,
+          scale, beam.distance_mm - depth};
+}
+
+WAMBTE_FN Real bowtie_mm(const Physics& physics, const Beam& beam, Real a) {
+  if (physics.bowtie_mm == nullptr) return splat(0.F);
+  const Real at = clamp((a * beam.per_central_mm - physics.bowtie_first) * physics.bowtie_per_tangent, 0.F,
+                        kBowtieSamples - 1.001F);
+  const Int index = to_int(at);
+  const Real here = gather(physics.bowtie_mm, index);
+  return here + (at - to_real(index)) * (gather(physics.bowtie_mm + 1, index) - here);
+}
+
+/// The beam at a point, before attenuation.
+struct Lighting {
+  Real3 direction;
+  Real per_mm2;  ///< Steradians.
+  Real bowtie_mm;
+  Int level;  ///< Of softening.
+};
+
+WAMBTE_FN Lighting lighting(const Physics& physics, const Beam& beam, const Real3& point, float soft_mm) {
+  const Real3 ray = point - splat3(beam.source);
+  const Real inverse = inverse_sqrt(dot(ray, ray) + 1e-6F);
+  const Shadow shadow = shadow_of(beam, point);
+  return {ray * inverse, inverse * inverse, bowtie_mm(physics, beam, shadow.a),
+          soft_level(shadow.gap_mm, soft_mm)};
+}
+
+/// The photons of a group that pass the bowtie and thickness[channel * stride], for each steradian.
+WAMBTE_FN Real group_photons(const Physics& physics, int group, Real bowtie, const float* thickness,
+                             std::ptrdiff_t stride) {
+  const float* row = table_row(physics, group);
+  Real depth = bowtie * physics.group_bowtie[group];
+  for (int c = 0; c < physics.channels; ++c, row += kAngles) depth += row[0] * load(thickness + c * stride);
+  // The limit keeps later products from becoming denormal, which is slow.
+  return physics.group_photons[group] * exp2(-min(depth, splat(50.F)));
+}
+
+}  // namespace wambte::WAMBTE_ISA

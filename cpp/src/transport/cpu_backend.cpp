@@ -1,0 +1,66 @@
+#include "transport/cpu_backend.hpp"
+
+#include <algorithm>
+
+#include "transport/cpu_images.hpp"
+#include "transport/stopwatch.hpp"
+
+namespace wambte {
+
+void clear_view(const Detector& detector, const Images& images, std::size_t index) {
+  const std::size_t pixels = static_cast<std::size_t>(detector.columns) * detector.rows;
+  for (float* image : {images.scatter, images.compton, images.rayleigh, images.multiple}) {
+    if (image != nullptr) std::fill_n(image + index * pixels, pixels, 0.F);
+  }
+}
+
+ViewReport CpuBackend::solve_view(const View& view, const Images& images, std::size_t index,
+                                  const Executor& executor) {
+  ViewReport report;
+  Stopwatch set_up(report.work);
+  const ViewSetup setup(model_, view);
+  set_up.charge(kSetUp);
+  if (setup.dark) {
+    clear_view(model_.detector, images, index);
+    return report;
+  }
+  CpuView stages(model_, setup, isa_, views_[executor.worker()], threads_, executor);
+  stages.trace_field();
+  stages.first_order();
+  stages.higher_orders();
+  report.work += stages.work;
+  const std::vector<float> map = narrow_map(model_, setup, isa_, executor, report.work);
+  Stopwatch upsample(report.work);
+  const auto parts = fine_parts(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
+                                narrow_stride(setup.narrow));
+  judge_view(model_, setup, stages.signals, report);
+  upsample.charge(kUpsample);
+  write_images(model_, setup, parts, images, index, isa_, executor, report.work);
+  return report;
+}
+
+std::vector<ViewReport> CpuBackend::solve(const std::vector<View>& views, const Images& images,
+                                          const Executor& executor, const std::function<void()>& done) {
+  std::vector<ViewReport> reports(views.size());
+  const auto solve_one = [&](std::size_t index, const Executor& on) {
+    reports[index] = solve_view(views[index], images, index, on);
+    done();
+  };
+  // A view to each thread leaves none waiting at the end of a stage. The views left over are shared out.
+  const std::size_t whole = views.size() - views.size() % executor.threads();
+  executor.run(whole, solve_one);
+  for (std::size_t index = whole; index < views.size(); ++index) solve_one(index, executor);
+  return reports;
+}
+
+std::vector<std::int8_t> CpuBackend::leaf_levels(const View& view, const Executor& executor) {
+  std::vector<std::int8_t> levels(model_.levels[0].count(), -1);
+  const ViewSetup setup(model_, view);
+  if (setup.dark) return levels;
+  CpuView stages(model_, setup, isa_, views_[0], threads_, executor);
+  stages.trace_field();
+  stages.paint_levels(levels.data());
+  return levels;
+}
+
+}  // namespace wambte

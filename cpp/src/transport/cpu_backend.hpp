@@ -1,0 +1,31 @@
+// The solver on the CPU.
+#pragma once
+
+#include "transport/cpu_view.hpp"
+
+namespace wambte {
+
+class CpuBackend : public Backend {
+ public:
+  /// `threads` is the size of the pool whose executors it will get.
+  CpuBackend(const Model& model, Isa isa, int threads)
+      : model_(model), isa_(isa), views_(threads), threads_(threads) {}
+
+  std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
+                                const Executor& executor, const std::function<void()>& done) override;
+  /// For each voxel of level 0, the level of the leaf that holds it in this view, or -1.
+  std::vector<std::int8_t> leaf_levels(const View& view, const Executor& executor);
+
+ private:
+  ViewReport solve_view(const View& view, const Images& images, std::size_t index, const Executor& executor);
+
+  const Model& model_;
+  Isa isa_;
+  std::vector<ViewMemory> views_;
+  std::vector<ThreadMemory> threads_;
+};
+
+/// Sets view number `index` of `images` to 0.
+void clear_view(const Detector& detector, const Images& images, std::size_t index);
+
+}  // namespace wambte

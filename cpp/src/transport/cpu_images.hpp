@@ -1,0 +1,34 @@
+// From signals at the nodes to images, and the unscattered beam, on the CPU.
+#pragma once
+
+#include "cpu/isa.hpp"
+#include "transport/backend.hpp"
+
+namespace wambte {
+
+/// The rows of the narrow part's map are this far apart.
+std::size_t narrow_stride(const NarrowSetup& narrow);
+/// The blurred map of the narrow part, or nothing if no ray of the beam comes near the detector.
+std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
+                              Work& work);
+
+/// The open beam is worked out on this many rows of pixels, and is smooth between them.
+int open_beam_rows(const Detector& detector);
+
+/// Upsamples the fine parts, divides by the open beam, and writes view number `index` of `images`.
+void write_images(const Model& model, const ViewSetup& view, const std::array<std::vector<float>, 3>& parts,
+                  const Images& images, std::size_t index, Isa isa, const Executor& executor, Work& work);
+
+/// What to work out along the rays from the source to each pixel.
+enum class DirectImage {
+  kPrimary,    ///< views x rows x columns, as fractions of the open beam.
+  kThickness,  ///< materials x views x rows x columns, in g/cm2.
+  kOpenBeam,   ///< views x rows x columns: the signal for each mm2 with no object, which is not read.
+};
+
+/// Exact rays through the user's voxels. Calls `done` once for each row, from any thread.
+void direct_images(const Tables& tables, const Detector& detector, const Object& object,
+                   const std::vector<View>& views, DirectImage what, float* out, Isa isa,
+                   const Executor& executor, const std::function<void()>& done);
+
+}  // namespace wambte

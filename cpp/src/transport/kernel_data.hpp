@@ -1,0 +1,134 @@
+// What the transport kernels see: plain, non-owning descriptions for the CPU and the GPU.
+//
+// Positions are in the volume's frame. Attenuation is to base 2, and a "thickness" is a channel's counts
+// times mm. Signals are per mm2 of detector, for a tube that sends the spectrum's photons into each
+// steradian.
+#pragma once
+
+#include <cstdint>
+
+#include "physics/grid.hpp"
+#include "volume/haar.hpp"
+#include "volume/trace.hpp"
+
+namespace wambte {
+
+constexpr int kAngles = 32;     ///< Entries of a table by scattering angle.
+constexpr int kQuantiles = 64;  ///< Intervals of a table for drawing that angle.
+constexpr int kMostChannels = 8;
+constexpr int kMostGroups = 24;
+constexpr int kBowtieSamples = 1024;
+constexpr int kSourceQuantiles = 1024;
+constexpr int kLatticeDimensions = 28;
+constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
+constexpr float kComptonKnee = 0.5F;
+
+/// A row holds all that a photon of one energy needs to reach the detector, as tables of kAngles floats:
+///  - for each channel, the attenuation after Compton scatter, by the Compton coordinate;
+///  - the same for the grid's strips and gaps;
+///  - for each material, Compton and Rayleigh cross sections times the response, by their coordinates, and
+///  the
+///    narrow part of the Rayleigh one by softening level.
+/// The first rows are the groups; the rest are the bins of the photon paths, from the highest energy down.
+struct Physics {
+  const float* rows;
+  int row_floats, channels, materials, groups;
+  float rayleigh_knee;
+  GridShape grid;
+  float group_photons[kMostGroups], group_bowtie[kMostGroups];
+
+  const float* bowtie_mm;  ///< kBowtieSamples, evenly spaced in the tangent of the fan angle; null for none.
+  float bowtie_first, bowtie_per_tangent;
+
+  int bins;
+  float log2_top, bins_an_octave;  ///< Energies are in electron rest masses.
+  const float* source;             ///< kSourceQuantiles x (energy, weight, attenuation of the bowtie).
+  const float* bin_worth;          ///< Roughly what a photon of each bin adds to the signal.
+  const float* totals;             ///< bins x materials x (Compton, Rayleigh), per mm and g/cm3.
+  const float* quantiles;          ///< The same x (kQuantiles + 1): sin(theta / 2).
+};
+
+/// The object.
+struct Matter {
+  PackedGrid paths;             ///< Channels, for paths to the source and the nodes.
+  PackedGrid walk;              ///< Channels on a coarser grid, for photon paths.
+  PackedGrid composition;       ///< Densities on that grid.
+  const float* density_unit;    ///< g/cm3 for one count of `composition`, by material.
+  const std::int32_t* cell_of;  ///< For each cell of `walk`, the field cell that holds it, or -1.
+  float step_mm;
+  int walk_steps;
+  float depth_per_thickness;  ///< Turns channel 0 into the attenuation at the typical energy.
+  float mass_attenuation;     ///< The same for each g/cm3 of the mean mixture, per mm and to base e.
+  float typical_per_mm;       ///< The attenuation of typical matter, to base e.
+  float reach;                ///< Scattered radiation fades with this share of the attenuation.
+};
+
+/// A cell of the path field: its paths to the nodes stand for those of every collision inside it.
+struct FieldCell {
+  float point[3];
+  float mass;  ///< g/cm3 times mm3.
+  float density, detail;
+  float counts[kMostChannels];  ///< The mean of each channel.
+};
+
+/// What one view makes of a field cell.
+struct CellWorth {
+  float first;    ///< The share of the first-order signal for each unit of lit mass.
+  float connect;  ///< How well the nodes see it.
+  float walk;     ///< The same, for photons that will scatter again.
+};
+
+/// The beam of one view.
+struct Beam {
+  float source[3], u[3], v[3], normal[3];
+  float corner[3];                    ///< From the source to the point (0, 0) of the beam plane.
+  float distance_mm, per_central_mm;  ///< To that plane, and 1 / the length of `corner`.
+  float source_a, source_b;           ///< The foot of the normal from the source.
+  float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
+  float lit[4];                       ///< The part of the field that can meet matter.
+};
+
+/// Points of the detector, column by column. Each array has `padded` floats.
+struct Nodes {
+  enum Array { kPosition = 0, kNormal = 3, kTangent = 6, kStripSlope = 9, kTarget = 11, kArrays = 14 };
+  const float* arrays;  ///< The targets are where paths end: the positions, moved into upright columns.
+  int columns, rows, padded;
+  bool upright;
+  float soft_mm;  ///< Rayleigh scatter is smoothed over this distance on the detector.
+};
+
+/// Where a photon scatters, and in which direction it came.
+struct Scatterer {
+  float position[3], direction[3];
+  int level;  ///< Of softening.
+};
+
+/// A block that is not split further.
+struct Leaf {
+  float position[3];     ///< Sets angles and distances.
+  float point[3];        ///< Sets attenuation.
+  float volume_mm3;      ///< The lit part.
+  const float* density;  ///< By material.
+};
+
+/// Which blocks to split.
+struct Refinement {
+  enum Rule { kByError, kMarked };
+  Rule rule;
+  const Level* levels;
+  int top;                     ///< W.
+  const std::uint8_t* marked;  ///< kMarked: these blocks of level W go down to voxels.
+  float limit;                 ///< kByError: the largest error that a leaf may add.
+  float node_mm;               ///< The spacing of the nodes.
+  std::uint32_t seed;
+};
+
+/// One of the independent copies of the quadrature over photon paths.
+struct Walk {
+  std::uint32_t lattice[kLatticeDimensions];
+  std::uint32_t seed;
+  float stretch;                  ///< How far flights towards the detector are lengthened, 0 to 1.
+  float keep_walk, keep_connect;  ///< A photon's worth times these is its chance to go on, and to be scored.
+};
+
+}  // namespace wambte

@@ -1,0 +1,167 @@
+// The last leg of a photon's path: from a point of scatter to the nodes, which are in the lanes.
+//
+// Rayleigh scatter can be far narrower than the nodes are apart. So its cross section is split: a "wide"
+// part, flattened inside the angle that the nodes resolve, and the "narrow" rest. First-order scatter gets
+// the narrow part by convolution (transport/narrow.hpp); higher orders get it as a Gaussian of equal
+// integral.
+#pragma once
+
+#include "transport/kernel_data.hpp"
+
+namespace wambte::WAMBTE_ISA {
+
+/// Tables by angle are evenly spaced in this function of s = 1 - cos(theta), which runs from 0 to kAngles
+/// - 1.
+WAMBTE_FN Real angle_coordinate(Real s, float knee) {
+  const Real y = rough_sqrt(clamp(0.5F * s, 1e-12F, 0.999F));
+  return y * ((kAngles - 1) * (1 + knee)) * rough_reciprocal(y + knee);
+}
+
+struct Angle {
+  Int index, next;
+  Real fraction;
+};
+
+WAMBTE_FN Angle angle_at(Real s, float knee) {
+  const Real t = angle_coordinate(s, knee);
+  const Int index = min(to_int(t), splat(kAngles - 2));
+  return {index, index + 1, t - to_real(index)};
+}
+
+WAMBTE_FN Real look_up(const float* table, const Angle& angle) {
+  const Real here = lookup32(table, angle.index);
+  return here + angle.fraction * (lookup32(table, angle.next) - here);
+}
+
+/// Softening level L flattens the cross section for s below 2^-(L + 3).
+constexpr int kSoftLevels = 20;
+WAMBTE_FN float soft_width(int level) { return 1.F / static_cast<float>(8 << level); }
+WAMBTE_FN Real soft_bell(Real s, int level) {
+  return exp2(s * (-1.44269504F * static_cast<float>(8 << level)));
+}
+
+/// The level that smooths over about `soft_mm` on a detector `depth_mm` away.
+WAMBTE_FN Int soft_level(Real depth_mm, float soft_mm) {
+  const Real ratio = clamp(depth_mm * (1 / soft_mm), 1.F, 1e4F);
+  return min(max((to_bits(ratio * ratio * 0.35355F) >> 23) - 127, splat(0)), splat(kSoftLevels - 1));
+}
+
+/// The depth, in units of `soft_mm`, from which a level applies.
+WAMBTE_FN Real soft_level_start(int level) { return sqrt(splat(static_cast<float>(1 << level) / 0.35355F)); }
+
+WAMBTE_FN const float* table_row(const Physics& physics, int row) {
+  return physics.rows + static_cast<std::ptrdiff_t>(row) * physics.row_floats;
+}
+/// The Compton, Rayleigh and narrow tables of one material.
+WAMBTE_FN const float* material_tables(const Physics& physics, const float* row, int material) {
+  return row + static_cast<std::ptrdiff_t>(physics.channels + 2 + 3 * material) * kAngles;
+}
+WAMBTE_FN float narrow_part(const Physics& physics, const float* row, int material, int level) {
+  return material_tables(physics, row, material)[2 * kAngles + level];
+}
+
+/// Entries `at` of the Compton and Rayleigh tables, which lie end to end, for a mixture.
+WAMBTE_FN Real mix_tables(const Physics& physics, const float* row, const float* amounts,
+                          std::ptrdiff_t stride, int at) {
+  Real mixed = load(material_tables(physics, row, 0) + at) * amounts[0];
+  for (int m = 1; m < physics.materials; ++m)
+    mixed += load(material_tables(physics, row, m) + at) * amounts[m * stride];
+  return mixed;
+}
+
+WAMBTE_FN const float* node_array(const Nodes& nodes, int array) {
+  return nodes.arrays + static_cast<std::ptrdiff_t>(array) * nodes.padded;
+}
+WAMBTE_FN Real3 node_vector(const Nodes& nodes, int array, int node) {
+  return {load(node_array(nodes, array) + node), load(node_array(nodes, array + 1) + node),
+          load(node_array(nodes, array + 2) + node)};
+}
+
+/// A straight line to each node.
+struct Sight {
+  Real3 direction;
+  Real cosine;       ///< Of incidence.
+  Real solid_angle;  ///< Of one mm2 there.
+};
+
+WAMBTE_FN Sight sight(const Nodes& nodes, int node, const float* from) {
+  const Real3 along = node_vector(nodes, Nodes::kPosition, node) - splat3(from);
+  // The added length keeps the signal finite where thin air touches the detector.
+  const Real inverse = inverse_sqrt(dot(along, along) + 1e-6F);
+  const Real3 direction = along * inverse;
+  const Real cosine = max(dot(direction, node_vector(nodes, Nodes::kNormal, node)), splat(0.F));
+  return {direction, cosine, cosine * min(inverse * inverse, splat(1.F))};
+}
+
+struct Crossings {
+  GridCrossing layer[2];
+};
+
+/// `v` is the direction of the detector's rows.
+WAMBTE_FN Crossings crossings(const GridShape& grid, const Nodes& nodes, int node, const Sight& line,
+                              const float* v) {
+  const Real secant = reciprocal(max(line.cosine, splat(1e-3F)));
+  const Real across = dot(line.direction, node_vector(nodes, Nodes::kTangent, node));
+  Crossings c{};
+  c.layer[0] = cross_grid(grid, across * secant - load(node_array(nodes, Nodes::kStripSlope) + node), secant);
+  if (grid.layers == 2) {
+    const Real slope = dot(line.direction, splat3(v)) * secant;
+    c.layer[1] = cross_grid(grid, slope - load(node_array(nodes, Nodes::kStripSlope + 1) + node), secant);
+  }
+  return c;
+}
+
+WAMBTE_FN Real through_grid(const GridShape& grid, const Crossings& c, Real strip, Real gap) {
+  const Real first = grid_transmission(c.layer[0], strip, gap);
+  return grid.layers == 2 ? first * grid_transmission(c.layer[1], strip, gap) : first;
+}
+
+/// All of a leg that does not depend on energy.
+struct Leg {
+  Sight line;
+  Angle compton, rayleigh;
+  Real bell;  ///< The shape in which higher orders get their narrow part.
+};
+
+WAMBTE_FN Leg leg_to(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from) {
+  const Sight line = sight(nodes, node, from.position);
+  const Real s = 1.F - dot(line.direction, splat3(from.direction)), bell = soft_bell(s, from.level);
+  return {line, angle_at(s, kComptonKnee), angle_at(s + soft_width(from.level) * bell, physics.rayleigh_knee),
+          bell};
+}
+
+/// The height of that shape for a mixture.
+WAMBTE_FN float narrow_height(const Physics& physics, const float* row, const float* amounts,
+                              std::ptrdiff_t stride, int level) {
+  float integral = 0;
+  for (int m = 0; m < physics.materials; ++m)
+    integral += narrow_part(physics, row, m, level) * amounts[m * stride];
+  return integral * static_cast<float>(8 << level) * 0.15915494F;
+}
+
+struct Signal {
+  Real compton, rayleigh;
+};
+
+/// What one energy sends along a leg, for each steradian. `mixed` is from mix_tables, and `narrow` is added
+/// to its Rayleigh part. `Channels` is their number where that is known when compiling, and otherwise 0.
+template <int Channels, bool Grid>
+WAMBTE_FN Signal leg_signal(const Physics& physics, const float* row, const float* mixed, Real narrow,
+                            const Leg& leg, const Real* thickness, const Crossings& crossing) {
+  const int channels = Channels > 0 ? Channels : physics.channels;
+  Real shifted{}, unshifted{};
+  for (int c = 0; c < channels; ++c, row += kAngles) {
+    shifted -= look_up(row, leg.compton) * thickness[c];
+    unshifted -= row[0] * thickness[c];
+  }
+  Signal signal{look_up(mixed, leg.compton) * exp2(min(shifted, splat(0.F))),
+                (look_up(mixed + kAngles, leg.rayleigh) + narrow) * exp2(min(unshifted, splat(0.F)))};
+  if constexpr (Grid) {
+    signal.compton *=
+        through_grid(physics.grid, crossing, look_up(row, leg.compton), look_up(row + kAngles, leg.compton));
+    signal.rayleigh *= through_grid(physics.grid, crossing, splat(row[0]), splat(row[kAngles]));
+  }
+  return signal;
+}
+
+}  // namespace wambte::WAMBTE_ISA

@@ -1,0 +1,77 @@
+// All that a plan prepares once for a scanner and an object.
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "transport/options.hpp"
+#include "transport/tabulate.hpp"
+#include "volume/packed_grid.hpp"
+#include "volume/pyramid.hpp"
+
+namespace wambte {
+
+/// Fills levels 1 and up from level 0, with these material weights and this seed.
+using PyramidBuilder =
+    std::function<void(const std::vector<OwnedLevel>&, const std::vector<float>&, std::uint32_t)>;
+
+/// The object in a few numbers, from which the discretisation is chosen.
+struct Outline {
+  Thickness thickness;
+  double size_mm = 0;  ///< The side of a cube with the same spread of mass.
+  double density = 0;  ///< Of the matter, weighted by mass.
+  double typical_kev = 0;
+  double per_mm = 0;            ///< Attenuation at that density and energy.
+  double mass_attenuation = 0;  ///< The same for 1 g/cm3.
+};
+
+/// A coarse block, for the rough geometry of a view.
+struct Lump {
+  Vec3 centroid, centre;
+  double mass, density;
+};
+
+class Model {
+ public:
+  /// `upright` is the usual direction of the detector's rows: views with it are the fastest.
+  /// Without `build`, the pyramid is built on the CPU.
+  Model(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
+        SolverOptions options, const Executor& executor, const PyramidBuilder& build = {});
+
+  [[nodiscard]] bool empty() const { return cells.empty(); }
+  [[nodiscard]] Matter matter() const;
+  /// Its `limit` and `node_mm` are left for each view to set.
+  [[nodiscard]] Refinement refinement() const;
+
+  SolverOptions options;
+  Detector detector;
+  double focus_mm;  ///< Of the anti-scatter grid, or 0.
+  OwnedPhysics physics;
+  Outline outline;
+  std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the narrow part.
+
+  VoxelGrid grid;  ///< Of level 0.
+  int splits = 0;  ///< How many levels lie below the user's voxels.
+  std::vector<OwnedLevel> levels;
+  std::vector<Level> level_views;
+  int top = 0;
+  std::vector<std::array<int, 3>> top_blocks;  ///< Those with matter, neighbours together.
+  std::vector<std::uint8_t> marked;            ///< Empty when refining by error.
+
+  OwnedGrid paths, walk, composition;
+  std::vector<float> density_unit;
+  std::vector<FieldCell> cells;
+  std::vector<std::int32_t> cell_of;
+  std::array<float, 3> cell_mm{};  ///< Of the field cells.
+  std::vector<Lump> lumps;
+  std::array<double, 3> lump_mm{};
+
+ private:
+  void choose_top();
+  void mark_blocks();
+  void build_field(const OwnedLevel& walk_level, const Mix& mix, const std::vector<double>& unit,
+                   const std::vector<float>& weights, const Executor& executor);
+  Matter matter_{};
+};
+
+}  // namespace wambte

@@ -1,0 +1,65 @@
+// The narrow part of first-order Rayleigh scatter (see transport/leg.hpp), with rays of the beam in the
+// lanes.
+//
+// It lands close to the ray that it left and crosses nearly the same matter. So it is that ray's transmitted
+// signal times its chance to scatter so, blurred by the exact angular shape. A ray is cut into layers, one
+// for each softening level, and each layer has its own blur.
+#pragma once
+
+#include "transport/beam.hpp"
+
+namespace wambte {
+
+constexpr int kMostLayers = 12;
+
+struct Layers {
+  int count, steps;
+  int level[kMostLayers];
+  float bound[kMostLayers + 1];  ///< The share of the way from the source to the beam plane.
+};
+
+namespace WAMBTE_ISA {
+
+/// Writes each layer's signal for each mm2 of the beam plane to out[layer * out_stride].
+/// `scratch` holds (channels + layers * materials) values, `stride` apart.
+WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const Beam& beam,
+                             const Layers& layers, Real a, Real b, float* scratch, std::ptrdiff_t stride,
+                             float* out, std::ptrdiff_t out_stride) {
+  const Real3 source = splat3(beam.source), ray = beam_ray(beam, a, b);
+  const Real length = sqrt(dot(ray, ray));
+  const PackedGrid& grid = matter.composition;
+  const Span whole = clip(grid, source, ray, 1.F);
+  const float per_share = static_cast<float>(layers.steps) / (layers.bound[layers.count] - layers.bound[0]);
+  float* masses = scratch + physics.channels * stride;
+  trace(matter.paths, source, source + ray, matter.step_mm, false, scratch, stride);
+  for (int layer = 0; layer < layers.count; ++layer) {
+    const float from = layers.bound[layer], to = layers.bound[layer + 1];
+    const Real enter = max(whole.enter, splat(from));
+    const Span span{enter, max(min(whole.leave, splat(to)), enter)};
+    const Steps steps = divide(grid, source, ray, span, splat(1 + static_cast<int>((to - from) * per_share)));
+    for (int m = 0; m < physics.materials; m += 2) {
+      const Pair sums = sum_steps(grid, m / 2, steps);
+      float* mass = masses + (layer * physics.materials + m) * stride;
+      store(mass, sums.low * steps.t * length * matter.density_unit[m]);
+      if (m + 1 < physics.materials)
+        store(mass + stride, sums.high * steps.t * length * matter.density_unit[m + 1]);
+    }
+    store(out + layer * out_stride, splat(0.F));
+  }
+  const Real bowtie = bowtie_mm(physics, beam, a),
+             solid_angle = beam.distance_mm * reciprocal(length * length * length);
+  for (int group = 0; group < physics.groups; ++group) {
+    const Real photons = group_photons(physics, group, bowtie, scratch, stride) * solid_angle;
+    for (int layer = 0; layer < layers.count; ++layer) {
+      Real chance{};
+      for (int m = 0; m < physics.materials; ++m) {
+        chance += load(masses + (layer * physics.materials + m) * stride) *
+                  narrow_part(physics, table_row(physics, group), m, layers.level[layer]);
+      }
+      store(out + layer * out_stride, load(out + layer * out_stride) + photons * chance);
+    }
+  }
+}
+
+}  // namespace WAMBTE_ISA
+}  // namespace wambte

@@ -1,0 +1,41 @@
+// A plan: built once for a scanner and an object, it solves any number of views.
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <string>
+
+#include "transport/cpu_backend.hpp"
+
+namespace wambte {
+
+/// Gets the share of the work that is done, on the calling thread. It throws to stop the work.
+using Progress = std::function<void(double done)>;
+
+/// Calls on one solver take turns; separate solvers are independent.
+class Solver {
+ public:
+  /// `upright` is the usual direction of the detector's rows. Nothing that is passed is needed afterwards.
+  Solver(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
+         const SolverOptions& options, const Progress& progress = {});
+
+  std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
+                                const Progress& progress = {});
+  /// See CpuBackend::leaf_levels; they lie on model().grid.
+  std::vector<std::int8_t> leaf_levels(const View& view);
+
+  [[nodiscard]] const Model& model() const { return model_; }
+  [[nodiscard]] Isa isa() const { return isa_; }
+  [[nodiscard]] int threads() const { return pool_.threads(); }
+  [[nodiscard]] const std::string& device() const { return device_; }
+
+ private:
+  std::mutex mutex_;
+  Isa isa_;
+  ThreadPool pool_;
+  std::string device_ = "cpu";
+  Model model_;
+  CpuBackend cpu_;
+};
+
+}  // namespace wambte

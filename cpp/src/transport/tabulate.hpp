@@ -1,0 +1,38 @@
+// Builds the tables that the transport kernels read.
+#pragma once
+
+#include <vector>
+
+#include "cpu/thread_pool.hpp"
+#include "physics/groups.hpp"
+#include "transport/kernel_data.hpp"
+#include "transport/primary.hpp"
+
+namespace wambte {
+
+class OwnedPhysics {
+ public:
+  /// The scanner's part alone: enough for the primary and the open beam.
+  explicit OwnedPhysics(const Tables& tables);
+
+  /// Adds the rest. `unit[c]` is the attenuation per mm of one count of channel c.
+  void add_scattering(const Tables& tables, const Thickness& thickness, const std::vector<Group>& groups,
+                      const Channels& channels, const std::vector<double>& unit, double typical_kev,
+                      const Executor& executor);
+
+  [[nodiscard]] Physics view() const;
+  [[nodiscard]] Lines lines() const;
+  /// As few lines as give the same open beam.
+  [[nodiscard]] Lines open_lines() const;
+
+  std::vector<float> rows, bowtie_mm, source, bin_worth, totals, quantiles, line_table, open_table;
+
+ private:
+  void add_source(const Tables& tables, const Thickness& thickness);
+  Physics physics_{};
+};
+
+/// The share of collisions that scatter.
+double albedo(const Tables& tables, const Thickness& thickness, double energy_kev);
+
+}  // namespace wambte

@@ -1,0 +1,62 @@
+// The geometry and discretisation of one view, prepared on the host for either back end.
+#pragma once
+
+#include <vector>
+
+#include "geometry/panel.hpp"
+#include "transport/model.hpp"
+#include "transport/narrow.hpp"
+
+namespace wambte {
+
+Beam beam_of(const Panel& panel);
+
+class OwnedNodes {
+ public:
+  OwnedNodes() = default;
+  /// Evenly spaced from the first pixel's centre to the last's, column by column.
+  static OwnedNodes lattice(const Panel& panel, double focus_mm, int columns, int rows);
+  /// Every pixel of one row, which may be fractional.
+  static OwnedNodes pixel_row(const Panel& panel, double focus_mm, double row);
+
+  /// Lets each column's paths end on one line along z, if none then moves by more than `slack_mm`.
+  void straighten(double slack_mm);
+  [[nodiscard]] Nodes view() const { return {arrays.data(), columns, rows, padded, upright, soft_mm}; }
+  [[nodiscard]] int count() const { return columns * rows; }
+
+  std::vector<float> arrays;
+  int columns = 0, rows = 0, padded = 0;
+  bool upright = false;
+  float soft_mm = 0;
+
+ private:
+  OwnedNodes(int column_count, int row_count);
+  void set(int node, const PanelPoint& point);
+  float& at(int array, int node) { return arrays[static_cast<std::size_t>(array) * padded + node]; }
+};
+
+/// Where the narrow part is worked out: rays of the beam, summed into a map of the beam plane and blurred.
+struct NarrowSetup {
+  Layers layers{};
+  std::array<int, 2> rays{};    ///< Along a and b. They fill `span` evenly, at the middles of equal cells.
+  std::array<float, 4> span{};  ///< a_lo, a_hi, b_lo, b_hi.
+  std::array<int, 2> size{};    ///< Of the map, which covers the detector; a runs fastest.
+  std::array<double, 2> first_mm{}, pitch_mm{};
+  std::array<int, 2> radius{};  ///< Of the blurs, in map pixels.
+  std::vector<float> blurs;     ///< layers x (2 radius + 1) x (2 radius + 1).
+};
+
+struct ViewSetup {
+  /// Throws InputError if the source or the detector is inside the object.
+  ViewSetup(const Model& model, const View& view);
+
+  Panel panel;
+  Beam beam;
+  bool dark = true;  ///< The beam meets no matter.
+  OwnedNodes first_nodes, multiple_nodes;
+  double node_mm = 0;
+  std::array<int, 2> fine{};  ///< Columns and rows of the lattice on which the parts are added.
+  NarrowSetup narrow;
+};
+
+}  // namespace wambte

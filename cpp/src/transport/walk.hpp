@@ -1,0 +1,218 @@
+// Second and higher orders: a fixed lattice rule over photon paths, which are in the lanes.
+//
+// Every flight is made to end in a collision, and is stretched towards the detector; weights undo both. A
+// path's numbers depend on its index alone, so the result is the same however paths are dealt to lanes and
+// threads, and it changes smoothly with the object.
+#pragma once
+
+#include "physics/random.hpp"
+#include "transport/beam.hpp"
+
+namespace wambte {
+
+constexpr int kMostWalkSteps = 64;
+constexpr int kMostCollisions = 60;
+
+namespace WAMBTE_ISA {
+
+struct Photon {
+  Real3 position, direction;
+  Real energy, weight;
+  Bits id;
+};
+
+/// The numbers that each collision uses, after the three of the source.
+enum Draw { kFlight, kProcess, kPolar, kAzimuth, kGoOn, kScore, kDraws };
+
+WAMBTE_FN Real draw(const Walk& walk, Bits id, int dimension) {
+  const std::uint32_t shift = scramble(walk.seed + 0x9e3779b9U * static_cast<std::uint32_t>(dimension + 1));
+  return to_unit(dimension < kLatticeDimensions ? id * walk.lattice[dimension] + shift
+                                                : scramble(scramble(id) + shift));
+}
+WAMBTE_FN Real draw(const Walk& walk, Bits id, int collision, Draw use) {
+  return draw(walk, id, 3 + collision * kDraws + use);
+}
+
+/// Path number `index`, with the weight that it has as the only one.
+WAMBTE_FN Photon emit(const Physics& physics, const Beam& beam, const Walk& walk, Int index) {
+  const Bits id = reverse_bits(as_unsigned(index));
+  const float width = beam.lit[1] - beam.lit[0], height = beam.lit[3] - beam.lit[2];
+  const Real a = beam.lit[0] + width * draw(walk, id, 0), b = beam.lit[2] + height * draw(walk, id, 1);
+  const Real3 ray = beam_ray(beam, a, b);
+  const Real inverse = inverse_sqrt(dot(ray, ray));
+  const Int line = to_int(draw(walk, id, 2) * float{kSourceQuantiles}) * 3;
+  Real weight =
+      gather(physics.source + 1, line) * (width * height * beam.distance_mm) * inverse * inverse * inverse;
+  if (physics.bowtie_mm != nullptr) {
+    weight *= exp2(-min(gather(physics.source + 2, line) * bowtie_mm(physics, beam, a), splat(40.F)));
+  }
+  return {splat3(beam.source), ray * inverse, gather(physics.source, line), weight, id};
+}
+
+struct Collision {
+  Int bin;   ///< Of energy.
+  Int cell;  ///< Of the walk grid.
+  Int field_cell;
+  Real
+      track_mm;  ///< The photon's weight times the length of path that this collision stands for; 0 for none.
+  Real energy_worth;
+};
+
+/// Moves the photons to collision number `collision`, from 0.
+template <int Channels>
+WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
+                        Photon& photon, int collision) {
+  // The energy stays exact; the tables are read at one of the two nearest bins, in proportion.
+  const Real dither = to_unit(scramble(photon.id + static_cast<std::uint32_t>(collision) + walk.seed));
+  const Real place = (physics.log2_top - log2(photon.energy)) * physics.bins_an_octave + dither;
+  const Int bin = to_int(clamp(place, 0.F, static_cast<float>(physics.bins - 1)));
+
+  const int channels = Channels > 0 ? Channels : physics.channels, count = matter.walk_steps;
+  const PackedGrid& grid = matter.walk;
+  const Span span = clip(grid, photon.position, photon.direction, 1e6F);
+  const Steps steps = divide(grid, photon.position, photon.direction, span, splat(count));
+  Real per_count[Channels > 0 ? Channels : kMostChannels];
+  for (int c = 0; c < channels; ++c) {
+    per_count[c] =
+        gather(table_row(physics, physics.groups), bin * physics.row_floats + c * kAngles) * steps.t;
+  }
+  Real depth[kMostWalkSteps], total{};
+  for (int k = 0; k < count; ++k) {
+    const Int cell = cell_at(grid, steps, splat(static_cast<float>(k)));
+    Real more{};
+    for (int c = 0; c < channels; c += 2) {
+      const Int word = gather(plane_words(grid, c / 2), cell);
+      more += to_real(low_half(word)) * per_count[c];
+      if (c + 1 < channels) more += to_real(high_half(word)) * per_count[c + 1];
+    }
+    depth[k] = total += max(more, splat(0.F));
+  }
+
+  // The depth is drawn from exp2(-rate * depth), cut off where the matter ends.
+  const Real rate = 1.F - walk.stretch * dot(photon.direction, splat3(beam.normal));
+  const Real x = rate * total * 0.69314718F, u = draw(walk, photon.id, collision, kFlight);
+  const auto thin = x < 0.02F;
+  const Real chance = thin ? x * (1.F - 0.5F * x) : 1.F - exp2(-rate * total), per_rate = reciprocal(rate);
+  const Real drawn =
+      thin ? u * total * (1.F - 0.5F * x * (1.F - u)) : -log2(max(1.F - u * chance, splat(1e-9F))) * per_rate;
+  const Real target = min(drawn, total * 0.99999F);
+  Real step{}, before{}, after = total;
+  for (int k = 0; k < count; ++k) {
+    const auto passed = depth[k] <= target;
+    step = passed ? step + 1.F : step;
+    before = passed ? depth[k] : before;
+    after = passed ? after : min(after, depth[k]);
+  }
+  const Real per_depth = reciprocal(max(after - before, splat(1e-12F)));
+  photon.position =
+      photon.position + photon.direction * (span.enter + (step + (target - before) * per_depth) * steps.t);
+
+  const Int cell = cell_at(grid, steps, step), field_cell = gather(matter.cell_of, cell);
+  const Real track =
+      photon.weight * chance * per_rate * exp2((rate - 1.F) * target) * steps.t * per_depth * 1.44269504F;
+  const auto real = (total > 1e-9F) & (field_cell >= 0) & (place < static_cast<float>(physics.bins));
+  return {bin, cell, max(field_cell, splat(0)), real ? track : splat(0.F), gather(physics.bin_worth, bin)};
+}
+
+/// Writes the collision's track length times each material's density to amounts[material * stride].
+WAMBTE_FN void collision_amounts(const Matter& matter, const Collision& at, float* amounts,
+                                 std::ptrdiff_t stride) {
+  const PackedGrid& grid = matter.composition;
+  for (int m = 0; m < grid.values; m += 2) {
+    const Int word = gather(plane_words(grid, m / 2), at.cell);
+    store(amounts + m * stride, to_real(low_half(word)) * matter.density_unit[m] * at.track_mm);
+    if (m + 1 < grid.values)
+      store(amounts + (m + 1) * stride, to_real(high_half(word)) * matter.density_unit[m + 1] * at.track_mm);
+  }
+}
+
+/// Turns the photons by a polar angle with sin(theta / 2) = y, at the share `turn` of a full azimuth.
+WAMBTE_FN Real3 deflect(const Real3& d, Real y, Real turn) {
+  const Real x = abs(4.F * turn - 2.F) - 1.F, x2 = x * x;  // The azimuth's sine is sin(x pi / 2).
+  const Real sine = x * (1.5707910F + x2 * (-0.6458928F + x2 * (0.0794343F - x2 * 0.0043331F)));
+  const Real cosine = sqrt(max(1.F - sine * sine, splat(0.F))),
+             across = 2.F * y * sqrt(max(1.F - y * y, splat(0.F)));
+  const Real p = across * sine, q = across * (turn < 0.5F ? cosine : -cosine);
+  // Two unit vectors across d, without a branch. They jump at d.z = 0, so the side is chosen away from it.
+  const Real sign = d.z > -0.8F ? splat(1.F) : splat(-1.F), a = -reciprocal(sign + d.z), b = d.x * d.y * a;
+  const Real3 first{1.F + sign * d.x * d.x * a, sign * b, -sign * d.x}, second{b, sign + d.y * d.y * a, -d.y};
+  const Real3 turned = d * (1.F - 2.F * y * y) + first * p + second * q;
+  return turned * inverse_sqrt(dot(turned, turned));
+}
+
+/// Scatters the photons. Their weight becomes that of the scattered part, so none is absorbed.
+WAMBTE_FN void scatter(const Physics& physics, const Walk& walk, Photon& photon, const Collision& at,
+                       int collision, const float* amounts, std::ptrdiff_t stride) {
+  // One pass picks the process and the material: each option takes over with its share of the sum so far.
+  Real u = draw(walk, photon.id, collision, kProcess), total{};
+  const Int first = at.bin * (2 * physics.materials);
+  Int chosen = first;
+  for (int process = 0; process < 2; ++process) {
+    for (int m = 0; m < physics.materials; ++m) {
+      const Int option = first + (2 * m + process);
+      const Real part = gather(physics.totals, option) * load(amounts + m * stride), earlier = total;
+      total += part;
+      const Real place = u * total;
+      const auto take = place >= earlier;
+      chosen = take ? option : chosen;
+      u = min((take ? place - earlier : place) * reciprocal(max(take ? part : earlier, splat(1e-30F))),
+              splat(0.999999F));
+      u = total > 0.F ? u : draw(walk, photon.id, collision, kProcess);
+    }
+  }
+  const Real place = draw(walk, photon.id, collision, kPolar) * float{kQuantiles};
+  const Int quantile = to_int(place), entry = chosen * (kQuantiles + 1) + quantile;
+  const Real below = gather(physics.quantiles, entry);
+  const Real y = below + (place - to_real(quantile)) * (gather(physics.quantiles + 1, entry) - below);
+  photon.direction = deflect(photon.direction, y, draw(walk, photon.id, collision, kAzimuth));
+  photon.energy =
+      (chosen & 1) == 0 ? photon.energy * reciprocal(1.F + 2.F * photon.energy * y * y) : photon.energy;
+  photon.weight = total;
+}
+
+WAMBTE_FN Real worth_of(const CellWorth* worth, float CellWorth::*which, Int cell) {
+  return gather(&(worth->*which), cell * static_cast<int>(sizeof(CellWorth) / sizeof(float)));
+}
+
+/// What photons that have just scattered may still add to the signal.
+WAMBTE_FN Real walk_worth(const Beam& beam, const Walk& walk, const CellWorth* worth, const Photon& photon,
+                          const Collision& at) {
+  const Real towards = dot(photon.direction, splat3(beam.normal));
+  return photon.weight * at.energy_worth * worth_of(worth, &CellWorth::walk, at.field_cell) *
+         reciprocal(1.F - walk.stretch * towards);
+}
+
+/// What a collision sends straight to the nodes, for photons that came along `direction` and scatter
+/// `weight`.
+WAMBTE_FN Real connect_worth(const Beam& beam, const CellWorth* worth, const Real3& direction, Real weight,
+                             const Collision& at) {
+  const Real towards = max(dot(direction, splat3(beam.normal)), splat(0.F)), square = towards * towards;
+  return weight * at.energy_worth * worth_of(worth, &CellWorth::connect, at.field_cell) *
+         (0.5F + square * square * 1.5F);
+}
+
+/// Russian roulette: the factor for the weight, which is 0 for those that lose.
+WAMBTE_FN Real roulette(Real chance, Real u) {
+  return u < chance ? reciprocal(min(chance, splat(1.F))) : splat(0.F);
+}
+
+/// What a collision adds to the nodes. `paths` are its field cell's, [channel][node]; they serve a point
+/// elsewhere in the cell once the offset along each path is taken out.
+template <int Channels, bool Grid>
+WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
+                                const Scatterer& from, const float* row, const float* mixed, float narrow,
+                                const FieldCell& cell, const float* paths) {
+  const Leg leg = leg_to(physics, nodes, node, from);
+  const Crossings crossing = Grid ? crossings(physics.grid, nodes, node, leg.line, beam.v) : Crossings{};
+  const Real offset = dot(leg.line.direction, splat3(from.position) - splat3(cell.point));
+  Real thickness[Channels > 0 ? Channels : kMostChannels];
+  for (int c = 0; c < (Channels > 0 ? Channels : physics.channels); ++c, paths += nodes.padded) {
+    thickness[c] = max(load(paths + node) - offset * cell.counts[c], splat(0.F));
+  }
+  const Signal signal =
+      leg_signal<Channels, Grid>(physics, row, mixed, narrow * leg.bell, leg, thickness, crossing);
+  return (signal.compton + signal.rayleigh) * leg.line.solid_angle;
+}
+
+}  // namespace WAMBTE_ISA
+}  // namespace wambte

@@ -1,0 +1,38 @@
+// A level of the pyramid in the form that rays read.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "cpu/thread_pool.hpp"
+#include "volume/pyramid.hpp"
+#include "volume/trace.hpp"
+
+namespace wambte {
+
+/// Values that are linear in the densities: value v is the sum over materials m of mix[v][m] * density[m].
+using Mix = std::vector<std::vector<double>>;
+
+class OwnedGrid {
+ public:
+  OwnedGrid() = default;
+  /// `unit[v]` is what one count of value v stands for; see `count_units`.
+  OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
+            const Executor& executor);
+
+  [[nodiscard]] PackedGrid view() const {
+    PackedGrid grid = shape_;
+    grid.words = words.data() + PackedGrid::kMargin;
+    return grid;
+  }
+
+  std::vector<std::int32_t> words;  ///< All planes, with kMargin words before and after them.
+
+ private:
+  PackedGrid shape_{};
+};
+
+/// The units with which the largest values of this level, and so of any coarser one, just fit 16 bits.
+std::vector<double> count_units(const OwnedLevel& level, const Mix& mix);
+
+}  // namespace wambte

@@ -1,0 +1,138 @@
+#include "volume/pyramid.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+#include "geometry/panel.hpp"
+#include "wambte/error.hpp"
+
+namespace wambte {
+namespace {
+
+// Below this a density changes nothing, and its products would be slow, denormal numbers.
+constexpr float kVacuumGCm3 = 1e-9F;
+constexpr float kDensestGCm3 = 1e3F;
+
+}  // namespace
+
+OwnedLevel::OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count,
+                       bool voxels)
+    : Level{{blocks_a_side[0], blocks_a_side[1], blocks_a_side[2]},
+            {1, 1, 1},
+            {cell[0], cell[1], cell[2]},
+            material_count,
+            nullptr,
+            nullptr,
+            nullptr} {
+  const std::size_t values = count() * materials;
+  value_memory_.reset(new float[voxels ? values : 2 * values]);
+  if (!voxels) block_memory_.reset(new Block[count()]);
+  blocks = block_memory_.get();
+  mean = value_memory_.get();
+  sample = voxels ? mean : mean + values;
+}
+
+double OwnedLevel::side_mm() const { return std::cbrt(volume_mm3()); }
+
+void validate(const Object& object, std::size_t materials, const Executor& executor) {
+  validate(object.grid);
+  const auto& arrays = object.density_g_cm3;
+  if (arrays.size() != materials || std::count(arrays.begin(), arrays.end(), nullptr) != 0) {
+    throw InputError("the object needs one density array for each of the " + std::to_string(materials) +
+                     " materials");
+  }
+  const auto& size = object.grid.size;
+  const std::size_t slice = static_cast<std::size_t>(size[0]) * size[1];
+  executor.run(materials * size[2], [&](std::size_t task, const Executor&) {
+    const float* values = arrays[task / size[2]] + task % size[2] * slice;
+    int bad = 0;
+    for (std::size_t i = 0; i < slice; ++i)
+      bad |= static_cast<int>(!(values[i] >= 0)) | static_cast<int>(values[i] > kDensestGCm3);
+    if (bad != 0) {
+      throw InputError("the density of material " + std::to_string(task / size[2]) +
+                       " is negative, NaN or far too high somewhere; give g/cm3");
+    }
+  });
+}
+
+Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const Executor& executor) {
+  const VoxelGrid& from = object.grid;
+  int z = 2;
+  double longest_mm = 0;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (std::abs(dot(from.axes[axis], upright)) > std::abs(dot(from.axes[z], upright))) z = axis;
+    longest_mm = std::max(longest_mm, from.size[axis] * from.voxel_mm[axis]);
+  }
+  const std::array<std::size_t, 3> from_stride{1, static_cast<std::size_t>(from.size[0]),
+                                               static_cast<std::size_t>(from.size[0]) * from.size[1]};
+  VoxelGrid grid = from;
+  std::array<int, 3> splits{};
+  std::array<std::size_t, 3> stride{};
+  std::array<float, 3> cell{};
+  for (int axis = 0; axis < 3; ++axis) {
+    const int old = (z + 1 + axis) % 3;
+    while (from.voxel_mm[old] * least_voxels > longest_mm * (1 << splits[axis]) * (1 + 1e-9)) ++splits[axis];
+    grid.size[axis] = from.size[old] << splits[axis];
+    grid.voxel_mm[axis] = from.voxel_mm[old] / (1 << splits[axis]);
+    grid.axes[axis] = from.axes[old];
+    grid.origin_mm = grid.origin_mm - from.axes[old] * ((from.voxel_mm[old] - grid.voxel_mm[axis]) / 2);
+    stride[axis] = from_stride[old];
+    cell[axis] = static_cast<float>(grid.voxel_mm[axis]);
+  }
+  validate(grid);
+  const int materials = static_cast<int>(object.density_g_cm3.size());
+  OwnedLevel level(grid.size, cell, materials, true);
+  executor.run(grid.size[2], [&](std::size_t k, const Executor&) {
+    for (int j = 0; j < grid.size[1]; ++j) {
+      float* row = level.mean + scalar::block_index(level, 0, j, static_cast<int>(k)) * materials;
+      for (int m = 0; m < materials; ++m) {
+        const float* source =
+            object.density_g_cm3[m] + (k >> splits[2]) * stride[2] + (j >> splits[1]) * stride[1];
+        for (int i = 0; i < grid.size[0]; ++i) {
+          const float value = source[(i >> splits[0]) * stride[0]];
+          row[static_cast<std::size_t>(i) * materials + m] = value > kVacuumGCm3 ? value : 0.F;
+        }
+      }
+    }
+  });
+  return {grid, std::move(level), *std::min_element(splits.begin(), splits.end())};
+}
+
+OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor) {
+  std::array<int, 3> size{};
+  std::array<float, 3> cell{};
+  for (int axis = 0; axis < 3; ++axis) {
+    size[axis] = (fine.size[axis] + factor[axis] - 1) / factor[axis];
+    cell[axis] = fine.cell_mm[axis] * static_cast<float>(factor[axis]);
+  }
+  OwnedLevel level(size, cell, fine.materials, false);
+  std::copy(factor.begin(), factor.end(), level.factor);
+  return level;
+}
+
+void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
+                 std::uint32_t seed, const Executor& executor) {
+  executor.run(coarse.size[2], [&](std::size_t k, const Executor&) {
+    for (int j = 0; j < coarse.size[1]; ++j) {
+      for (int i = 0; i < coarse.size[0]; ++i) {
+        scalar::merge_block(fine, coarse, weights.data(), seed, i, j, static_cast<int>(k));
+      }
+    }
+  });
+}
+
+std::vector<OwnedLevel> pyramid_levels(OwnedLevel voxels, int least_levels) {
+  std::vector<OwnedLevel> levels;
+  levels.push_back(std::move(voxels));
+  while (levels.back().count() > 1 || static_cast<int>(levels.size()) <= least_levels) {
+    const Level& fine = levels.back();
+    const float shortest = *std::min_element(fine.cell_mm, fine.cell_mm + 3);
+    std::array<int, 3> factor{};
+    for (int axis = 0; axis < 3; ++axis) factor[axis] = fine.cell_mm[axis] < 1.42F * shortest ? 2 : 1;
+    levels.push_back(coarser_level(fine, factor));
+  }
+  return levels;
+}
+
+}  // namespace wambte

@@ -1,0 +1,55 @@
+// The Haar pyramid of an object.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "cpu/thread_pool.hpp"
+#include "volume/haar.hpp"
+#include "wambte/types.hpp"
+
+namespace wambte {
+
+/// A level and its memory, which is not cleared.
+struct OwnedLevel : Level {
+  OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count, bool voxels);
+  [[nodiscard]] std::size_t count() const { return static_cast<std::size_t>(size[0]) * size[1] * size[2]; }
+  [[nodiscard]] double volume_mm3() const {
+    return static_cast<double>(cell_mm[0]) * cell_mm[1] * cell_mm[2];
+  }
+  /// The side of a cube of a block's volume.
+  [[nodiscard]] double side_mm() const;
+
+ private:
+  std::unique_ptr<Block[]> block_memory_;
+  std::unique_ptr<float[]> value_memory_;
+};
+
+/// Throws InputError unless the object has `materials` arrays of finite densities of 0 or more.
+void validate(const Object& object, std::size_t materials, const Executor& executor);
+
+/// The object's voxels as the solver wants them.
+struct Voxels {
+  VoxelGrid grid;
+  OwnedLevel level;
+  int splits;  ///< How often the voxels were halved along every axis.
+};
+
+/// Copies the object, with the axis nearest to `upright` as z, and with its voxels halved until the longest
+/// side of the volume holds at least `least_voxels` of them.
+Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const Executor& executor);
+
+/// An unfilled level whose blocks are `factor` blocks of `fine`.
+OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor);
+/// Fills `coarse` from `fine`.
+void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
+                 std::uint32_t seed, const Executor& executor);
+
+/// Appends unfilled levels to the voxels until one block covers them and there are `least_levels` above them.
+/// Long sides of anisotropic voxels are left whole until the others catch up.
+std::vector<OwnedLevel> pyramid_levels(OwnedLevel voxels, int least_levels);
+
+}  // namespace wambte

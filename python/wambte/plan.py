@@ -1,0 +1,161 @@
+"""Scatter for a known object."""
+
+import logging
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wambte import _core
+from wambte._values import Doubles, Floats, Progress, whole
+from wambte.errors import InputError
+from wambte.materials import water
+from wambte.result import Estimate, Method
+from wambte.scanner import Scanner
+from wambte.settings import Settings, instruction_set, settings_from
+from wambte.solver import Solver
+from wambte.tables import build_tables
+from wambte.volume import Phantom, Volume
+
+_log = logging.getLogger("wambte")
+
+
+class Plan:
+    """The tables, pyramid and buffers for one scanner and object; it solves any number of views.
+
+    The keywords are those of `wambte.estimate`.
+    """
+
+    def __init__(self, scanner: Scanner, phantom: Phantom, **settings: Any) -> None:
+        if not isinstance(scanner, Scanner) or not isinstance(phantom, Phantom):
+            raise InputError("give a wambte.Scanner and then a wambte.Phantom")
+        start = time.perf_counter()
+        self._scanner, self._phantom, self._settings = scanner, phantom, settings_from(settings)
+        self._method = _method(scanner, phantom, self._settings)
+        self._set_up_seconds = time.perf_counter() - start
+
+    def estimate(
+        self, views: Any = None, *, components: bool = False, progress: Progress | None = None
+    ) -> Estimate:
+        """Solves the scanner's views, or those that `views` picks: indices or a slice."""
+        vectors, settings = self._vectors(views), self._settings
+        start = time.perf_counter()
+        result = self._method.solve(vectors, components, progress)
+        report = {
+            "method": settings.method,
+            "device": "cpu",
+            "tolerance": settings.target_error,
+            "views": len(vectors),
+            "set_up_seconds": self._set_up_seconds,
+            "seconds_per_view": (time.perf_counter() - start) / len(vectors),
+            "error_estimate": None,
+            "warnings": [],
+        } | result.report
+        if (
+            isinstance(self._method, Solver)
+            and (result.report["error_estimate"] or 0) > settings.target_error
+        ):
+            warning = (
+                f"the scatter's error may be {result.report['error_estimate']:.1%}, above the tolerance of "
+                f"{settings.target_error:.1%}; ask for a smaller tolerance, or use the method monte-carlo"
+            )
+            _log.warning(warning)
+            report["warnings"] = [warning]
+        if components and result.primary is None:
+            image = _direct("primary", self._scanner, vectors, self._phantom, settings.threads, None)
+            result = replace(result, primary=image)
+        return replace(result, report=report)
+
+    def refinement(self, view: int = 0) -> Volume:
+        """The Haar level of the block that holds each voxel in a view; -1 where the beam meets nothing."""
+        if not isinstance(self._method, Solver):
+            raise InputError(f"the method {self._settings.method!r} has no blocks; use 'wam'")
+        return self._method.leaf_levels(self._vectors([view]))
+
+    def _vectors(self, views: Any) -> Doubles:
+        vectors = self._scanner.vectors()
+        try:
+            picked = vectors if views is None else vectors[np.arange(len(vectors))[views].ravel()]
+        except (IndexError, TypeError) as error:
+            raise InputError(f"views is {views!r}; give a slice or indices below {len(vectors)}") from error
+        if len(picked) == 0:
+            raise InputError(f"views is {views!r}, which picks none of the {len(vectors)}")
+        return picked
+
+
+def estimate(
+    scanner: Scanner,
+    phantom: Phantom,
+    *,
+    components: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Estimate:
+    """The scatter in every view, as a fraction of the open beam.
+
+    The usual settings are `quality` ("fast", "standard" or "precise") or `tolerance`, `method`, `threads`
+    and `device`. docs/solver.md lists them all.
+    """
+    return Plan(scanner, phantom, **settings).estimate(components=components, progress=progress)
+
+
+def primary(
+    scanner: Scanner, phantom: Phantom, *, threads: int | None = None, progress: Progress | None = None
+) -> Floats:
+    """The unscattered signal as a fraction of the open beam, along an exact ray to each pixel's centre."""
+    return _direct("primary", scanner, scanner.vectors(), phantom, threads, progress)
+
+
+def mass_thickness(scanner: Scanner, phantom: Phantom, *, threads: int | None = None) -> Floats:
+    """Materials x views x rows x columns, in g/cm2."""
+    return _direct("thickness", scanner, scanner.vectors(), phantom, threads, None)
+
+
+def open_beam(scanner: Scanner, view: int = 0) -> Floats:
+    """What each pixel reads with no object and the collimator open, relative to the brightest."""
+    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, 1, None)[0]
+    return np.asarray(image / image.max())
+
+
+def detail_energy(scanner: Scanner, phantom: Phantom, level: int, **settings: Any) -> Floats:
+    """The material-weighted detail energy of each block [z, y, x] of a level, for each voxel in it."""
+    return Solver(scanner, phantom, settings_from(settings | {"level": level})).top_level()[1]
+
+
+def solve_blocks(scanner: Scanner, phantom: Phantom, level: int, mask: Any, **settings: Any) -> Estimate:
+    """Refines exactly the blocks in `mask`, which has the shape of `detail_energy`."""
+    solver = Solver(scanner, phantom, settings_from(settings | {"level": level}), np.asarray(mask, bool))
+    return solver.solve(scanner.vectors(), False, None)
+
+
+def _method(scanner: Scanner, phantom: Phantom, settings: Settings) -> Method:
+    if settings.method == "monte-carlo":
+        from wambte.methods.monte_carlo import MonteCarlo
+
+        return MonteCarlo(scanner, phantom, settings)
+    if settings.method == "kernel":
+        from wambte.methods.kernel import KernelMethod
+
+        return KernelMethod(scanner, phantom, settings)
+    if settings.method == "single-material":
+        from wambte.methods.single_material import as_water
+
+        return Solver(scanner, as_water(scanner, phantom), replace(settings, weights=None))
+    return Solver(scanner, phantom, settings)
+
+
+def _direct(
+    what: str,
+    scanner: Scanner,
+    vectors: Doubles,
+    phantom: Phantom | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> Floats:
+    tables = build_tables(scanner, phantom.materials if phantom else [water()])
+    grid, densities = (phantom.grid, phantom.densities) if phantom else (None, ())
+    count = 0 if threads is None else whole(threads, "threads", most=1024)
+    return _core.direct_images(
+        what, tables, scanner, vectors, grid, densities, count, instruction_set(), progress
+    )

@@ -1,0 +1,72 @@
+"""The methods that the core's transport solver runs: wam, coarse and full."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wambte import _core
+from wambte._values import Doubles, Floats, Progress
+from wambte.result import Estimate
+from wambte.scanner import Scanner
+from wambte.settings import Settings, instruction_set
+from wambte.tables import build_tables
+from wambte.volume import Phantom, Volume, VoxelGrid
+
+_WORST_OVER_VIEWS = ("error_estimate", "first_order_error", "higher_order_error", "node_error")
+
+
+class Solver:
+    """`marked` names the blocks of level W to refine, in place of any rule."""
+
+    def __init__(
+        self, scanner: Scanner, phantom: Phantom, settings: Settings, marked: NDArray[np.bool_] | None = None
+    ) -> None:
+        options = {
+            "method": settings.method,
+            "tolerance": settings.target_error,
+            "level": -1 if settings.level is None else settings.level,
+            "threshold": -1.0 if settings.threshold is None else settings.threshold,
+            "weights": settings.weights or (),
+            "marked": np.zeros(0, bool) if marked is None else marked,
+            "seed": settings.seed,
+            "threads": settings.threads or 0,
+            "isa": instruction_set(),
+            "device": settings.device,
+        }
+        tables = build_tables(scanner, phantom.materials)
+        upright = scanner.vectors()[0, 3].tolist()
+        self._core = _core.Solver(tables, scanner, phantom.grid, phantom.densities, upright, options)
+        # Blocks that stay whole at their centroids have a bias that the estimate does not see.
+        self._error_is_known = settings.method == "full" or (
+            settings.method == "wam" and not settings.threshold and marked is None
+        )
+
+    def solve(self, vectors: Doubles, components: bool, progress: Progress | None) -> Estimate:
+        images, views = self._core.solve(vectors, components, progress)
+        report = self._core.describe() | _summary(views)
+        if not self._error_is_known:
+            report |= {"error_estimate": None, "first_order_error": None}
+        return Estimate(**images, report=report)
+
+    def leaf_levels(self, vectors: Doubles) -> Volume:
+        levels, voxel_mm, origin_mm, axes = self._core.leaf_levels(vectors)
+        return Volume(levels.astype(np.float32), VoxelGrid(levels.shape[::-1], voxel_mm, origin_mm, axes))
+
+    def top_level(self) -> tuple[Floats, Floats]:
+        """Level W: the block means [z, y, x, material], and the weighted detail energy for each voxel."""
+        return self._core.top_level()
+
+
+def _summary(views: list[dict[str, Any]]) -> dict[str, Any]:
+    """The worst errors, and the mean of all else."""
+    summary: dict[str, Any] = {}
+    for key, first in views[0].items():
+        values = [view[key] for view in views]
+        if key in _WORST_OVER_VIEWS:
+            summary[key] = max(values)
+        elif isinstance(first, dict):
+            summary[key] = {stage: sum(v[stage] for v in values) / len(views) for stage in first}
+        else:
+            summary[key] = np.mean(values, axis=0).tolist()
+    return summary
