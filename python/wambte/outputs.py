@@ -77,12 +77,16 @@ def single_file(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> 
 
 def read_report(folder: Path) -> dict[str, Any] | None:
     """The folder's report.json, if wambte wrote it."""
+    return read_json(folder / REPORT, "format", "version", "command", "files")
+
+
+def read_json(path: Path, *keys: str) -> dict[str, Any] | None:
+    """The file's content, if it is there and has these keys."""
     try:
-        report = json.loads((folder / REPORT).read_bytes())
+        content = json.loads(path.read_bytes())
     except (OSError, ValueError):
         return None
-    ours = isinstance(report, dict) and {"format", "version", "command", "files"} <= report.keys()
-    return report if ours else None
+    return content if isinstance(content, dict) and set(keys) <= content.keys() else None
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -137,7 +141,7 @@ class _Guard:
                 )
         if taken and not self.overwrite:
             raise InputError(
-                f"{self.folder} already holds {', '.join(taken)}; pass --overwrite to replace, or write elsewhere"
+                f"{self.folder} already holds {', '.join(taken)}; pass --overwrite, or write elsewhere"
             )
 
 
