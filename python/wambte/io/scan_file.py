@@ -1,0 +1,245 @@
+"""The scan file: TOML that describes a scanner, and an object or a measured scan."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wambte.errors import InputError
+from wambte.io import schema
+from wambte.io.files import PathLike, blame, read_text, suffix_of
+from wambte.io.headers import locate
+from wambte.io.object_keys import build_object, build_reconstruction
+from wambte.io.readers import HDF5_SUFFIXES, Raw
+from wambte.io.scanner_keys import Folder, Layout, angles, build_layout, build_scanner, material
+from wambte.io.stacks import Stack, numbering_fault, open_files
+from wambte.reconstruction import Reconstruction
+from wambte.scan import Glare, Scan
+from wambte.scanner import Scanner
+from wambte.volume import Phantom, Volume
+
+_PATH_KEYS = (
+    "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat", "flat_angles_deg",
+    "nikon", "prior", "profile", "response", "rtk", "spectrum", "tube_output", "vectors",
+)  # fmt: skip
+
+
+def load(path: PathLike) -> "ScanFile":
+    """Reads a scan file and checks its keys. The files that it names are read when they are needed."""
+    with blame(path):
+        return ScanFile(Path(path), schema.validate(_parse(read_text(path))))
+
+
+class ScanFile:
+    """What a scan file describes. Each part is built when it is first asked for."""
+
+    def __init__(self, path: Path, keys: schema.FileKeys) -> None:
+        self.path = path
+        self._keys = keys
+        self._folder = Folder(path.absolute().parent if not path.is_absolute() else path.parent)
+
+    @cached_property
+    def scanner(self) -> Scanner:
+        with blame(self.path):
+            return build_scanner(self._keys, self._layout, self._folder)
+
+    @property
+    def has_object(self) -> bool:
+        return self._keys.object is not None
+
+    @property
+    def has_projections(self) -> bool:
+        return self._keys.projections is not None
+
+    @cached_property
+    def phantom(self) -> Phantom:
+        """The [object] table."""
+        with blame(self.path):
+            if self._keys.object is None:
+                raise InputError("there is no [object] table; add one with materials, ct or phantom")
+            if self._infers_bowtie:
+                raise InputError(
+                    'source.bowtie.profile is "flat", which only a measured scan has; give a CSV'
+                )
+            built = build_object(self._keys.object, self._folder, "object")
+            if isinstance(built, Volume):
+                from wambte.hu import phantom_from_hu
+
+                with blame("object.ct"):
+                    return phantom_from_hu(built)
+            return built
+
+    @cached_property
+    def scan(self) -> Scan:
+        """The scanner with the [projections] table."""
+        with blame(self.path):
+            keys = self._keys.projections
+            if keys is None:
+                raise InputError("there is no [projections] table; add one with files and flat")
+            scanner = self.scanner
+            options = self._calibration(keys) | self._by_view(keys)
+            if (glare := self._keys.detector.glare) is not None:
+                with blame("detector.glare"):
+                    options["glare"] = Glare(glare.share, glare.sigma_mm)
+            if self._infers_bowtie and self._keys.source and self._keys.source.bowtie:
+                options["bowtie_material"] = material(
+                    self._keys.source.bowtie.material, "source.bowtie.material"
+                )
+            return Scan(
+                scanner, self._projections(keys), values=keys.values, saturation=keys.saturation, **options
+            )
+
+    @cached_property
+    def reconstruction(self) -> Reconstruction:
+        """The [reconstruction] table, or the defaults."""
+        with blame(self.path):
+            return build_reconstruction(self._keys.reconstruction, self._folder)
+
+    @cached_property
+    def input_files(self) -> tuple[Path, ...]:
+        """This file, and every existing one that it names."""
+        files = [self.path]
+        for name in _paths(self._keys.model_dump(exclude_none=True)):
+            with suppress(InputError, OSError):
+                path = self._folder.path(name)
+                found = sorted(path.iterdir()) if path.is_dir() else self._folder.files(name)
+                files += found
+                files += [
+                    block.path for f in found if suffix_of(f) in (".mhd", ".nhdr") and (block := locate(f))
+                ]
+        return tuple(dict.fromkeys(files))
+
+    @property
+    def _infers_bowtie(self) -> bool:
+        source = self._keys.source
+        return source is not None and source.bowtie is not None and source.bowtie.profile == "flat"
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return build_layout(self._keys, self._folder, lambda: self._container and self._container.angles_deg)
+
+    @cached_property
+    def _container(self) -> Any:
+        """The HDF5 file of the projections, which may bring its own flats, darks and angles."""
+        keys = self._keys.projections
+        if (
+            keys is None
+            or not isinstance(keys.files, str)
+            or suffix_of(Path(keys.files)) not in HDF5_SUFFIXES
+        ):
+            return None
+        from wambte.io.hdf5 import open_hdf5
+
+        with blame("projections.files"):
+            whole = open_hdf5(self._folder.files(keys.files)[0], keys.dataset)
+        if whole.angles_deg is None or keys.frames is None:
+            return whole
+        return replace(whole, angles_deg=whole.angles_deg[_frame_slice(keys)])
+
+    def _projections(self, keys: schema.ProjectionKeys) -> Stack:
+        with blame("projections.files"):
+            stack = self._container.projections if self._container else self._open(keys.files, keys)
+            stack = self._turned(stack, keys).select(_frame_slice(keys))
+            views = self.scanner.shape[0]
+            if len(stack) != views and len(stack.files) > 1 and (fault := numbering_fault(stack.files)):
+                raise InputError(f"there are {len(stack)} frames for {views} angles, and {fault}")
+            return stack
+
+    def _calibration(self, keys: schema.ProjectionKeys) -> dict[str, Any]:
+        options = {}
+        for name in ("flat", "dark", "dead_pixels"):
+            value = getattr(keys, name)
+            with blame(f"projections.{name}"):
+                if isinstance(value, str):
+                    value = self._open(value, keys, name)
+                elif value is None and keys.values == "counts":
+                    value = getattr(
+                        self._container, name, self._layout.white_level if name == "flat" else None
+                    )
+                if isinstance(value, Stack):
+                    value = self._turned(value, keys)
+                    by_angle = name == "flat" and keys.flat_angles_deg is not None
+                    value = value[0] if len(value) == 1 and not by_angle else value
+            options[name] = value
+        return options
+
+    def _by_view(self, keys: schema.ProjectionKeys) -> dict[str, Any]:
+        from wambte.io.curves import read_rows
+
+        output: Any = keys.tube_output
+        if isinstance(output, str):
+            with blame("projections.tube_output"):
+                output = read_rows(self._folder.path(output), 1)[:, 0]
+        given = keys.flat_angles_deg
+        flat_angles = None if given is None else angles(given, self._folder, "projections.flat_angles_deg")
+        return {"tube_output": output, "flat_angles_deg": flat_angles}
+
+    def _open(self, names: str | list[str], keys: schema.ProjectionKeys, part: str = "") -> Stack:
+        files = [file for name in np.atleast_1d(names).tolist() for file in self._folder.files(name)]
+        if not part and len(files) > 1:  # A folder or a wide glob may hold the calibration frames as well.
+            others = [name for name in (keys.flat, keys.dark, keys.dead_pixels) if isinstance(name, str)]
+            taken = {file for name in others for file in self._folder.files(name)}
+            files = [file for file in files if file not in taken] or files
+        if part and suffix_of(files[0]) in HDF5_SUFFIXES:
+            from wambte.io.hdf5 import open_hdf5
+
+            whole = open_hdf5(files[0])
+            return getattr(whole, part, None) or whole.projections
+        frame = self.scanner.shape[1:]
+        rows, columns = frame[::-1] if keys.transpose else frame
+        raw = keys.raw and Raw(rows, columns, keys.raw.type, keys.raw.byte_order, keys.raw.header_bytes)
+        return open_files(files, raw=raw)
+
+    def _turned(self, stack: Stack, keys: schema.ProjectionKeys) -> Stack:
+        return stack.turned(
+            transpose=keys.transpose,
+            flip_rows=self._layout.flip_rows if keys.flip_rows is None else keys.flip_rows,
+            flip_columns=self._layout.flip_columns if keys.flip_columns is None else keys.flip_columns,
+        )
+
+
+def _frame_slice(keys: schema.ProjectionKeys) -> slice:
+    return (
+        slice(None) if keys.frames is None else slice(keys.frames.start, keys.frames.stop, keys.frames.step)
+    )
+
+
+def _paths(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _paths(item, name)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _paths(item, key)
+    elif isinstance(value, str) and key in _PATH_KEYS:
+        yield value
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # In "frames\view_*.tif" or "data\raw.mha" a backslash parts folders. To TOML it begins an escape.
+    def forward(match: re.Match[str]) -> str:
+        return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2])
+
+    text = re.sub(rf"""(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)("[^"\n]*"|\[[^\]]*\])""", forward, text)
+    try:
+        return tomllib.loads(text.replace("\u00a0", " "))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
+            mend = 'use straight quotes (")'
+        elif re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
+            mend = "write decimals with a point"
+        else:
+            mend = "write key = value, with text in quotes and numbers without units"
+        raise InputError(
+            f"this is not valid TOML: {error}{f': {line[:80]!r}' if line else ''}; {mend}"
+        ) from None
+    except RecursionError:
+        raise InputError("this is not a scan file: its brackets nest without end") from None

@@ -1,0 +1,175 @@
+"""From a scan file's [geometry], [detector] and [source] tables to a Scanner."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Doubles
+from wambte.detector import AntiScatterGrid, Detector, Response
+from wambte.errors import InputError
+from wambte.io import schema
+from wambte.io.curves import read_bowtie, read_response, read_rows, read_spectrum
+from wambte.io.files import blame
+from wambte.io.named_materials import named_material
+from wambte.io.stacks import find_files
+from wambte.materials import Material
+from wambte.scanner import Orbit, Scanner, Trajectory
+from wambte.source import Source, Spectrum
+
+_GEOMETRY_FILES = ("vectors", "rtk", "nikon", "astra")
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where a scan file's paths start. Paths from Windows may have backslashes, and the wrong case."""
+
+    base: Path
+
+    def path(self, name: str) -> Path:
+        if not name.strip() or "\0" in name:
+            raise InputError(f"the path is {name!r}; name a file")
+        path = self.base
+        for part in Path(name.replace("\\", "/")).parts:
+            if path.is_dir() and not (path / part).exists():
+                alike = [entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()]
+                part = alike[0] if len(alike) == 1 else part
+            path /= part
+        return path
+
+    def files(self, pattern: str) -> list[Path]:
+        path = self.path(pattern)
+        return find_files(path.relative_to(self.base) if path.is_relative_to(self.base) else path, self.base)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The path and the pixel grid, and what a geometry file says of its frames."""
+
+    geometry: Orbit | Trajectory
+    detector: Detector
+    flip_rows: bool = False
+    flip_columns: bool = False
+    white_level: float | None = None
+    tube: dict[str, Any] = field(default_factory=dict)
+
+
+def build_scanner(keys: schema.FileKeys, layout: Layout, folder: Folder) -> Scanner:
+    detector = replace(layout.detector, response=_response(keys.detector.response, folder))
+    if (grid := keys.detector.grid) is not None:
+        given = grid.given()
+        for name in given.keys() & {"strip_material", "gap_material"}:
+            given[name] = material(given[name], f"detector.grid.{name}")
+        with blame("detector.grid"):
+            detector = replace(detector, grid=AntiScatterGrid(**given))
+    return Scanner(layout.geometry, detector, _source(keys.source, folder))
+
+
+def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[[], Any]) -> Layout:
+    if keys.geometry is None:
+        raise InputError("there is no [geometry] table; add one")
+    given = keys.geometry.given()
+    kind = next((name for name in _GEOMETRY_FILES if name in given), None)
+    if kind is None:
+        if "angles_deg" in given:
+            given["angles_deg"] = angles(given["angles_deg"], folder, "geometry.angles_deg")
+        elif (stored := stored_angles()) is not None:
+            given["angles_deg"] = stored
+        _require(given, "geometry", "source_to_axis_mm", "source_to_detector_mm", "angles_deg")
+        with blame("geometry"):
+            orbit = Orbit(**given)
+        return Layout(orbit, _panel(keys.detector))
+    if extra := sorted(given.keys() - {kind} - ({"angles_deg"} if kind == "nikon" else set())):
+        raise InputError(f"geometry.{kind} gives the whole geometry; remove geometry.{extra[0]}")
+    if extra := sorted(keys.detector.model_fields_set & {"offset_mm", "tilt_deg"}):
+        raise InputError(f"geometry.{kind} places the detector; remove detector.{extra[0]}")
+    if kind != "vectors":
+        from wambte.io.toolkit_keys import toolkit_layout
+
+        return toolkit_layout(kind, keys, folder)
+    detector = _panel(keys.detector)
+    with blame("geometry.vectors"):
+        return Layout(Trajectory(read_rows(folder.path(given[kind]), 12).reshape(-1, 4, 3)), detector)
+
+
+def panel_keys(keys: schema.DetectorKeys) -> dict[str, Any]:
+    return keys.given("response", "grid", "glare")
+
+
+def angles(given: str | list[float] | schema.AngleRange, folder: Folder, key: str) -> Doubles:
+    if isinstance(given, str):
+        with blame(key):
+            return read_rows(folder.path(given), 1)[:, 0]
+    if isinstance(given, list):
+        return np.array(given, np.float64)
+    if given.stop is not None:
+        return np.linspace(given.start, given.stop, given.count, endpoint=False)
+    return given.start + (given.step or 0.0) * np.arange(given.count, dtype=np.float64)
+
+
+def material(given: str | schema.MaterialKeys, key: str) -> Material:
+    with blame(key):
+        if isinstance(given, str):
+            return named_material(given)
+        keys = given.given("density")
+        if "name" in keys and not keys.keys() & {"formula", "mass_fractions", "nist"}:
+            import xraylib
+
+            known = named_material(keys["name"])
+            keys["mass_fractions"] = {xraylib.AtomicNumberToSymbol(z): w for z, w in known.mass_fractions}
+            keys.setdefault("density_g_cm3", known.density_g_cm3)
+        return Material(**keys)
+
+
+def _require(given: dict[str, Any], table: str, *names: str) -> None:
+    for name in names:
+        if name not in given:
+            raise InputError(f"{table}.{name} is missing; add it")
+
+
+def _panel(keys: schema.DetectorKeys, **known: Any) -> Detector:
+    given = known | panel_keys(keys)
+    _require(given, "detector", "columns", "rows", "pixel_mm")
+    return Detector(**given)
+
+
+def _response(given: str | schema.ResponseKeys, folder: Folder) -> Response:
+    with blame("detector.response"):
+        if given in ("energy", "counting"):
+            return Response.energy() if given == "energy" else Response.counting()
+        if isinstance(given, str):
+            if "." not in given and not folder.path(given).exists():
+                raise InputError(
+                    f'{given!r} is no response; give "energy", "counting", a CSV file, or a table like '
+                    '{ scintillator = "CsI", thickness_mm = 0.6 }'
+                )
+            return read_response(folder.path(given))
+        if (given.scintillator is None) != (given.thickness_mm is None):
+            raise InputError("scintillator and thickness_mm go together; give both, or threshold_kev alone")
+        if given.scintillator is None or given.thickness_mm is None:
+            return Response.counting(given.threshold_kev or 0.0)
+        return Response.scintillator(material(given.scintillator, "scintillator"), given.thickness_mm)
+
+
+def _source(keys: schema.SourceKeys | None, folder: Folder) -> Source:
+    if keys is None:
+        raise InputError("there is no [source] table; add one with spectrum, tube or energy_kev")
+    if keys.spectrum is not None:
+        with blame("source.spectrum"):
+            spectrum = read_spectrum(folder.path(keys.spectrum))
+    elif keys.tube is not None:
+        with blame("source.tube"):
+            filters = [(material(f.material, "filters"), f.thickness_mm) for f in keys.tube.filters]
+            spectrum = Spectrum.from_tube(**keys.tube.given("filters"), filters=filters)
+    else:
+        with blame("source.energy_kev"):
+            spectrum = Spectrum.line(keys.energy_kev or 0.0)
+    bowtie = None
+    if keys.bowtie is not None and keys.bowtie.profile != "flat":
+        with blame("source.bowtie"):
+            bowtie = read_bowtie(folder.path(keys.bowtie.profile), material(keys.bowtie.material, "material"))
+    field_mm: Any = keys.field_mm and (keys.field_mm.u, keys.field_mm.v)
+    with blame("source"):
+        return Source(spectrum, field_mm, bowtie)
