@@ -19,14 +19,15 @@ from wambte.outputs import REPORT, Stage, results
 from wambte.result import Estimate
 from wambte.scanner import Scanner
 from wambte.settings import Settings
-from wambte.volume import Volume
+from wambte.volume import Phantom, Volume
 
 if TYPE_CHECKING:
     from wambte.checks import Finding
+    from wambte.io import ScanFile
 
 log = logging.getLogger("wambte")
 
-VOLUME_FORMATS = ("mha", "mhd", "nrrd", "nii", "nii.gz", "tif", "dicom")
+VOLUME_FORMATS = ("mha", "mhd", "nrrd", "nii", "nii.gz", "vtk", "tif", "npy", "dicom")
 PAGE = "report.html"
 _PARTS = ("primary", "compton", "rayleigh", "multiple")
 _CHUNK_BYTES = 32 * 2**20  # Of one image; a chunk with components holds five or six.
@@ -43,7 +44,7 @@ def estimate(
     progress: Progress | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    from wambte import checks, io
+    from wambte import io
 
     parts = ("scatter", *_PARTS) if components else ("scatter",)
     chosen = asdict(Settings(**settings))
@@ -51,7 +52,7 @@ def estimate(
         scanner, phantom = file.scanner, file.phantom
         stage.reserve(len(parts) * projection_bytes(scanner))
         if not no_checks:
-            heed(checks.check_phantom(scanner, phantom))
+            _check_object(scanner, phantom)
         chunks: Iterable[Estimate]
         if interpolate is None:
             chunks = _in_chunks(wambte.Plan(scanner, phantom, **settings), scanner, components, progress)
@@ -90,8 +91,6 @@ def correct(
     progress: Progress | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    from wambte import checks
-
     Settings(**settings)
     images = () if volume_only else ("projections.mha", "scatter.mha")
     with job("correct", scan, output, overwrite, [_volume_name(volume_format), *images, PAGE]) as (
@@ -100,7 +99,7 @@ def correct(
     ):
         stage.reserve(len(images) * projection_bytes(file.scanner))
         if not no_checks:
-            heed(checks.check(file.scan, file.reconstruction))
+            _check_scan(file)
         correct_into(
             stage,
             file.scan,
@@ -154,12 +153,10 @@ def reconstruct(
     device: str = "auto",
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    from wambte import checks
-
     Settings(threads=threads, device=device)
     with job("reconstruct", scan, output, overwrite, [_volume_name(volume_format)]) as (file, stage):
         if not no_checks:
-            heed(checks.check(file.scan, file.reconstruction))
+            _check_scan(file)
         volume = wambte.reconstruct(
             file.scan, file.reconstruction, threads=threads, device=device, progress=progress
         )
@@ -174,7 +171,7 @@ def reconstruct(
 @contextmanager
 def job(
     command: str, source: Path, output: Path, overwrite: bool, names: Sequence[str]
-) -> Iterator[tuple[Any, Stage]]:
+) -> Iterator[tuple["ScanFile", Stage]]:
     from wambte import io
 
     start = time.perf_counter()
@@ -208,7 +205,19 @@ def fingerprint(source: Path, inputs: Iterable[Path]) -> str:
     return digest.hexdigest()
 
 
-def heed(findings: Sequence["Finding"]) -> None:
+def _check_object(scanner: Scanner, phantom: Phantom) -> None:
+    from wambte.checks import check_phantom
+
+    _heed(check_phantom(scanner, phantom))
+
+
+def _check_scan(file: "ScanFile") -> None:
+    from wambte.checks import check
+
+    _heed(check(file.scan, file.reconstruction))
+
+
+def _heed(findings: Sequence["Finding"]) -> None:
     """Logs the warnings, and stops at errors."""
     for finding in findings:
         if finding.severity != "error":

@@ -69,10 +69,11 @@ def results(
 @contextmanager
 def single_file(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A scratch path of the same name, which becomes `path` if all goes well."""
+    from wambte.io.files import staged
+
     _Guard(path.parent, overwrite, inputs).check([path.name])
-    with _created(path.parent), _staged(path.parent, ".wambte-file-") as stage:
-        yield stage / path.name
-        (stage / path.name).replace(path)
+    with _created(path.parent), staged(path) as scratch:
+        yield scratch
 
 
 def read_report(folder: Path) -> dict[str, Any] | None:
@@ -176,9 +177,9 @@ def _locked(folder: Path) -> Iterator[bool]:
 
 
 @contextmanager
-def _staged(folder: Path, prefix: str = _STAGE) -> Iterator[Path]:
+def _staged(folder: Path) -> Iterator[Path]:
     try:
-        path = Path(tempfile.mkdtemp(prefix=prefix, dir=folder))
+        path = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from error
     try:
