@@ -1,6 +1,7 @@
 """Users' files in and out: scan files, images, tables, and other toolkits' geometry."""
 
 from wambte.io.curves import read_bowtie, read_response, read_spectrum
+from wambte.io.presets import preset_names, preset_text
 from wambte.io.readers import Raw
 from wambte.io.scan_file import ScanFile, load
 from wambte.io.stacks import Stack, open_projections
@@ -14,6 +15,8 @@ __all__ = [
     "Stack",
     "load",
     "open_projections",
+    "preset_names",
+    "preset_text",
     "read_bowtie",
     "read_response",
     "read_spectrum",

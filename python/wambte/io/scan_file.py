@@ -105,7 +105,7 @@ class ScanFile:
     def input_files(self) -> tuple[Path, ...]:
         """This file, and every existing one that it names."""
         files = [self.path]
-        for name in _paths(self._keys.model_dump(exclude_none=True)):
+        for name in _paths(self._keys):
             with suppress(InputError, OSError):
                 path = self._folder.path(name)
                 found = sorted(path.iterdir()) if path.is_dir() else self._folder.files(name)
@@ -211,8 +211,8 @@ def _frame_slice(keys: schema.ProjectionKeys) -> slice:
 
 
 def _paths(value: Any, key: str = "") -> Iterator[str]:
-    if isinstance(value, dict):
-        for name, item in value.items():
+    if isinstance(value, schema.Keys):
+        for name, item in value:
             yield from _paths(item, name)
     elif isinstance(value, list):
         for item in value:

@@ -1,0 +1,41 @@
+"""Finds the mistakes in a scan's description that would give a wrong result and no error."""
+
+from wambte._values import Progress
+from wambte.checks.consistency import geometry_against_frames
+from wambte.checks.description import check_grid, check_object, check_scanner
+from wambte.checks.drawing import draw_geometry
+from wambte.checks.finding import Finding
+from wambte.checks.frames import check_values, damaged_frames
+from wambte.checks.sample import take_sample
+from wambte.reconstruction import Reconstruction
+from wambte.scan import Scan
+from wambte.scanner import Scanner
+from wambte.volume import Phantom
+
+__all__ = ["Finding", "check", "check_phantom", "draw_geometry"]
+
+
+def check(
+    scan: Scan,
+    reconstruction: Reconstruction | None = None,
+    *,
+    every_frame: bool = False,
+    progress: Progress | None = None,
+) -> list[Finding]:
+    """What looks wrong with a scan, errors first. It reads about a dozen frames, or `every_frame`."""
+    wanted = reconstruction or Reconstruction()
+    findings = list(check_scanner(scan.scanner, needs_a_turn=wanted.prior is None))
+    sound = not findings
+    findings += check_grid(scan.scanner, wanted) if sound else []
+    sample = take_sample(scan)
+    faults = [*check_values(scan, sample)] or [*damaged_frames(scan, sample, every_frame, progress)]
+    findings += faults
+    if sound and all(fault.severity != "error" for fault in faults):  # One mistake gets one message.
+        findings += geometry_against_frames(scan.scanner, wanted, sample)
+    return sorted(findings, key=lambda finding: finding.severity)
+
+
+def check_phantom(scanner: Scanner, phantom: Phantom) -> list[Finding]:
+    """What looks wrong with a scanner and a known object, errors first."""
+    findings = [*check_scanner(scanner, needs_a_turn=False)] or [*check_object(scanner, phantom)]
+    return sorted(findings, key=lambda finding: finding.severity)
