@@ -5,6 +5,10 @@
 
 namespace py = pybind11;
 
+namespace wambte::bindings {
+void bind_tables(py::module_& module);
+}
+
 namespace {
 
 void raise(const char* type, const char* message) {
@@ -26,6 +30,7 @@ void translate(std::exception_ptr error) {
 
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
+  wambte::bindings::bind_tables(module);
   wambte::bindings::bind_transport(module);
   module.def("available_threads", &wambte::available_threads);
   module.def("supported_isas", [] {

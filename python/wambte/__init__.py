@@ -10,6 +10,7 @@ from wambte.result import Estimate
 from wambte.scan import Glare, Scan
 from wambte.scanner import Orbit, Scanner, Trajectory
 from wambte.source import Bowtie, Source, Spectrum
+from wambte.table_file import export_tables
 from wambte.volume import Phantom, Volume, VoxelGrid
 
 __version__ = "0.1.0"
@@ -39,6 +40,7 @@ __all__ = [
     "WambteError",
     "bone",
     "estimate",
+    "export_tables",
     "primary",
     "water",
 ]

@@ -14,6 +14,7 @@ COMMANDS = {
     "correct": "solving",
     "reconstruct": "solving",
     "estimate": "solving",
+    "tables": "tables",
 }
 """Each command and the module of this package that defines it under that name, in the order of --help."""
 

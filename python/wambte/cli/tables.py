@@ -1,0 +1,37 @@
+"""tables."""
+
+from pathlib import Path
+
+import click
+
+from wambte.cli import options
+from wambte.outputs import single_file
+from wambte.table_file import table_bytes
+
+
+@click.command()
+@click.argument("scan", type=options.EXISTING_FILE, metavar="SCAN.toml")
+@click.option(
+    "-o",
+    "--output",
+    type=options.NEW_FILE,
+    required=True,
+    metavar="FILE",
+    help="The file, such as tables.wbt.",
+)
+@options.overwrite
+@options.verbosity
+def tables(scan: Path, output: Path, overwrite: bool) -> None:
+    """Export the physics that the C++ and C library loads.
+
+    The file holds the spectrum, response, bowtie and grid, and the cross sections of the materials of
+    [object], or else of [reconstruction]. Prints the materials in the order that their densities must have.
+    """
+    from wambte import io
+
+    file = io.load(scan)
+    with single_file(output, overwrite=overwrite, inputs=file.input_files) as scratch:
+        materials = file.phantom.materials if file.has_object else file.reconstruction.materials or ()
+        scratch.write_bytes(table_bytes(file.scanner, materials))
+    for index, material in enumerate(materials):
+        click.echo(f"{index} {material.name}")

@@ -1,0 +1,33 @@
+"""The file that carries a scanner's and its materials' physics to the C++ and C library."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from wambte import _core
+from wambte.errors import InputError
+from wambte.materials import Material
+from wambte.scanner import Scanner
+from wambte.tables import build_tables
+
+
+def export_tables(path: str | os.PathLike[str], scanner: Scanner, materials: Sequence[Material]) -> None:
+    """Writes the cross sections, spectrum, response, bowtie and grid, replacing any file at `path`.
+
+    The library takes one density array for each of `materials`, in this order. docs/sdk.md has the rest.
+    """
+    from wambte.outputs import single_file
+
+    content = table_bytes(scanner, materials)
+    with single_file(Path(path), overwrite=True) as scratch:
+        scratch.write_bytes(content)
+
+
+def table_bytes(scanner: Scanner, materials: Sequence[Material]) -> bytes:
+    if not isinstance(scanner, Scanner):
+        raise InputError(f"scanner is a {type(scanner).__name__}; give a wambte.Scanner")
+    if not (
+        isinstance(materials, Sequence) and materials and all(isinstance(m, Material) for m in materials)
+    ):
+        raise InputError(f"materials is {materials!r}; give a list of at least one wambte.Material")
+    return _core.encode_tables(build_tables(scanner, materials))
