@@ -7,7 +7,8 @@ namespace py = pybind11;
 
 namespace wambte::bindings {
 void bind_tables(py::module_& module);
-}
+void bind_montecarlo(py::module_& module);
+}  // namespace wambte::bindings
 
 namespace {
 
@@ -32,6 +33,7 @@ PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
   wambte::bindings::bind_tables(module);
   wambte::bindings::bind_transport(module);
+  wambte::bindings::bind_montecarlo(module);
   module.def("available_threads", &wambte::available_threads);
   module.def("supported_isas", [] {
     std::vector<std::string> names;

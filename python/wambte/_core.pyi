@@ -40,3 +40,26 @@ def direct_images(
     progress: Progress | None,
     /,
 ) -> Floats: ...
+
+class MonteCarlo:
+    def __init__(
+        self,
+        scanner: Scanner,
+        tables: Tables,
+        grid: VoxelGrid,
+        densities: Sequence[Floats],
+        threads: int,
+        isa: str,
+        /,
+    ) -> None: ...
+    def run(
+        self,
+        vectors: Doubles,
+        histories: int,
+        seed: int,
+        forced_detection: bool,
+        block: tuple[int, int],
+        progress: Progress | None,
+        /,
+    ) -> tuple[Doubles, Doubles, Doubles]: ...
+    def open_beam(self, vectors: Doubles, /) -> Doubles: ...

@@ -1,0 +1,116 @@
+// The kernels of montecarlo/rays.hpp.
+#include "montecarlo/detection.hpp"
+
+namespace wambte::WAMBTE_ISA {
+namespace {
+
+WAMBTE_FN Real3 load3(const float (&p)[3][mc::kRays], int i) {
+  return {load(p[0] + i), load(p[1] + i), load(p[2] + i)};
+}
+
+struct Draw {
+  Real mm, mm_per_s;
+};
+
+WAMBTE_FN Draw draw(const mc::Aims& aims, int side, int i, float half_mm) {
+  const Real s = load(aims.s[side] + i), width = load(aims.width_mm + i);
+  const Real secant = inverse_sqrt(max((1.F - s) * (1.F + s), splat(1e-7F)));
+  return {clamp(load(aims.centre_mm[side] + i) + width * s * secant, -half_mm, half_mm),
+          width * secant * secant * secant};
+}
+
+WAMBTE_FN Real exit_mm(const mc::Voxels& voxels, int axis, Real position, Real direction) {
+  const Real inverse = safe_inverse(direction);
+  const float far = static_cast<float>(voxels.size[axis]) * voxels.voxel_mm[axis];
+  return (inverse > 0.F ? far - position : -position) * inverse;
+}
+
+/// Where a ray next crosses a plane of voxels along one axis.
+struct Crossing {
+  Real next_mm, apart_mm;
+  Int stride, offset;
+};
+
+WAMBTE_FN Crossing first_crossing(const mc::Voxels& voxels, const mc::Rays& rays, int i, int axis,
+                                  int stride) {
+  const float voxel = voxels.voxel_mm[axis];
+  const Real position = load(rays.position[axis] + i), inverse = safe_inverse(load(rays.direction[axis] + i));
+  const Real cell = clamp(floor(position * (1 / voxel)), 0, static_cast<float>(voxels.size[axis] - 1));
+  const Real plane = (inverse > 0.F ? cell + 1.F : cell) * voxel;
+  return {abs((plane - position) * inverse), abs(inverse) * voxel,
+          inverse > 0.F ? splat(stride) : splat(-stride), to_int(cell) * stride};
+}
+
+WAMBTE_FN void pass(Crossing& c, Real at_mm, Int& index) {
+  index = c.next_mm <= at_mm ? index + c.stride : index;
+  c.next_mm = c.next_mm <= at_mm ? c.next_mm + c.apart_mm : c.next_mm;
+}
+
+}  // namespace
+
+void aim_rays(const mc::Spectra& t, const mc::Voxels& voxels, const mc::Surface& surface, mc::Aims& aims,
+              int count) {
+  for (int i = 0; i < count; i += kLanes) {
+    const Draw along = draw(aims, 0, i, surface.half_mm[0]), up = draw(aims, 1, i, surface.half_mm[1]);
+    const SurfacePoint point = surface_point(surface, along.mm, up.mm);
+    const Real3 from = load3(aims.position, i), ray = point.position - from;
+    const Real squared = max(dot(ray, ray), splat(1e-12F)), per_mm = inverse_sqrt(squared);
+    const Real3 out = ray * per_mm, turn = out - load3(aims.direction, i);
+    const Real versine = 0.5F * dot(turn, turn), energy = load(aims.energy_kev + i);
+    const Int shape = load(aims.shape + i);
+    const Real kept =
+        (shape & 1) == 1 ? splat(1.F) : reciprocal(1.F + energy * mc::kPerElectronKev * versine);
+    const Int bin = energy_bin(t, energy * kept);
+    const Real phase = angular_factor(kept, versine) *
+                       gather(t.shape, shape * mc::kTransferBins + transfer_bin(energy, versine));
+    const Real solid_angle =
+        max(dot(out, point.normal), splat(0.F)) * per_mm * per_mm * along.mm_per_s * up.mm_per_s;
+    store(aims.score + i, load(aims.score + i) * phase * solid_angle * detect(t, surface, point, out, bin));
+
+    const Real box = min(min(exit_mm(voxels, 0, from.x, out.x), exit_mm(voxels, 1, from.y, out.y)),
+                         exit_mm(voxels, 2, from.z, out.z));
+    const Real length = max(min(box, squared * per_mm), splat(0.F));
+    const Real steps_per_mm = abs(out.x) * (1 / voxels.voxel_mm[0]) + abs(out.y) * (1 / voxels.voxel_mm[1]) +
+                              abs(out.z) * (1 / voxels.voxel_mm[2]);
+    store(aims.direction[0] + i, out.x);
+    store(aims.direction[1] + i, out.y);
+    store(aims.direction[2] + i, out.z);
+    store(aims.length_mm + i, length);
+    store(aims.steps + i, to_int(length * steps_per_mm));
+    store(aims.energy_bin + i, bin);
+    store(aims.pixel + i, pixel_at(surface, along.mm, up.mm));
+  }
+}
+
+void trace_rays(const mc::Spectra& t, const mc::Voxels& voxels, mc::Rays& rays, int count) {
+  const Int last = splat(voxels.count - 1);
+  for (int i = 0; i < count; i += kLanes) {
+    const Real end = load(rays.length_mm + i);
+    const Int row = load(rays.energy_bin + i) * (3 * t.materials);
+    Real depth{};
+    for (int pair = 0; pair < t.materials / 2; ++pair) {
+      const std::int32_t* words = voxels.words + static_cast<std::ptrdiff_t>(pair) * voxels.count;
+      Crossing x = first_crossing(voxels, rays, i, 0, 1),
+               y = first_crossing(voxels, rays, i, 1, voxels.size[0]),
+               z = first_crossing(voxels, rays, i, 2, voxels.size[0] * voxels.size[1]);
+      Int index = x.offset + y.offset + z.offset;
+      Real low{}, high{};
+      for (Real at{}; any(at < end);) {
+        const Real plane = min(min(x.next_mm, y.next_mm), z.next_mm), to = min(plane, end);
+        // Rounding may step a hair out of the box, and finished lanes run on with steps of no length.
+        const Int word = gather_where(at < end, words, min(max(index, splat(0)), last));
+        low += (to - at) * to_real(word & 0xffff);
+        high += (to - at) * to_real(as_signed(as_unsigned(word) >> 16));
+        pass(x, to, index);
+        pass(y, to, index);
+        pass(z, to, index);
+        at = to;
+      }
+      depth +=
+          low * gather(t.coefficients, row + 6 * pair) + high * gather(t.coefficients, row + 6 * pair + 3);
+    }
+    store(rays.transmission + i, exp2(depth * -mc::kLog2E));
+  }
+}
+
+}  // namespace wambte::WAMBTE_ISA

@@ -1,0 +1,42 @@
+// The two ways to follow photons and score them.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "montecarlo/exposure.hpp"
+
+namespace wambte::mc {
+
+/// Histories that make one independent estimate of the image.
+struct Batch {
+  std::int64_t histories;
+  Random random;
+  double* parts;  ///< kParts images, to add the signal of all histories to.
+};
+
+class Estimator {
+ public:
+  virtual ~Estimator() = default;
+  /// Several threads may call this at once. `executor` lets the caller poll and cancel.
+  virtual void run(Batch& batch, const Executor& executor) const = 0;
+
+ protected:
+  /// Calls history(i) for the whole batch, in slices that are short enough to cancel between.
+  template <class History>
+  static void for_each_history(const Batch& batch, const Executor& executor, History history) {
+    constexpr std::int64_t kSlice = 512;
+    executor.run((batch.histories + kSlice - 1) / kSlice, [&](std::size_t slice, const Executor&) {
+      const std::int64_t first = static_cast<std::int64_t>(slice) * kSlice;
+      for (std::int64_t i = first; i < std::min(first + kSlice, batch.histories); ++i) history(i);
+    });
+  }
+};
+
+/// Photons are absorbed, scatter and reach the panel as in nature. Only the bowtie, the grid and the
+/// response act as weights.
+std::unique_ptr<Estimator> make_analog(const Exposure& exposure);
+/// Every collision sends rays to the panel; see forced.cpp.
+std::unique_ptr<Estimator> make_forced(const Exposure& exposure, Isa isa);
+
+}  // namespace wambte::mc

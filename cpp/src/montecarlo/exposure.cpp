@@ -1,0 +1,161 @@
+#include "montecarlo/exposure.hpp"
+
+#include <numeric>
+
+#include "physics/cross_sections.hpp"
+
+namespace wambte::mc {
+namespace {
+
+Point to_point(Vec3 a) { return {static_cast<float>(a.x), static_cast<float>(a.y), static_cast<float>(a.z)}; }
+
+Surface make_surface(const Panel& panel, const GridTable& grid) {
+  const Detector& d = panel.detector;
+  Surface s{};
+  to_floats(panel.centre, s.centre);
+  to_floats(panel.u, s.u);
+  to_floats(panel.v, s.v);
+  to_floats(panel.normal, s.normal);
+  to_floats(panel.foot - panel.normal * grid.focus_mm, s.focus);
+  s.columns = d.columns;
+  s.rows = d.rows;
+  for (int side = 0; side < 2; ++side) {
+    s.half_mm[side] = static_cast<float>(d.pixel_mm[side] * (side == 0 ? d.columns : d.rows) / 2);
+    s.per_pixel_mm[side] = static_cast<float>(1 / d.pixel_mm[side]);
+  }
+  s.curvature_per_mm = d.radius_mm > 0 ? static_cast<float>(1 / d.radius_mm) : 0;
+  const int layers = grid.crossed ? 2 : 1;
+  s.grid = {static_cast<float>(grid.strip_mm), static_cast<float>(grid.strip_mm + grid.gap_mm),
+            static_cast<float>(grid.height_mm), grid.height_mm > 0 ? layers : 0};
+  return s;
+}
+
+/// The collimated field, less what passes beside the box.
+std::array<double, 4> useful_field(const Panel& panel, const Point& extent) {
+  std::array<double, 4> shadow{HUGE_VAL, -HUGE_VAL, HUGE_VAL, -HUGE_VAL};
+  for (const unsigned corner : {0, 1, 2, 3, 4, 5, 6, 7}) {
+    const auto end = [&](unsigned bit, float mm) { return (corner & bit) != 0 ? mm : 0.0; };
+    const Vec3 point{end(1, extent.x), end(2, extent.y), end(4, extent.z)};
+    if (dot(point - panel.source, panel.normal) <= 0) return panel.field_mm;
+    const auto [a, b] = panel.project(point);
+    shadow = {std::min(shadow[0], a), std::max(shadow[1], a), std::min(shadow[2], b), std::max(shadow[3], b)};
+  }
+  const auto& field = panel.field_mm;
+  return {std::clamp(shadow[0], field[0], field[1]), std::clamp(shadow[1], field[0], field[1]),
+          std::clamp(shadow[2], field[2], field[3]), std::clamp(shadow[3], field[2], field[3])};
+}
+
+double total(const std::vector<double>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
+
+/// The signal for each photon that the source sends towards a point of the panel.
+double open_signal(const Exposure& e, const PanelPoint& at, Vec3 direction) {
+  const Tables& t = e.tables;
+  const auto bowtie_mm =
+      static_cast<float>(bowtie_thickness_mm(t, e.panel.fan_angle_deg(e.panel.project(at.position)[0])));
+  const scalar::SurfacePoint point{to_point(at.position), to_point(at.normal), to_point(at.tangent)};
+  double signal = 0;
+  for (std::size_t line = 0; line < t.line_kev.size(); ++line) {
+    const int bin = e.interactions.bin(static_cast<float>(t.line_kev[line]));
+    signal += t.line_photons[line] * std::exp(-bowtie_mm * e.interactions.bowtie_per_mm(bin)) *
+              scalar::detect(e.interactions.spectra(), e.surface, point, to_point(direction), bin);
+  }
+  return signal / total(t.line_photons);
+}
+
+}  // namespace
+
+Lines::Lines(const Tables& tables, const std::vector<double>& preference) {
+  const std::vector<double>& photons = tables.line_photons;
+  const double chances = std::inner_product(photons.begin(), photons.end(), preference.begin(), 0.0);
+  const double all = total(photons);
+  double sum = 0;
+  for (std::size_t line = 0; line < photons.size(); ++line) {
+    if (photons[line] * preference[line] <= 0) continue;
+    sum += photons[line] * preference[line] / chances;
+    energy_kev_.push_back(static_cast<float>(tables.line_kev[line]));
+    weight_.push_back(static_cast<float>(chances / (all * preference[line])));
+    below_.push_back(static_cast<float>(sum));
+  }
+  below_.back() = 1;
+  for (int i = 0; i < kGuides; ++i) {
+    guide_[i] =
+        std::lower_bound(below_.begin(), below_.end(), static_cast<float>(i) / kGuides) - below_.begin();
+  }
+}
+
+Exposure::Exposure(const Tables& t, const Interactions& i, const Medium& m, const Detector& detector,
+                   const View& view)
+    : tables(t),
+      interactions(i),
+      medium(m),
+      panel(detector, to_volume_frame(view, m.grid())),
+      surface(make_surface(panel, t.grid)),
+      field_mm_(useful_field(panel, m.extent_mm())),
+      source_(to_point(panel.source)),
+      to_corner_(to_point(panel.plane_point(field_mm_[0], field_mm_[2]) - panel.source)),
+      across_(to_point(panel.u * (field_mm_[1] - field_mm_[0]))),
+      up_(to_point(panel.v * (field_mm_[3] - field_mm_[2]))),
+      area_times_distance_(static_cast<float>((field_mm_[1] - field_mm_[0]) * (field_mm_[3] - field_mm_[2]) *
+                                              panel.distance_mm)) {}
+
+bool Exposure::emit(float a, float b, float line, const Lines& lines, Photon& photon) const {
+  const Point ray = to_corner_ + across_ * a + up_ * b;
+  const float per_mm = 1 / std::sqrt(dot(ray, ray));
+  photon = {source_, ray * per_mm, 0, area_times_distance_ * per_mm * per_mm * per_mm};
+  lines.draw(line, photon);
+  if (!tables.bowtie.fan_angle_deg.empty()) {
+    const double fan_deg = panel.fan_angle_deg(field_mm_[0] + a * (field_mm_[1] - field_mm_[0]));
+    photon.weight *= std::exp(-static_cast<float>(bowtie_thickness_mm(tables, fan_deg)) *
+                              interactions.bowtie_per_mm(interactions.bin(photon.energy_kev)));
+  }
+  return photon.weight > 0 && medium.enter(photon);
+}
+
+void Exposure::arrive(const Photon& photon, double* image) const {
+  const Point u = scalar::splat3(surface.u), v = scalar::splat3(surface.v),
+              n = scalar::splat3(surface.normal);
+  const Point from = photon.position - scalar::splat3(surface.centre);
+  const double x = dot(from, u), z = dot(from, n), dx = dot(photon.direction, u),
+               dz = dot(photon.direction, n);
+  // The surface is k (x^2 + z^2) + 2 z = 0, for a curvature k that may be 0. This root leaves it outwards.
+  const double k = surface.curvature_per_mm;
+  const double b = k * (x * dx + z * dz) + dz, c = k * (x * x + z * z) + 2 * z;
+  const double squared = b * b - k * (dx * dx + dz * dz) * c;
+  if (squared <= 0 || b + std::sqrt(squared) == 0) return;
+  const double length = -c / (b + std::sqrt(squared));
+  if (length <= 0) return;
+  const double side = x + length * dx;
+  const auto along = static_cast<float>(k > 0 ? std::atan2(k * side, 1 + k * (z + length * dz)) / k : side);
+  const auto up = static_cast<float>(dot(from, v) + length * dot(photon.direction, v));
+  if (!(std::abs(along) < surface.half_mm[0] && std::abs(up) < surface.half_mm[1])) return;
+  image[scalar::pixel_at(surface, along, up)] +=
+      photon.weight * scalar::detect(interactions.spectra(), surface,
+                                     scalar::surface_point(surface, along, up), photon.direction,
+                                     interactions.bin(photon.energy_kev));
+}
+
+void open_beam(const Exposure& e, const Executor& executor, double* image) {
+  const Detector& d = e.panel.detector;
+  // A bowtie changes across a large pixel, so that is averaged over several points.
+  const int across = (191 + d.columns) / d.columns, down = (47 + d.rows) / d.rows;
+  const double area_mm2 = d.pixel_mm[0] * d.pixel_mm[1] / (across * down);
+  const bool filtered = e.surface.grid.layers > 0 || !e.tables.bowtie.fan_angle_deg.empty();
+  const double bare = open_signal(e, e.panel.at(0, 0), e.panel.normal);
+  executor.run(d.rows, [&](std::size_t row, const Executor&) {
+    for (int column = 0; column < d.columns; ++column) {
+      double sum = 0;
+      for (int j = 0; j < down; ++j) {
+        for (int i = 0; i < across; ++i) {
+          const PanelPoint at = e.panel.at(column - 0.5 + (i + 0.5) / across,
+                                           static_cast<double>(row) - 0.5 + (j + 0.5) / down);
+          const Vec3 ray = at.position - e.panel.source, direction = unit(ray);
+          sum +=
+              dot(direction, at.normal) / dot(ray, ray) * (filtered ? open_signal(e, at, direction) : bare);
+        }
+      }
+      image[row * d.columns + column] = sum * area_mm2;
+    }
+  });
+}
+
+}  // namespace wambte::mc

@@ -1,0 +1,163 @@
+#include "montecarlo/interactions.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "geometry/vec3.hpp"
+#include "physics/cross_sections.hpp"
+
+namespace wambte::mc {
+namespace {
+
+/// Half the squared electron radius in cm2: with it S and F^2 for a gram become cm2/g/sr.
+constexpr double kShapeToCm2 = 3.9703938e-26;
+
+float transfer_edge(int bin) { return scalar::from_bits((bin + kFirstTransferBin) << kTransferShift); }
+
+std::vector<double> bin_energies(const Tables& tables, const Spectra& spectra) {
+  std::vector<double> kev(spectra.bins), strongest(spectra.bins);
+  for (int bin = 0; bin < spectra.bins; ++bin) {
+    kev[bin] = scalar::from_bits(((bin + spectra.first_bin) * 2 + 1) << (kEnergyShift - 1));
+  }
+  for (std::size_t line = 0; line < tables.line_kev.size(); ++line) {
+    const int bin = scalar::energy_bin(spectra, static_cast<float>(tables.line_kev[line]));
+    if (tables.line_photons[line] <= strongest[bin]) continue;
+    strongest[bin] = tables.line_photons[line];
+    kev[bin] = tables.line_kev[line];
+  }
+  return kev;
+}
+
+/// In cm2/g. The versine is 2 t^4, which crowds the samples into the coherent peak.
+double integrated(const Tables& tables, int material, Process process, double energy_kev) {
+  constexpr int kSamples = 256;
+  const auto differential = process == kCompton ? compton_cm2_g_sr : rayleigh_cm2_g_sr;
+  double sum = 0;
+  for (int i = 0; i < kSamples; ++i) {
+    const double t = (i + 0.5) / kSamples, cube = t * t * t;
+    sum += differential(tables, material, energy_kev, 1 - 2 * cube * t) * 8 * cube;
+  }
+  return std::max(2 * kPi * sum / kSamples, 1e-20);
+}
+
+Point turned(const Point& d, float versine, Random& random) {
+  float x = 0, y = 0, radius2 = 2;
+  while (radius2 > 1) {
+    x = 2 * random.uniform() - 1;
+    y = 2 * random.uniform() - 1;
+    radius2 = x * x + y * y;
+  }
+  const float sine = std::sqrt(std::max(versine * (2 - versine), 0.F) / radius2);
+  // Two normals to d with no special case at the poles (Duff et al., 2017).
+  const float sign = std::copysign(1.F, d.z), a = -1 / (sign + d.z), b = d.x * d.y * a;
+  const Point first{1 + sign * d.x * d.x * a, sign * b, -sign * d.x}, second{b, sign + d.y * d.y * a, -d.y};
+  const Point out = d * (1 - versine) + first * (sine * x) + second * (sine * y);
+  return out * (1.5F - 0.5F * dot(out, out));
+}
+
+}  // namespace
+
+Interactions::Interactions(const Tables& tables, const std::vector<double>& density_steps)
+    : lowest_kev_(static_cast<float>(tables.energy_kev.front())) {
+  const int materials = static_cast<int>(tables.materials.size());
+  spectra_.first_bin = scalar::to_bits(lowest_kev_) >> kEnergyShift;
+  spectra_.bins =
+      (scalar::to_bits(static_cast<float>(tables.line_kev.back())) >> kEnergyShift) - spectra_.first_bin + 1;
+  spectra_.materials = materials + materials % 2;
+  const std::vector<double> bin_kev = bin_energies(tables, spectra_);
+  for (const double kev : bin_kev) {
+    const auto at = [&](const std::vector<double>& values) {
+      return values.empty() ? 0.F : static_cast<float>(interpolate(tables.energy_kev, values, kev));
+    };
+    response_.push_back(at(tables.response));
+    most_response_.push_back(std::max(response_.back(), most_response_.empty() ? 0 : most_response_.back()));
+    strip_per_mm_.push_back(at(tables.grid.strip_per_mm) * kLog2E);
+    gap_per_mm_.push_back(at(tables.grid.gap_per_mm) * kLog2E);
+    bowtie_per_mm_.push_back(at(tables.bowtie.attenuation_per_mm));
+  }
+  coefficients_.resize(row(spectra_.bins));
+  phase_scale_.resize(2 * coefficients_.size());
+  for (int material = 0; material < materials; ++material) {
+    tabulate_shapes(tables, material);
+    tabulate_coefficients(tables, material, density_steps[material], bin_kev);
+  }
+  spectra_.response = response_.data();
+  spectra_.strip_per_mm = strip_per_mm_.data();
+  spectra_.gap_per_mm = gap_per_mm_.data();
+  spectra_.shape = shape_.data();
+  spectra_.coefficients = &coefficients_.front().total;
+}
+
+void Interactions::tabulate_shapes(const Tables& tables, int material) {
+  const MaterialTable& table = tables.materials[material];
+  for (const Process process : {kCompton, kRayleigh}) {
+    double bound = 0;
+    for (int bin = 0; bin < kTransferBins; ++bin) {
+      const double low = transfer_edge(bin), high = transfer_edge(bin + 1);
+      const double value =
+          kShapeToCm2 * interpolate(tables.q_per_angstrom,
+                                    process == kCompton ? table.incoherent_per_g : table.coherent_per_g,
+                                    std::sqrt((low + high) / 2));
+      bound = process == kCompton ? std::max(bound, value) : bound + value * (high - low);
+      shape_.push_back(static_cast<float>(value));
+      bound_.push_back(static_cast<float>(bound));
+    }
+  }
+}
+
+void Interactions::tabulate_coefficients(const Tables& tables, int material, double density_step,
+                                         const std::vector<double>& bin_kev) {
+  const double per_mm = density_step * kCmPerMm;
+  for (int bin = 0; bin < spectra_.bins; ++bin) {
+    coefficients_[row(bin) + material].total = static_cast<float>(
+        per_mm * interpolate(tables.energy_kev, tables.materials[material].attenuation_cm2_g, bin_kev[bin]));
+  }
+  // The integrals have no edges, and are nearly straight between logarithms.
+  constexpr double kLogStep = 0.06;
+  for (const Process process : {kCompton, kRayleigh}) {
+    std::vector<double> log_kev, log_cm2_g;
+    while (log_kev.empty() || log_kev.back() < std::log(bin_kev.back())) {
+      log_kev.push_back(std::log(bin_kev.front()) + kLogStep * static_cast<double>(log_kev.size()));
+      log_cm2_g.push_back(std::log(integrated(tables, material, process, std::exp(log_kev.back()))));
+    }
+    for (int bin = 0; bin < spectra_.bins; ++bin) {
+      const double cm2_g = std::exp(interpolate(log_kev, log_cm2_g, std::log(bin_kev[bin])));
+      coefficients_[row(bin) + material].scatter[process] = static_cast<float>(per_mm * cm2_g);
+      phase_scale_[2 * (row(bin) + material) + process] = static_cast<float>(1 / cm2_g);
+    }
+  }
+}
+
+float Interactions::compton_versine(int material, float energy_kev, Random& random) const {
+  const float most = 2 * most_incoherent(material, energy_kev), alpha = energy_kev * kPerElectronKev;
+  for (;;) {
+    const std::uint64_t word = random.word();
+    const float versine = 2 * to_unit(word);
+    const float value = scalar::angular_factor(1 / (1 + alpha * versine), versine) *
+                        shape(material, kCompton, scalar::transfer_bin(energy_kev, versine));
+    if (to_unit(word << 32U) * most <= value) return versine;
+  }
+}
+
+float Interactions::rayleigh_versine(int material, float energy_kev, Random& random) const {
+  const float* integral = &bound_[static_cast<std::size_t>(2 * material + kRayleigh) * kTransferBins];
+  const int last = scalar::transfer_bin(energy_kev, 2);
+  const float per_transfer = 1 / (energy_kev * energy_kev * kTransferPerKev2);
+  for (;;) {
+    const float share = random.uniform() * integral[last];
+    const auto bin = static_cast<int>(std::lower_bound(integral, integral + last, share) - integral);
+    const float low = transfer_edge(bin);
+    const float versine = (low + random.uniform() * (transfer_edge(bin + 1) - low)) * per_transfer;
+    if (versine <= 2 && 2 * random.uniform() <= scalar::angular_factor(1, versine)) return versine;
+  }
+}
+
+bool Interactions::scatter(Photon& photon, int material, Process process, Random& random) const {
+  const float versine = process == kCompton ? compton_versine(material, photon.energy_kev, random)
+                                            : rayleigh_versine(material, photon.energy_kev, random);
+  if (process == kCompton) photon.energy_kev /= 1 + photon.energy_kev * kPerElectronKev * versine;
+  photon.direction = turned(photon.direction, versine, random);
+  return photon.energy_kev >= lowest_kev_;
+}
+
+}  // namespace wambte::mc

@@ -1,0 +1,77 @@
+// The vector part of forced detection: aiming rays from collisions at the panel, and tracing them.
+//
+// Only plain data crosses this header, since its kernels are built once for each instruction set.
+#pragma once
+
+#include <cstdint>
+
+#include "cpu/isa.hpp"
+#include "physics/grid.hpp"
+
+namespace wambte::mc {
+
+/// Tables are indexed by the top bits of a float: 512 bins an octave of energy, 64 an octave of q squared.
+constexpr int kEnergyShift = 14, kTransferShift = 17;
+constexpr float kLeastTransfer = 0x1p-22F;
+constexpr int kFirstTransferBin = (127 - 22) << 6, kTransferBins = (22 + 13) << 6;
+/// q squared in 1/angstrom^2 is this times the squared energy times one minus the cosine.
+constexpr float kTransferPerKev2 = 0.5F / (12.39841984F * 12.39841984F);
+constexpr float kPerElectronKev = 1 / 510.99895F;
+constexpr float kLog2E = 1.44269504F;
+/// Rays are aimed and traced this many at a time: a multiple of every lane count.
+constexpr int kRays = 1024;
+
+struct Spectra {
+  int first_bin, bins;
+  const float* response;
+  const float *strip_per_mm, *gap_per_mm;  ///< Of the grid, to base 2.
+  /// For each material, S(q) and then F(q)^2 in kTransferBins each.
+  const float* shape;
+  /// For each bin and material: total, Compton and Rayleigh coefficients per mm for a stored density of 1.
+  const float* coefficients;
+  int materials;  ///< Rounded up to an even number.
+};
+
+/// Densities as 16-bit steps, two materials to a word and one plane of words for each pair.
+struct Voxels {
+  const std::int32_t* words;
+  int count, size[3];
+  float voxel_mm[3];
+};
+
+/// The detector in the frame of the voxels.
+struct Surface {
+  float centre[3], u[3], v[3], normal[3], focus[3];
+  float half_mm[2], per_pixel_mm[2], curvature_per_mm;
+  int columns, rows;
+  GridShape grid;
+};
+
+/// Along each side of the panel, points are drawn with a density of (1 + ((x - centre) / width)^2)^-1.5,
+/// whose integral s runs from -1 to 1. That can follow the spot of coherent scatter or the inverse square.
+struct Aims {
+  float position[3][kRays], direction[3][kRays], energy_kev[kRays];
+  float centre_mm[2][kRays], width_mm[kRays], s[2][kRays];
+  std::int32_t shape[kRays];  ///< Twice the material, plus 1 for Rayleigh scatter.
+  /// The kernel multiplies this by all that the ray meets but the object, and turns `direction` to the ray's.
+  float score[kRays];
+  float length_mm[kRays];  ///< This and the rest are results. Inside the voxels' box.
+  std::int32_t energy_bin[kRays], pixel[kRays], steps[kRays];
+};
+
+struct Rays {
+  float position[3][kRays], direction[3][kRays], length_mm[kRays];
+  std::int32_t energy_bin[kRays];
+  float transmission[kRays];  ///< The result.
+};
+
+}  // namespace wambte::mc
+
+namespace wambte {
+
+// Both work on whole vectors, so the entries just past `count` must be valid too.
+WAMBTE_DECLARE_KERNEL(void aim_rays(const mc::Spectra&, const mc::Voxels&, const mc::Surface&, mc::Aims&,
+                                    int count))
+WAMBTE_DECLARE_KERNEL(void trace_rays(const mc::Spectra&, const mc::Voxels&, mc::Rays&, int count))
+
+}  // namespace wambte

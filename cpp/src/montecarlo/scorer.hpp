@@ -1,0 +1,49 @@
+// Scores collisions to the panel by rays through the voxels.
+#pragma once
+
+#include <array>
+#include <memory>
+
+#include "montecarlo/exposure.hpp"
+
+namespace wambte::mc {
+
+/// The photons that one process at one collision sends to the panel, and where to draw points for them.
+struct Emission {
+  /// `photon` arrives at the collision, with the weight that scatters this way.
+  Emission(const Exposure& exposure, const Photon& photon, int bin, int material, Process process);
+
+  Photon photon;
+  int shape;
+  float centre_mm[2]{}, width_mm, first_s[2]{}, span_s[2]{};  ///< See Aims.
+  float scale;                                                ///< Of the score, for a single ray.
+  float guess;                                                ///< Of the signal, were the object clear.
+};
+
+/// Gathers rays until they fill the vector kernels. Each thread needs its own.
+class Scorer {
+ public:
+  Scorer(const Exposure& exposure, Isa isa, Random& random, double* parts);
+
+  /// Sends on average `rays` rays. `transmission` is a guess, for the roulette before they are traced.
+  void send(const Emission& emission, float rays, float transmission, int part);
+  /// Scores the rays that are waiting.
+  void flush();
+
+ private:
+  static constexpr int kLengths = 64;
+  int roulette();
+  void sort_by_length(int kept);
+
+  const Exposure& exposure_;
+  Isa isa_;
+  Random& random_;
+  double* parts_;
+  int waiting_ = 0;
+  std::unique_ptr<Aims> aims_ = std::make_unique<Aims>();
+  std::unique_ptr<Rays> rays_ = std::make_unique<Rays>();
+  std::array<float, kRays> transmission_{};
+  std::array<int, kRays> part_{}, kept_{}, sorted_{};
+};
+
+}  // namespace wambte::mc

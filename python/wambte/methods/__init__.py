@@ -1,0 +1,1 @@
+"""The methods that the solver is compared with. `wambte.Plan` builds them by name."""
