@@ -9,6 +9,7 @@ from wambte.reconstruction import Reconstruction
 from wambte.result import Estimate
 from wambte.scan import Glare, Scan
 from wambte.scanner import Orbit, Scanner, Trajectory
+from wambte.simulation import Simulation, simulate
 from wambte.source import Bowtie, Source, Spectrum
 from wambte.table_file import export_tables
 from wambte.volume import Phantom, Volume, VoxelGrid
@@ -32,6 +33,7 @@ __all__ = [
     "Response",
     "Scan",
     "Scanner",
+    "Simulation",
     "Source",
     "Spectrum",
     "Trajectory",
@@ -42,5 +44,6 @@ __all__ = [
     "estimate",
     "export_tables",
     "primary",
+    "simulate",
     "water",
 ]
