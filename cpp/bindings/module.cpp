@@ -29,11 +29,16 @@ void translate(std::exception_ptr error) {
 
 }  // namespace
 
+namespace wambte::bindings {
+void bind_recon(py::module_& module);
+}  // namespace wambte::bindings
+
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
   wambte::bindings::bind_tables(module);
   wambte::bindings::bind_transport(module);
   wambte::bindings::bind_montecarlo(module);
+  wambte::bindings::bind_recon(module);
   module.def("available_threads", &wambte::available_threads);
   module.def("supported_isas", [] {
     std::vector<std::string> names;

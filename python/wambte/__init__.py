@@ -1,6 +1,6 @@
 """Scatter estimation and correction for cone-beam CT."""
 
-from wambte.correction import Correction
+from wambte.correction import Correction, correct, estimate_interpolated, reconstruct
 from wambte.detector import AntiScatterGrid, Detector, Response
 from wambte.errors import DeviceError, InputError, WambteError
 from wambte.materials import Material, bone, water
@@ -41,9 +41,12 @@ __all__ = [
     "VoxelGrid",
     "WambteError",
     "bone",
+    "correct",
     "estimate",
+    "estimate_interpolated",
     "export_tables",
     "primary",
+    "reconstruct",
     "simulate",
     "water",
 ]

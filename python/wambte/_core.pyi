@@ -48,6 +48,15 @@ class MonteCarlo:
         tables: Tables,
         grid: VoxelGrid,
         densities: Sequence[Floats],
+class Fdk:
+    def __init__(
+        self,
+        scanner: Scanner,
+        grid: VoxelGrid,
+        filter: str,
+        edge_per_mm: float,
+        side_margin_mm: float,
+        end_margin_mm: float,
         threads: int,
         isa: str,
         /,
@@ -63,3 +72,23 @@ class MonteCarlo:
         /,
     ) -> tuple[Doubles, Doubles, Doubles]: ...
     def open_beam(self, vectors: Doubles, /) -> Doubles: ...
+    def add(self, frames: Floats, progress: Progress | None, /) -> None: ...
+    def finish(self) -> Floats: ...
+
+def fdk_coverage(scanner: Scanner, grid: VoxelGrid, /) -> dict[str, Any]: ...
+def lit_window(scanner: Scanner, /) -> list[int]: ...
+def normalise_frames(
+    counts: Any,
+    dark: Floats,
+    gain: Floats,
+    scale: Any,
+    saturation: float,
+    window: Sequence[int],
+    out: Floats,
+    threads: int,
+) -> list[list[int]]: ...
+def remove_scatter(
+    frames: Floats, scatter: Floats | None, window: Sequence[int], threads: int, isa: str
+) -> int: ...
+def resize_frames(frames: Floats, out: Floats, threads: int) -> None: ...
+def map_by_column(frames: Floats, curves: Floats, step: float, threads: int) -> None: ...

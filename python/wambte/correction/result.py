@@ -8,7 +8,10 @@ from wambte.volume import Volume
 
 
 class Sink(Protocol):
-    """Takes `sink[a:b] = frames`, once for each view and in their order. A NumPy array is one."""
+    """Takes `sink[a:b] = frames`, once for each view and in their order. A NumPy array is one.
+
+    The frames' memory is used again after the call, so a sink must write or copy them at once.
+    """
 
     def __setitem__(self, views: slice, frames: Floats, /) -> None: ...
 

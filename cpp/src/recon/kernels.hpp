@@ -1,0 +1,53 @@
+// The CPU kernels of reconstruction, defined in cpu/kernels/recon_*.cpp.
+#pragma once
+
+#include <cstddef>
+
+#include "cpu/isa.hpp"
+#include "recon/fdk_args.hpp"
+
+namespace wambte {
+
+/// Sizes that suit every instruction set.
+constexpr int kMostLanes = 16;
+constexpr int kFilterRows = 2 * kMostLanes;  ///< The groups of rows that one call of filter_rows does.
+constexpr int kTileVoxels = 16;              ///< One call of backproject_tile does a square with this side.
+
+/// Filtered frames are stored column by column, so that a column of voxels reads consecutive values.
+struct FilteredFrames {
+  float* values;      ///< 4 kMostLanes finite values must follow the last frame.
+  int column_stride;  ///< At least the height, rounded up to kFilterRows.
+  std::size_t frame_stride;
+};
+
+struct FilterTask {
+  const FdkLayout* layout;
+  const FdkChunk* chunk;
+  const float *turns, *gains;  ///< See RampFilter.
+  FilteredFrames filtered;
+  int view, first_group;
+  float* scratch;  ///< kFilterRows * (fft_size + width + kMostLanes) floats, aligned to 64 bytes.
+};
+
+struct BackprojectTask {
+  const FdkLayout* layout;
+  const FdkChunk* chunk;
+  FilteredFrames filtered;
+  int first_x, first_y;
+  float* volume;  ///< The slices in view, z running fastest and then x.
+  int z_stride;   ///< Their number, rounded up to kMostLanes.
+};
+
+struct RemovalTask {
+  const float *measured, *scatter;
+  float* out;
+  int count;
+  bool line_integrals;
+};
+
+WAMBTE_DECLARE_KERNEL(void filter_rows(const FilterTask& task))
+WAMBTE_DECLARE_KERNEL(void backproject_tile(const BackprojectTask& task))
+/// Gives the number of clamped pixels.
+WAMBTE_DECLARE_KERNEL(int remove_scatter_run(const RemovalTask& task))
+
+}  // namespace wambte

@@ -1,0 +1,71 @@
+"""The small copy of a scan that the loop works on: about 100 pixels across, and a view every 4 degrees."""
+
+import math
+
+import numpy as np
+
+from wambte import _core
+from wambte._values import Floats, Progress
+from wambte.correction.field import FieldOfView, lit_pixels, with_pixels
+from wambte.correction.frames import FrameReader
+from wambte.correction.views import Path
+
+_PIXELS_ACROSS_FIELD = 80
+_LEAST_LIT_PIXELS = 12
+_VIEW_STEP_DEG = 4.0
+_LEAST_VIEWS = 64
+
+
+class BinnedScan:
+    def __init__(self, reader: FrameReader, threads: int, progress: Progress) -> None:
+        full = reader.scanner
+        self.field = FieldOfView.of(full)
+        pixel_mm = 2 * self.field.radius_mm * self.field.zoom / _PIXELS_ACROSS_FIELD
+        counts = [
+            min(count, math.ceil(count * max(pitch / pixel_mm, _LEAST_LIT_PIXELS / (lit.stop - lit.start))))
+            for count, pitch, lit in zip(
+                full.shape[1:], full.detector.pixel_mm[::-1], lit_pixels(full), strict=True
+            )
+        ]
+        self.all_views = with_pixels(full, *counts)
+        """The binned scanner with every view of the scan."""
+        self.path = Path(full)
+        self.views = self.path.every(_VIEW_STEP_DEG, _LEAST_VIEWS)
+        self.scanner = self.all_views.select(self.views)
+        self.rows, self.columns = lit_pixels(self.scanner)
+
+        frame, binned = np.empty((1, *full.shape[1:]), np.float32), np.empty(self.scanner.shape, np.float32)
+        for done, i in enumerate(np.argsort(self.views).tolist()):
+            view = int(self.views[i])
+            _core.resize_frames(reader.read(slice(view, view + 1), frame), binned[i : i + 1], threads)
+            progress((done + 1) / len(binned))
+        self.measured = self.crop(binned)
+        """The lit pixels, as fractions of the open beam."""
+
+    def crop(self, frames: Floats) -> Floats:
+        return np.ascontiguousarray(frames[..., self.rows, self.columns])
+
+    def uncrop(self, frames: Floats) -> Floats:
+        """Whole frames, with the lit edge repeated outwards."""
+        _, rows, columns = self.scanner.shape
+        pads = (
+            (0, 0),
+            (self.rows.start, rows - self.rows.stop),
+            (self.columns.start, columns - self.columns.stop),
+        )
+        return np.pad(frames, pads, "edge")
+
+    def blur(self, frames: Floats, share_of_field: float) -> Floats:
+        """With a Gaussian whose sigma is this share of the field's width."""
+        sigma_mm = share_of_field * 2 * self.field.radius_mm * self.field.zoom
+        across, down = (
+            _gaussian_matrix(count, sigma_mm / pitch)
+            for count, pitch in zip(frames.shape[:0:-1], self.scanner.detector.pixel_mm, strict=True)
+        )
+        return np.asarray(down @ frames @ across.T)
+
+
+def _gaussian_matrix(count: int, sigma: float) -> Floats:
+    distance = np.subtract.outer(np.arange(count), np.arange(count)) / sigma
+    weights = np.exp(-0.5 * distance**2) * (np.abs(distance) < 5)  # Subnormal tails would be slow.
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True), dtype=np.float32)

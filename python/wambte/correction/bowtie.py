@@ -1,0 +1,41 @@
+"""The bowtie that a flat field shows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wambte._values import Floats
+from wambte.correction.beam import Beam
+from wambte.correction.field import fan_angles_deg, lit_pixels
+from wambte.errors import InputError
+from wambte.materials import Material
+from wambte.plan import open_beam
+from wambte.scanner import Scanner
+from wambte.source import Bowtie
+
+_MOST_SAMPLES = 96
+
+
+def with_inferred_bowtie(scanner: Scanner, flat: Floats, material: Material) -> Scanner:
+    """`flat` is without its dark level, and NaN at dead pixels.
+
+    The flat's scale is unknown, so the thinnest part counts as 0 mm: the spectrum must be the one behind it.
+    """
+    rows, columns = lit_pixels(scanner)
+    relative = (flat / open_beam(scanner))[rows, columns]
+    angles = fan_angles_deg(scanner)[columns]
+    # Medians over bands of columns leave out dead pixels and the pixels' own gains.
+    bands = np.array_split(np.arange(angles.size), min(angles.size, _MOST_SAMPLES))
+    bands = [band for band in bands if np.isfinite(relative[:, band]).any()]
+    level = np.array([np.nanmedian(relative[:, band]) for band in bands], dtype=np.float64)
+    if level.max() < 1.02 * level.min():
+        raise InputError(
+            "the flat is level, so no bowtie can be inferred from it; give the flat as measured, "
+            "or the bowtie's profile, or remove bowtie_material"
+        )
+    thickness = Beam(scanner).thickness_mm(material, np.log(level.max() / level))[0]
+    angle = np.array([angles[band].mean() for band in bands])
+    # Past the nearer edge of an offset panel the beam is not seen; a bowtie is most often symmetric.
+    unseen = (-angle < angle.min()) | (-angle > angle.max())
+    bowtie = Bowtie(material, np.append(angle, -angle[unseen]), np.append(thickness, thickness[unseen]))
+    return replace(scanner, source=replace(scanner.source, bowtie=bowtie))

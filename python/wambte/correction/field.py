@@ -1,0 +1,99 @@
+"""Where the pixels of a scanner lie, and the part of space that they see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wambte import _core
+from wambte._values import Doubles
+from wambte.reconstruction import Reconstruction
+from wambte.scanner import Scanner
+from wambte.volume import VoxelGrid
+
+
+def lit_pixels(scanner: Scanner) -> tuple[slice, slice]:
+    """The rows and the columns that are wholly inside the collimated field."""
+    column, columns, row, rows = _core.lit_window(scanner)
+    return slice(row, row + rows), slice(column, column + columns)
+
+
+def rays(scanner: Scanner, column: Doubles, row: float) -> Doubles:
+    """From the source to fractional pixels: views x len(column) x 3."""
+    detector = scanner.detector
+    source, centre, u, v = np.moveaxis(scanner.vectors()[:, :, None], 1, 0)
+    along = ((column - (detector.columns - 1) / 2) * detector.pixel_mm[0])[:, None]
+    middle = centre - source + v * (row - (detector.rows - 1) / 2) * detector.pixel_mm[1]
+    if radius := detector.radius_mm:
+        normal = np.cross(u, v)
+        normal *= np.sign(np.sum(normal * middle, axis=2, keepdims=True))
+        turn = along / radius
+        return np.asarray(middle + radius * (u * np.sin(turn) - normal * (1 - np.cos(turn))))
+    return np.asarray(middle + u * along)
+
+
+def fan_angles_deg(scanner: Scanner) -> Doubles:
+    """Of each column, as a bowtie's profile has them."""
+    first = scanner.select([0])
+    source, centre, u, v = first.vectors()[0]
+    offset_u, offset_v = scanner.panel_offset_mm()
+    central, normal = centre - offset_u * u - offset_v * v - source, np.cross(u, v)
+    ray = rays(first, np.arange(scanner.detector.columns, dtype=float), (scanner.detector.rows - 1) / 2)[0]
+    along = (ray * ((central @ normal) / (ray @ normal))[:, None] - central) @ u
+    return np.asarray(np.degrees(np.arctan2(along, np.linalg.norm(central))))
+
+
+def with_pixels(scanner: Scanner, rows: int, columns: int) -> Scanner:
+    """The same scanner with its detector's area divided anew."""
+    old = scanner.detector
+    pixel_mm = (old.pixel_mm[0] * old.columns / columns, old.pixel_mm[1] * old.rows / rows)
+    return replace(scanner, detector=replace(old, rows=rows, columns=columns, pixel_mm=pixel_mm))
+
+
+@dataclass(frozen=True)
+class FieldOfView:
+    """A cylinder about z."""
+
+    radius_mm: float
+    z_mm: tuple[float, float]
+    zoom: float
+    """The magnification of the axis."""
+    source_mm: float
+    """The source's least distance from the axis."""
+    clearance_mm: float
+    """The least distance from the axis to the source or the detector."""
+
+    @classmethod
+    def of(cls, scanner: Scanner) -> "FieldOfView":
+        rows, columns = lit_pixels(scanner)
+        sides = np.array([columns.start, (columns.start + columns.stop) / 2, columns.stop]) - 0.5
+        heights = np.array([rows.start, (rows.start + rows.stop) / 2, rows.stop]) - 0.5
+        ray = np.stack([rays(scanner, sides, row) for row in heights], axis=1)  # Views x 3 x 3 pixels x 3.
+        source = scanner.vectors()[:, 0]
+        # Each ray's nearest approach to the axis; a ray along the axis comes nearest to the origin instead.
+        flat = np.where(
+            np.abs(ray[..., 2:]) > 3 * np.abs(ray[..., :2]).max(axis=-1, keepdims=True), 1, [1, 1, 0]
+        )
+        reach = -np.sum(source[:, None, None] * ray * flat, axis=-1) / np.sum(ray * ray * flat, axis=-1)
+        nearest = source[:, None, None] + reach[..., None] * ray
+        edges = nearest[:, [1, 1, 0, 2], [0, 2, 1, 1]]
+        length, share = np.linalg.norm(ray[:, 1, 1], axis=1), np.clip(reach[:, 1, 1], 1e-3, 1)
+        return cls(
+            radius_mm=float(np.hypot(edges[..., 0], edges[..., 1]).max(axis=1).mean()),
+            z_mm=(float(edges[..., 2].min()), float(edges[..., 2].max())),
+            zoom=float(np.mean(1 / share)),
+            source_mm=float(np.min(length * share)),
+            clearance_mm=float(np.min(length * np.minimum(share, 1 - share))),
+        )
+
+
+def output_grid(scanner: Scanner, reconstruction: Reconstruction) -> VoxelGrid:
+    size, voxel_mm, centre = reconstruction.size, reconstruction.voxel_mm, np.array(reconstruction.centre_mm)
+    if size is None or voxel_mm is None:
+        field = FieldOfView.of(scanner)
+        extent = 2 * np.array([*(field.radius_mm + np.abs(centre[:2])), np.abs(field.z_mm - centre[2]).max()])
+        if size is not None:
+            voxel_mm = np.array([*[max(extent[:2] / size[:2])] * 2, extent[2] / size[2]])
+        elif voxel_mm is None:
+            voxel_mm = np.array(scanner.detector.pixel_mm)[[0, 0, 1]] / field.zoom
+        size = size or [max(1, round(count)) for count in (extent / voxel_mm).tolist()]
+    return VoxelGrid(size, voxel_mm, centre - (np.array(size) - 1) / 2 * voxel_mm)

@@ -1,0 +1,147 @@
+"""The fixed point at which the object that the corrected scan shows gives the scatter that was removed."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Floats, Progress
+from wambte.correction.anderson import Anderson
+from wambte.correction.binned import BinnedScan
+from wambte.correction.model import ObjectModel
+from wambte.correction.views import Indices, Solved, blend, logarithm, solve_adaptively
+from wambte.plan import Plan
+from wambte.reconstruction import Reconstruction
+from wambte.settings import TOLERANCES, Settings
+from wambte.volume import Phantom, Volume
+
+LEAST_PRIMARY_SHARE = 0.01
+_FIRST_STEP_DEG = 30.0
+_FIRST_VIEWS = 7
+_SCATTER_WIDTH = 0.15  # Of the field: about how far a change of the primary is felt in the scatter.
+_RESIDUAL_WIDTH = 0.02  # Finer detail of the residual is the grid's own blur, which no object would mend.
+_RESIDUAL_KEPT = 0.8  # Below 1, so that a residual that no object explains cannot grow without end.
+
+
+@dataclass
+class Solution:
+    """The binned scan's lit pixels, as fractions of the open beam."""
+
+    scatter: Floats
+    """What is removed."""
+    modelled_scatter: Floats
+    modelled_primary: Floats
+    """Both of the last object."""
+    converged: bool = True
+    iterations: list[dict[str, Any]] = field(default_factory=list)
+
+
+class ScatterSolver:
+    """Scatter in every view of the binned scan, from solves on a few."""
+
+    def __init__(self, scan: BinnedScan, reconstruction: Reconstruction, settings: Settings) -> None:
+        self._scan, self._settings = scan, settings
+        count = reconstruction.solved_views
+        self._first = scan.path.every(_FIRST_STEP_DEG, _FIRST_VIEWS)
+        self._chosen = None if count is None else scan.path.evenly(count)
+        if self._chosen is not None and len(self._chosen) < len(self._first):
+            self._first = self._chosen
+        self._error: float | None = None
+        self.report: dict[str, Any] = {}
+
+    def solve(self, phantom: Phantom, rough: bool, progress: Progress) -> Floats:
+        """Rough solves only find the neighbourhood of the fixed point, so they are few and fast."""
+        settings = self._settings
+        if rough:
+            quick = settings.method in ("wam", "coarse", "kernel")
+            settings = settings if quick else Settings(threads=settings.threads, device=settings.device)
+            settings = replace(settings, tolerance=None, quality="fast")
+        self._plan = Plan(self._scan.all_views, phantom, **asdict(settings))
+
+        def solve(views: Indices) -> Floats:
+            estimate = self._plan.estimate(views, progress=progress)
+            self.report = estimate.report
+            return estimate.scatter
+
+        if (views := self._first if rough else self._chosen) is not None:
+            self.solved = Solved(views, logarithm(solve(views)), self._error)
+        else:
+            self.solved = solve_adaptively(self._scan.path, self._first, solve, settings.target_error)
+            self._chosen, self._error = self.solved.views, self.solved.error
+        weights = self._scan.path.spline(self.solved.views)[self._scan.views]
+        return np.exp(blend(weights, self._scan.crop(self.solved.log_scatter)))
+
+    def refinement(self, view: int) -> Volume | None:
+        return self._plan.refinement(view) if self._settings.method in ("wam", "coarse") else None
+
+
+def primary_of(measured: Floats, scatter: Floats) -> Floats:
+    return np.maximum(measured - scatter, LEAST_PRIMARY_SHARE * measured)
+
+
+def shadow_of(primary: Floats) -> Any:
+    """The pixels behind the object; all of them if there is none."""
+    lines = -np.log(primary)
+    return lines >= min(0.5, 0.25 * float(lines.max())) if lines.max() > 0 else np.ones(lines.shape, bool)
+
+
+def iterate(
+    scan: BinnedScan,
+    model: ObjectModel,
+    solver: ScatterSolver,
+    most: int,
+    tolerance: float,
+    progress: Progress,
+) -> Solution:
+    """The state is the scatter, and what the linearised data lack for the model's primary to match them."""
+    measured = scan.measured
+    state, primary = np.zeros((2, *measured.shape), np.float32), measured
+    anderson, history = Anderson(), []
+    rough, done = most > 1, False
+    while not done:
+        scatter, lack = state
+        lines = -np.log(primary)
+        wanted = model.linearised(lines) + lack
+        phantom = model.build(wanted)
+        one_energy, as_read = model.project(phantom)
+        share = 1 - 0.75 ** len(history)
+        modelled = solver.solve(phantom, rough, lambda _, share=share: progress(share))  # type: ignore[misc]
+        # Beam hardening beyond the base material's, and what reconstruction and segmentation lose.
+        hardening = one_energy - model.linearised(as_read)
+        new_lack = hardening + _RESIDUAL_KEPT * scan.blur(wanted - one_energy, _RESIDUAL_WIDTH)
+
+        ones = np.ones_like(primary)
+        gain = np.stack([1 / (1 + _loop_gain(scan, primary, lines, modelled)), ones])
+        weight = np.stack([1 / (primary + 0.05 * measured), ones])
+        state = anderson.step(state, np.stack([modelled - scatter, new_lack - lack]), gain, weight)
+        np.maximum(state[0], 0.25 * np.minimum(scatter, modelled), out=state[0])
+        # Far from the fixed point a step may overshoot the measured signal; no pixel follows it all the way.
+        previous, primary = primary, np.maximum(primary_of(measured, state[0]), primary / 3)
+
+        change = float(np.abs(np.log(primary / previous))[shadow_of(primary)].mean())
+        history.append(
+            {
+                "change": change,
+                "solved_views": len(solver.solved.views),
+                "quality": "rough" if rough else "final",
+            }
+        )
+        done = not rough and (change <= tolerance or len(history) >= most)
+        stalled = len(history) > 4 and change > 0.8 * history[-3]["change"]
+        if rough and (
+            change <= max(tolerance, TOLERANCES["fast"] / 2) or stalled or len(history) >= most - 1
+        ):
+            rough = False
+            anderson.map_changed()
+    return Solution(state[0], modelled, np.exp(-as_read), change <= tolerance, history)
+
+
+def _loop_gain(scan: BinnedScan, primary: Floats, lines: Floats, scatter: Floats) -> Floats:
+    """By how much the modelled scatter falls for each part more that is removed.
+
+    Scatter is roughly a blur of P L, with P the primary and L = -ln P. Removing dS lowers P by as much, and so
+    P L by (L - 1) dS. This only sets the length of a step, not the fixed point.
+    """
+    lines = np.maximum(lines, 0)
+    response = scan.blur(np.maximum(lines - 1, 0) * scatter, _SCATTER_WIDTH)
+    return response / (scan.blur(primary * lines, _SCATTER_WIDTH) + np.float32(1e-20))
