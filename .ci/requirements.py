@@ -9,4 +9,10 @@ if len(sys.argv) > 1:
     print(*settings["project"]["optional-dependencies"][sys.argv[1]], sep="\n")
 else:
     # An isolated build would fetch CMake and Ninja by itself.
-    print("cmake", "ninja", *settings["build-system"]["requires"], *settings["project"]["dependencies"], sep="\n")
+    print(
+        "cmake",
+        "ninja",
+        *settings["build-system"]["requires"],
+        *settings["project"]["dependencies"],
+        sep="\n",
+    )

@@ -1,11 +1,7 @@
 """From a scan file to a folder of results: the work of the commands, which `batch` also runs elsewhere."""
 
-import hashlib
-import logging
-import threading
-import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,21 +11,21 @@ import numpy as np
 import wambte
 from wambte._values import Progress
 from wambte.errors import InputError
-from wambte.outputs import REPORT, Stage, results
 from wambte.result import Estimate
+from wambte.running import Job, log, part_of, running
 from wambte.scanner import Scanner
 from wambte.settings import Settings
-from wambte.volume import Phantom, Volume
+from wambte.volume import Phantom, Volume, VoxelGrid
 
 if TYPE_CHECKING:
     from wambte.checks import Finding
     from wambte.io import ScanFile
 
-log = logging.getLogger("wambte")
-
 VOLUME_FORMATS = ("mha", "mhd", "nrrd", "nii", "nii.gz", "vtk", "tif", "npy", "dicom")
+PHANTOMS = ("sphere", "head", "thorax")
 PAGE = "report.html"
 _PARTS = ("primary", "compton", "rayleigh", "multiple")
+_SIMULATED = ("scan.toml", "ideal.toml", "case.toml", "counts.mha", "ideal.mha", "primary.mha", "scatter.mha")
 _CHUNK_BYTES = 32 * 2**20  # Of one image; a chunk with components holds five or six.
 
 
@@ -44,40 +40,24 @@ def estimate(
     progress: Progress | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
-    from wambte import io
-
+    chosen, file = Settings(**settings), _load(case)
     parts = ("scatter", *_PARTS) if components else ("scatter",)
-    chosen = asdict(Settings(**settings))
-    with job("estimate", case, output, overwrite, [f"{part}.mha" for part in parts]) as (file, stage):
+    with running("estimate", file.input_files, output, overwrite, [f"{part}.mha" for part in parts]) as job:
         scanner, phantom = file.scanner, file.phantom
-        stage.reserve(len(parts) * projection_bytes(scanner))
+        job.stage.reserve(len(parts) * _stack_bytes(scanner))
         if not no_checks:
             _check_object(scanner, phantom)
         chunks: Iterable[Estimate]
         if interpolate is None:
             chunks = _in_chunks(wambte.Plan(scanner, phantom, **settings), scanner, components, progress)
         else:
-            chunks = [
-                wambte.estimate_interpolated(
-                    scanner, phantom, interpolate, components=components, progress=progress, **settings
-                )
-            ]
-        reports, views = [], [0]
-        with ExitStack() as stack:
-            writers: dict[str, Any] = {}
-            for chunk in chunks:
-                views.append(views[-1] + len(chunk.scatter))
-                reports.append(chunk.report)
-                for part in (*parts, "sigma"):
-                    if (frames := getattr(chunk, part)) is None:
-                        continue
-                    if part not in writers:
-                        writers[part] = stack.enter_context(
-                            io.ProjectionWriter(stage.path / f"{part}.mha", scanner)
-                        )
-                    writers[part][views[-2] : views[-1]] = frames
-        stage.report |= _merged(reports, np.diff(views).tolist()) | {"settings": chosen}
-    return stage.report
+            keywords = {"components": components, "progress": progress, **settings}
+            chunks = [wambte.estimate_interpolated(scanner, phantom, interpolate, **keywords)]
+        job.note(_write_chunks(job.path, scanner, chunks, (*parts, "sigma")))
+        job.note(
+            {"settings": asdict(chosen), "options": {"components": components, "interpolate": interpolate}}
+        )
+    return job.report
 
 
 def correct(
@@ -92,53 +72,46 @@ def correct(
     **settings: Any,
 ) -> dict[str, Any]:
     Settings(**settings)
+    file = _load(scan)
     images = () if volume_only else ("projections.mha", "scatter.mha")
-    with job("correct", scan, output, overwrite, [_volume_name(volume_format), *images, PAGE]) as (
-        file,
-        stage,
-    ):
-        stage.reserve(len(images) * projection_bytes(file.scanner))
+    names = [_volume_name(volume_format, file), *images, PAGE]
+    with running("correct", file.input_files, output, overwrite, names) as job:
+        job.stage.reserve(len(images) * _stack_bytes(file.scanner))
         if not no_checks:
             _check_scan(file)
-        correct_into(
-            stage,
-            file.scan,
-            file.reconstruction,
-            volume_format=volume_format,
-            volume_only=volume_only,
-            progress=progress,
-            **settings,
-        )
-    return stage.report
+        correct_into(job, str(scan), file.scan, file.reconstruction, names[0], images, progress, settings)
+        job.note({"options": {"volume_format": volume_format, "volume_only": volume_only}})
+    return job.report
 
 
 def correct_into(
-    stage: Stage,
+    job: Job,
+    title: str,
     scan: wambte.Scan,
     reconstruction: wambte.Reconstruction,
-    *,
-    volume_format: str = "mha",
-    volume_only: bool = False,
-    progress: Progress | None = None,
-    **settings: Any,
-) -> "wambte.Correction":
-    """Corrects a scan and writes the images and the page."""
+    volume_name: str,
+    images: Sequence[str],
+    progress: Progress | None,
+    settings: dict[str, Any],
+) -> wambte.Correction:
+    """Writes the volume, the page, and those of projections.mha and scatter.mha that `images` names."""
     from wambte import io
+    from wambte.report import write_page
 
     with ExitStack() as stack:
         sinks: dict[str, Any] = {
-            f"{name}_out": stack.enter_context(io.ProjectionWriter(stage.path / f"{name}.mha", scan.scanner))
-            for name in (() if volume_only else ("projections", "scatter"))
+            f"{Path(name).stem}_out": stack.enter_context(io.ProjectionWriter(job.path / name, scan.scanner))
+            for name in images
         }
         result = wambte.correct(
             scan, reconstruction, keep_projections=False, progress=progress, **sinks, **settings
         )
     if result.volume is not None:
-        _write_volume(stage, result.volume, volume_format)
-    elif volume_only:
+        _write_volume(job, volume_name, result.volume, reconstruction)
+    elif not images:
         raise InputError("FDK cannot reconstruct this trajectory, so there is no volume; drop --volume-only")
-    warnings = list(dict.fromkeys([*stage.report.get("warnings", []), *result.report["warnings"]]))
-    stage.report |= result.report | {"warnings": warnings, "settings": asdict(Settings(**settings))}
+    job.note(result.report | {"settings": asdict(Settings(**settings))})
+    write_page(job.path / PAGE, title, scan.scanner, result.preview, job.report)
     return result
 
 
@@ -149,60 +122,83 @@ def reconstruct(
     overwrite: bool = False,
     volume_format: str = "mha",
     no_checks: bool = False,
-    threads: int | None = None,
-    device: str = "auto",
     progress: Progress | None = None,
+    **settings: Any,
 ) -> dict[str, Any]:
-    Settings(threads=threads, device=device)
-    with job("reconstruct", scan, output, overwrite, [_volume_name(volume_format)]) as (file, stage):
+    Settings(**settings)
+    file = _load(scan)
+    name = _volume_name(volume_format, file)
+    with running("reconstruct", file.input_files, output, overwrite, [name]) as job:
         if not no_checks:
             _check_scan(file)
-        volume = wambte.reconstruct(
-            file.scan, file.reconstruction, threads=threads, device=device, progress=progress
+        volume = wambte.reconstruct(file.scan, file.reconstruction, progress=progress, **settings)
+        _write_volume(job, name, volume, file.reconstruction)
+        job.note({"settings": settings, "options": {"volume_format": volume_format}})
+    return job.report
+
+
+def simulate(
+    case: Path | None,
+    output: Path,
+    *,
+    overwrite: bool = False,
+    phantom: str | None = None,
+    default_scanner: dict[str, Any] | None = None,
+    photons: float | None = None,
+    interpolate: int | None = None,
+    no_checks: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> dict[str, Any]:
+    """`phantom` replaces the case's object. With no case, `default_scanner` has the keywords of one."""
+    from wambte import phantoms
+
+    chosen, file = Settings(**settings), None if case is None else _load(case)
+    inputs = [
+        *(file.input_files if file else ()),
+        *([Path(phantom)] if phantom not in (None, *PHANTOMS) else []),
+    ]
+    with running("simulate", inputs, output, overwrite, _SIMULATED) as job:
+        if phantom is not None:
+            body = _named_phantom(phantom)
+        elif file is not None:
+            body = file.phantom
+        else:
+            raise InputError(f"give a case file, or --phantom with {', '.join(PHANTOMS)} or a CT volume")
+        scanner = file.scanner if file else phantoms.scanner(body, **(default_scanner or {}))
+        job.stage.reserve(4 * _stack_bytes(scanner))
+        if not no_checks:
+            _check_object(scanner, body)
+        made = wambte.simulate(
+            scanner, body, photons=photons, solved_views=interpolate, progress=progress, **settings
         )
-        _write_volume(stage, volume, volume_format)
-        stage.report |= {
-            "units": file.reconstruction.units,
-            "settings": {"threads": threads, "device": device},
-        }
-    return stage.report
+        made.write(job.path)
+        options = {"phantom": phantom, "photons": photons, "interpolate": interpolate}
+        job.note(made.report | {"settings": asdict(chosen), "options": options})
+    return job.report
 
 
-@contextmanager
-def job(
-    command: str, source: Path, output: Path, overwrite: bool, names: Sequence[str]
-) -> Iterator[tuple["ScanFile", Stage]]:
+def _load(path: Path) -> "ScanFile":
     from wambte import io
 
-    start = time.perf_counter()
-    with _gathered_warnings() as warnings:
-        file = io.load(source)
-        inputs = [source, *file.input_files]
-        with results(output, command, names, overwrite=overwrite, inputs=inputs) as stage:
-            stage.report |= {
-                "input": str(source.resolve()),
-                "fingerprint": fingerprint(source, inputs),
-                "warnings": warnings,
-            }
-            yield file, stage
-            stage.report["warnings"] = list(dict.fromkeys([*warnings, *stage.report["warnings"]]))
-            stage.report["job_seconds"] = time.perf_counter() - start
-    log.info(
-        "wrote %s in %.1f s; see %s",
-        output,
-        stage.report["job_seconds"],
-        output / (PAGE if PAGE in names else REPORT),
+    return io.load(path)
+
+
+def _named_phantom(name: str) -> Phantom:
+    """A built-in one, or a CT volume with its middle on the origin."""
+    from wambte import hu, io, phantoms
+
+    if name in PHANTOMS:
+        built: Phantom = getattr(phantoms, name)()
+        return built
+    if not Path(name).exists():
+        raise InputError(
+            f"--phantom is {name!r}, which is no file; give {', '.join(PHANTOMS)} or a CT volume"
+        )
+    ct = io.read_volume(name)
+    return hu.phantom_from_hu(
+        Volume(ct.values, VoxelGrid(ct.grid.size, ct.grid.voxel_mm, None, ct.grid.axes))
     )
-
-
-def fingerprint(source: Path, inputs: Iterable[Path]) -> str:
-    """Changes with the scan file's text, and with the size or date of a file that it names."""
-    digest = hashlib.sha256(source.read_bytes())
-    for path in sorted({Path(p).resolve() for p in inputs} - {source.resolve()}):
-        if path.is_file():
-            status = path.stat()
-            digest.update(f"{status.st_size} {int(status.st_mtime)}\n".encode())
-    return digest.hexdigest()
 
 
 def _check_object(scanner: Scanner, phantom: Phantom) -> None:
@@ -218,34 +214,47 @@ def _check_scan(file: "ScanFile") -> None:
 
 
 def _heed(findings: Sequence["Finding"]) -> None:
-    """Logs the warnings, and stops at errors."""
     for finding in findings:
         if finding.severity != "error":
             log.warning("%s", finding.message)
     if errors := [finding.message for finding in findings if finding.severity == "error"]:
-        raise InputError("; also, ".join(errors) + " (if the input is right, pass --no-checks)")
+        raise InputError(". Also, ".join(errors) + " (if the input is right, pass --no-checks)")
 
 
-def projection_bytes(scanner: Scanner) -> int:
+def _stack_bytes(scanner: Scanner) -> int:
     views, rows, columns = scanner.shape
     return 4 * views * rows * columns
 
 
-def _volume_name(volume_format: str) -> str:
-    return "volume" if volume_format == "dicom" else f"volume.{volume_format}"
+def _volume_name(volume_format: str, file: "ScanFile") -> str:
+    if volume_format != "dicom":
+        return f"volume.{volume_format}"
+    if file.reconstruction.units != "hu":
+        raise InputError(f'a DICOM series holds HU; set reconstruction.units = "hu" in {file.path}')
+    return "volume"
 
 
-def _write_volume(stage: Stage, volume: Volume, volume_format: str) -> None:
+def _write_volume(job: Job, name: str, volume: Volume, reconstruction: wambte.Reconstruction) -> None:
     from wambte import io
 
-    io.write_volume(stage.path / _volume_name(volume_format), volume)
+    io.write_volume(job.path / name, volume)
+    # TIFF and .npy cannot say where the volume lies, so the report does.
+    described = {key: getattr(volume.grid, key) for key in ("size", "voxel_mm", "origin_mm")}
+    described |= {key: getattr(reconstruction, key) for key in ("units", "filter", "extend")}
+    described |= {
+        "materials": [material.name for material in reconstruction.materials or ()],
+        "beam_hardening": getattr(reconstruction.beam_hardening, "name", None),
+        "prior": reconstruction.prior is not None,
+        "extra": reconstruction.extra is not None,
+    }
+    job.note({"reconstruction": described})
 
 
 def _in_chunks(
-    plan: "wambte.Plan", scanner: Scanner, components: bool, progress: Progress | None
+    plan: wambte.Plan, scanner: Scanner, components: bool, progress: Progress | None
 ) -> Iterator[Estimate]:
     views = scanner.shape[0]
-    step = max(1, _CHUNK_BYTES * views // projection_bytes(scanner))
+    step = max(1, _CHUNK_BYTES * views // _stack_bytes(scanner))
     for first in range(0, views, step):
         last = min(views, first + step)
         yield plan.estimate(
@@ -253,37 +262,33 @@ def _in_chunks(
         )
 
 
-def part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
-    """The callback for a step that is this part of the whole."""
-    return None if progress is None else lambda share: progress(start + share * (stop - start))
+def _write_chunks(
+    folder: Path, scanner: Scanner, chunks: Iterable[Estimate], parts: Sequence[str]
+) -> dict[str, Any]:
+    """Writes those of the parts that the method gives, and returns one report for all chunks."""
+    from wambte import io
+
+    reports, ends = [], [0]
+    with ExitStack() as stack:
+        writers: dict[str, io.ProjectionWriter] = {}
+        for chunk in chunks:
+            ends.append(ends[-1] + len(chunk.scatter))
+            reports.append(chunk.report)
+            for part in (part for part in parts if getattr(chunk, part) is not None):
+                if part not in writers:
+                    writers[part] = stack.enter_context(io.ProjectionWriter(folder / f"{part}.mha", scanner))
+                writers[part][ends[-2] : ends[-1]] = getattr(chunk, part)
+    warnings = [text for report in reports for text in report["warnings"]]
+    return _merged(reports, np.diff(ends).tolist()) | {"views": ends[-1], "warnings": warnings}
 
 
 def _merged(reports: list[dict[str, Any]], views: list[int]) -> dict[str, Any]:
-    """One report for all chunks: means by view, the worst error, and every warning."""
+    """The worst of each error, and the mean by view of each other figure."""
     merged = dict(reports[0])
-    if len(reports) > 1:
-        for key, value in merged.items():
-            values = [report.get(key) for report in reports]
-            if type(value) in (int, float) and None not in values and len(set(values)) > 1:
-                merged[key] = max(values) if "error" in key else float(np.average(values, weights=views))
-    merged["warnings"] = [text for report in reports for text in report.get("warnings", [])]
-    return merged | {"views": sum(views)}
-
-
-@contextmanager
-def _gathered_warnings() -> Iterator[list[str]]:
-    """The warnings that this thread logs; a Dask worker runs other jobs on its other threads."""
-    warnings: list[str] = []
-    thread = threading.get_ident()
-
-    class Gather(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                warnings.append(record.getMessage())
-
-    handler = Gather(logging.WARNING)
-    log.addHandler(handler)
-    try:
-        yield warnings
-    finally:
-        log.removeHandler(handler)
+    for key, first in merged.items():
+        values: list[Any] = [report.get(key) for report in reports]
+        if isinstance(first, dict):
+            merged[key] = _merged(values, views)
+        elif all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
+            merged[key] = max(values) if "error" in key else float(np.average(values, weights=views))
+    return merged

@@ -11,10 +11,18 @@ from wambte.cli import terminal
 from wambte.failures import Exit, Terminated, explain, stop_on_sigterm
 
 COMMANDS = {
+    "demo": "synthetic",
+    "init": "scan_files",
+    "check": "scan_files",
     "correct": "solving",
     "reconstruct": "solving",
     "estimate": "solving",
+    "simulate": "synthetic",
+    "batch": "many",
+    "geometry": "scan_files",
     "tables": "tables",
+    "bench": "machine",
+    "info": "machine",
 }
 """Each command and the module of this package that defines it under that name, in the order of --help."""
 

@@ -166,3 +166,21 @@ correction = together(
     click.option("--volume-only", is_flag=True, help="Write neither projections.mha nor scatter.mha."),
     no_checks,
 )
+
+interpolate = click.option(
+    "--interpolate",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Solve the scatter on N views and interpolate the rest.",
+)
+
+simulation = together(
+    click.option(
+        "--photons",
+        type=float,
+        metavar="N",
+        help="Poisson noise, for this mean count in the brightest open pixel. Default: no noise.",
+    ),
+    interpolate,
+    no_checks,
+)

@@ -46,9 +46,7 @@ def reconstruct(scan: Path, output: Path, **keywords: Any) -> None:
 @click.argument("case", type=options.EXISTING_FILE, metavar="CASE.toml")
 @options.output()
 @click.option("--components", is_flag=True, help="Also write the primary, and the scatter's parts.")
-@click.option(
-    "--interpolate", type=click.IntRange(1), metavar="N", help="Solve N views and interpolate the rest."
-)
+@options.interpolate
 @options.no_checks
 @options.settings
 @options.verbosity

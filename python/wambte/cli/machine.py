@@ -1,0 +1,89 @@
+"""info and bench."""
+
+import json
+import platform
+from pathlib import Path
+from typing import Any
+
+import click
+
+from wambte import __version__
+from wambte._values import choice
+from wambte.cli import options
+from wambte.cli.terminal import progress_bar
+from wambte.jobs import PHANTOMS
+from wambte.running import running
+from wambte.settings import METHODS, Settings, instruction_set
+
+
+@click.command()
+@click.option("--json", "as_json", is_flag=True, help="Print it as JSON.")
+def info(as_json: bool) -> None:
+    """Show the version, and the instruction set, threads and devices in use."""
+    from wambte import _core
+
+    supported = _core.supported_isas()
+    wanted = choice(instruction_set() or "auto", "WAMBTE_ISA", ["auto", *supported])
+    facts: dict[str, Any] = {
+        "version": __version__,
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "instruction_set": supported[-1] if wanted == "auto" else wanted,
+        "supported_instruction_sets": supported,
+        "threads": _core.available_threads(),
+        "devices": ["cpu"],
+    }
+    if as_json:
+        click.echo(json.dumps({"format": 1, **facts}, indent=2))
+        return
+    for name, value in facts.items():
+        click.echo(
+            f"{name.replace('_', ' ') + ':':28}{', '.join(value) if isinstance(value, list) else value}"
+        )
+
+
+@click.command()
+@click.argument("cases", nargs=-1, metavar="[CASE]...")
+@options.output("benchmark")
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(METHODS),
+    multiple=True,
+    help="Give it once for each method to run. Default: all.",
+)
+@click.option("--quick", is_flag=True, help="Small sizes, to see that it works.")
+@options.threads
+@options.verbosity
+def bench(
+    cases: tuple[str, ...],
+    output: Path,
+    overwrite: bool,
+    methods: tuple[str, ...],
+    quick: bool,
+    threads: int | None,
+) -> None:
+    """Compare the methods' errors and times.
+
+    A CASE is sphere, head, thorax, or a case file; the default is those three phantoms. Writes results.json,
+    results.md and figures.
+    """
+    from wambte import bench as harness
+    from wambte import io
+
+    Settings(threads=threads)
+    inputs = [path for case in cases if case not in PHANTOMS for path in io.load(case).input_files]
+    with (
+        running("bench", inputs, output, overwrite, ["results.json", "results.md"]) as job,
+        progress_bar("benchmark") as progress,
+    ):
+        harness.run(
+            job.path,
+            cases=list(cases) or None,
+            methods=list(methods) or None,
+            quick=quick,
+            threads=threads,
+            progress=progress,
+        )
+        job.note({"options": {"cases": cases, "methods": methods, "quick": quick}})
+    click.echo((output / "results.md").read_text(encoding="utf-8"))

@@ -1,0 +1,64 @@
+"""A small simulated head scan, corrected and held against the same scan with no scatter."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import wambte
+from wambte import jobs, phantoms
+from wambte._values import Progress
+from wambte.report import pictures
+from wambte.report.pictures import Scale
+from wambte.report.sheets import save_sheet
+from wambte.running import part_of, running
+from wambte.volume import Volume
+
+PICTURES = ("before.png", "after.png", "error.png")
+_BODY_FROM_HU = -500
+_ERROR_SCALE = Scale(-200, 200, pictures.SIGNED, "HU")
+_WINDOW = Scale(-400, 600, pictures.GREY, "HU")
+
+
+def run(
+    output: Path, *, overwrite: bool = False, progress: Progress | None = None, **hardware: Any
+) -> dict[str, Any]:
+    images = ("projections.mha", "scatter.mha")
+    with running("demo", (), output, overwrite, ["scan", "volume.mha", *images, *PICTURES, jobs.PAGE]) as job:
+        phantom = phantoms.head()
+        scanner = phantoms.scanner(phantom, views=180, columns=160, rows=120)
+        # The scatter comes from Monte Carlo, so that the solver is not marking its own work.
+        made = wambte.simulate(
+            scanner,
+            phantom,
+            method="monte-carlo",
+            solved_views=12,
+            threads=hardware.get("threads"),
+            progress=part_of(progress, 0, 0.7),
+        )
+        made.write(job.path / "scan")
+        scan, wanted = made.scan(), made.reconstruction(size=(136, 136, 104), voxel_mm=1.7)
+        before, ideal = (wambte.reconstruct(s, wanted, **hardware) for s in (scan, made.scan(ideal=True)))
+        after = jobs.correct_into(
+            job, "the demo's head", scan, wanted, "volume.mha", images, part_of(progress, 0.7, 1), hardware
+        ).volume
+        assert after is not None
+        job.note({"error_hu": _save_pictures(job.path, before, after, ideal)})
+    return job.report
+
+
+def _save_pictures(folder: Path, before: Volume, after: Volume, ideal: Volume) -> dict[str, float]:
+    """Gives the mean absolute error inside the body, before and after."""
+    body = ideal.values > _BODY_FROM_HU
+    errors: dict[str, float] = {}
+    rows: dict[str, Sequence[pictures.Slice]] = {}
+    for name, volume in (("before", before), ("after", after)):
+        difference = volume.values - ideal.values
+        errors[name] = float(np.abs(difference[body]).mean())
+        title = f"{name.capitalize()} scatter correction"
+        save_sheet(folder / f"{name}.png", {title: pictures.middle_slices(volume)}, _WINDOW)
+        title += f": {errors[name]:.1f} HU from the scatter-free scan, on average in the body"
+        rows[title] = pictures.middle_slices(Volume(difference, ideal.grid))
+    save_sheet(folder / "error.png", rows, _ERROR_SCALE)
+    return errors

@@ -1,0 +1,158 @@
+"""One self-contained HTML page about a correction."""
+
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from wambte import __version__
+from wambte.correction import Preview
+from wambte.outputs import plain
+from wambte.report import charts, pictures
+from wambte.report.pictures import Scale, Slice
+from wambte.scanner import Orbit, Scanner
+from wambte.volume import Volume
+
+_OUTSIDE = "#e3e6ea"
+_LEVELS = ("#b2182b", "#ef8a3c", "#f5d547", "#6dbf67", "#3d9bc4", "#35539c", "#5b3a80", "#33263f")
+
+
+@dataclass(frozen=True)
+class _Figure:
+    caption: str
+    uri: str
+    width_mm: float
+    height_mm: float
+
+
+def write_page(path: Path, title: str, scanner: Scanner, preview: Preview, report: Mapping[str, Any]) -> None:
+    """Everything that comes from a user goes through the template's escaping."""
+    facts = plain(report)
+    changes = [step["change"] for step in facts["iterations"] if step["change"] is not None]
+    content = {
+        "title": title,
+        "report": facts,
+        "volumes": _volumes(preview, facts["units"]),
+        "ratios": _ratios(preview, scanner),
+        "blocks": _blocks(preview.refinement),
+        "convergence": charts.convergence(changes, facts.get("tolerance")) if changes else None,
+        "tables": {
+            "Scanner": _scanner_rows(scanner),
+            "Settings": dict(_rows(facts["settings"])),
+            "Reconstruction": dict(_rows(facts.get("reconstruction", {}))),
+            "Mended pixels": dict(_rows(facts["mended_pixels"])),
+            "Solver": dict(_rows({k: v for k, v in facts["solver"].items() if k != "warnings"})),
+            "Seconds": dict(_rows(facts["seconds"])),
+            "Versions": versions(),
+        },
+    }
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        figure=_text, percent=lambda share: "-" if share is None else f"{100 * share:.3g} %"
+    )
+    template = environment.from_string(resources.files(__name__).joinpath("page.html").read_text("utf-8"))
+    path.write_text(template.render(content), encoding="utf-8", errors="replace")
+
+
+def versions() -> dict[str, str]:
+    """Of all that the numbers depend on."""
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "xraylib", "spekpy")}
+    return {"wambte": __version__, "Python": platform.python_version(), **libraries}
+
+
+def _figures(slices: list[Slice], scale: Scale, label: str = "") -> list[_Figure]:
+    return [
+        _Figure(f"{label}{s.name}", pictures.data_uri(scale.paint(s.values)), s.width_mm, s.height_mm)
+        for s in slices
+    ]
+
+
+def _volumes(preview: Preview, units: str) -> dict[str, Any] | None:
+    before, after = preview.before, preview.after
+    if before is None or after is None:
+        return None
+    unit = pictures.unit_label(units)
+    window = pictures.body_scale(after.values, units)
+    change = pictures.middle_slices(Volume(after.values - before.values, after.grid))
+    reach = max(float(np.percentile(np.abs(plane.values), 99)) for plane in change)
+    signed = Scale(-reach, reach, pictures.SIGNED, unit)
+    profiles = []
+    for axis, name in enumerate("xyz"):
+        line = tuple(slice(None) if 2 - i == axis else n // 2 for i, n in enumerate(after.grid.shape))
+        places = after.grid.origin_mm[axis] + after.grid.voxel_mm[axis] * np.arange(after.grid.size[axis])
+        curves = {"before": before.values[line], "after": after.values[line]}
+        profiles.append(charts.profile(places, curves, f"{name} (mm)", unit))
+    return {
+        "before": _figures(pictures.middle_slices(before), window, "before, "),
+        "after": _figures(pictures.middle_slices(after), window, "after, "),
+        "window": window,
+        "change": _figures(change, signed, "after less before, "),
+        "signed": signed,
+        "profiles": profiles,
+    }
+
+
+def _ratios(preview: Preview, scanner: Scanner) -> dict[str, Any]:
+    detector, maps = scanner.detector, preview.scatter_to_primary
+    size_mm = detector.columns * detector.pixel_mm[0], detector.rows * detector.pixel_mm[1]
+    scale = Scale(0.0, float(np.percentile(np.nan_to_num(maps), 99.5)), pictures.RISING)
+    slices = []
+    for view, ratio in zip(preview.views, maps, strict=True):
+        angle = f", {scanner.geometry.angles_deg[view]:.4g}°" if isinstance(scanner.geometry, Orbit) else ""
+        slices.append(Slice(f"view {view}{angle}", ratio[::-1], *size_mm))
+    return {"figures": _figures(slices, scale), "scale": scale}
+
+
+def _blocks(levels: Volume | None) -> dict[str, Any] | None:
+    if levels is None:
+        return None
+    top = max(0, int(levels.values.max()))
+    colours = (_OUTSIDE, *(_LEVELS[min(level, len(_LEVELS) - 1)] for level in range(top + 1)))
+    sizes = [
+        " x ".join(f"{2**level * step:.3g}" for step in levels.grid.voxel_mm) for level in range(top + 1)
+    ]
+    names = ["does not scatter", *(f"level {level}: {size} mm" for level, size in enumerate(sizes))]
+    return {
+        "figures": _figures(pictures.middle_slices(levels), Scale(-1, top, colours)),
+        "key": list(zip(colours, names, strict=True)),
+    }
+
+
+def _scanner_rows(scanner: Scanner) -> dict[str, str]:
+    detector, source = scanner.detector, scanner.source
+    rows: dict[str, Any] = {"views": scanner.shape[0]}
+    if isinstance(orbit := scanner.geometry, Orbit):
+        rows["angles_deg"] = f"{orbit.angles_deg[0]:g} to {orbit.angles_deg[-1]:g}"
+        rows |= {name: getattr(orbit, name) for name in ("source_to_axis_mm", "source_to_detector_mm")}
+    rows |= {name: getattr(detector, name) for name in ("columns", "rows", "pixel_mm", "offset_mm")}
+    rows |= {
+        "mean_kev": source.spectrum.mean_kev,
+        "bowtie": source.bowtie is not None,
+        "grid": detector.grid is not None,
+    }
+    return dict(_rows(plain(rows)))
+
+
+def _rows(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _rows(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_text, value[:8])) + (", …" if len(value) > 8 else "")
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 100 and abs(value) < 1e9 else f"{value:.3g}"
+    return "-" if value is None else str(value)
