@@ -48,15 +48,6 @@ class MonteCarlo:
         tables: Tables,
         grid: VoxelGrid,
         densities: Sequence[Floats],
-class Fdk:
-    def __init__(
-        self,
-        scanner: Scanner,
-        grid: VoxelGrid,
-        filter: str,
-        edge_per_mm: float,
-        side_margin_mm: float,
-        end_margin_mm: float,
         threads: int,
         isa: str,
         /,
@@ -72,6 +63,20 @@ class Fdk:
         /,
     ) -> tuple[Doubles, Doubles, Doubles]: ...
     def open_beam(self, vectors: Doubles, /) -> Doubles: ...
+
+class Fdk:
+    def __init__(
+        self,
+        scanner: Scanner,
+        grid: VoxelGrid,
+        filter: str,
+        edge_per_mm: float,
+        side_margin_mm: float,
+        end_margin_mm: float,
+        threads: int,
+        isa: str,
+        /,
+    ) -> None: ...
     def add(self, frames: Floats, progress: Progress | None, /) -> None: ...
     def finish(self) -> Floats: ...
 
