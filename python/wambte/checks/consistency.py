@@ -69,22 +69,22 @@ def _offset_sign(scanner: Scanner, views: Views, sample: Sample, u_mm: Doubles) 
         return mean, float(np.mean(np.abs(here - there)) / max(mean, 1e-9))
 
     (stated, stated_miss), (mirrored, mirrored_miss) = about(axis_u), about(-axis_u)
-    if mirrored > 0.05 and mirrored_miss < 0.15:
-        if stated < 0.05 * mirrored or stated_miss > max(4 * mirrored_miss, 0.08):
-            offset = scanner.panel_offset_mm()[0]
-            yield Finding(
-                "error",
-                "offset-sign",
-                f"the geometry puts the rotation axis {axis_u:+.4g} mm from the detector's middle, but opposite "
-                f"views agree about {-axis_u:+.4g} mm; change the sign of the detector's offset along u (now "
-                f"{offset:+.4g} mm) and of any beam offset, or toggle projections.flip_columns",
-            )
+    stated_fails = stated < 0.05 * mirrored or stated_miss > max(4 * mirrored_miss, 0.08)
+    if stated_fails and mirrored > 0.05 and mirrored_miss < 0.15:
+        offset = scanner.panel_offset_mm()[0]
+        yield Finding(
+            "error",
+            "offset-sign",
+            f"the geometry puts the rotation axis {axis_u:+.4g} mm from the detector's middle, but opposite "
+            f"views agree about {-axis_u:+.4g} mm; change the sign of the detector's offset along u (now "
+            f"{offset:+.4g} mm) and of any beam offset, or toggle projections.flip_columns",
+        )
 
 
 def _too_dense(
     scanner: Scanner, reconstruction: Reconstruction, views: Views, sample: Sample, u_mm: Doubles
 ) -> Iterator[Finding]:
-    """Lengths in centimetres shrink the object tenfold, until none of its materials could cast that shadow."""
+    """Lengths in centimetres shrink the object until none of its materials could cast that shadow."""
     frames = sample.line_integrals
     top = np.percentile(frames, 99)
     inside = frames > max(_AIR * top, 0.05)
@@ -113,7 +113,8 @@ def _too_dense(
         yield Finding(
             "warning",
             "length-units",
-            f"the object is at most {width:.3g} mm across, where {' or '.join(m.name for m in materials)} gives "
-            f"a line integral of at most {most:.2g}, but the frames show {measured:.2g}; give distances and "
-            "pixel_mm in millimetres, not centimetres, or add the denser material to reconstruction.materials",
+            f"the object is at most {width:.3g} mm across, where {' or '.join(m.name for m in materials)} "
+            f"gives a line integral of at most {most:.2g}, but the frames show {measured:.2g}; give "
+            "distances and pixel_mm in millimetres, not centimetres, or add the denser material to "
+            "reconstruction.materials",
         )

@@ -23,9 +23,9 @@ def check_scanner(scanner: Scanner, needs_a_turn: bool) -> Iterator[Finding]:
         yield Finding(
             "error" if fan > _IMPOSSIBLE_FAN_DEG else "warning",
             "length-units",
-            f"a detector of {size:g} mm only {distance:g} mm from the source makes a cone of {fan:.0f} degrees; "
-            "give source_to_axis_mm, source_to_detector_mm and pixel_mm in millimetres, not centimetres, "
-            "metres or micrometres",
+            f"a detector of {size:g} mm only {distance:g} mm from the source makes a cone of {fan:.0f} "
+            "degrees; give source_to_axis_mm, source_to_detector_mm and pixel_mm in millimetres, not "
+            "centimetres, metres or micrometres",
         )
     elif grid is not None and (grid.focus_mm < distance / 4 or 7 < grid.focus_mm / distance < 14):
         yield Finding(

@@ -60,9 +60,9 @@ def _title(scanner: Scanner, views: Views) -> str:
     sweep = f"{count} views from {angles[0] + 0:.4g}° to {angles[-1] + 0:.4g}°"
     u, v = scanner.detector.pixel_mm
     return (
-        f"{sweep if count > 1 else f'One view at {angles[0] + 0:.4g}°'}; {columns} columns and {rows} rows of "
-        f"{u:.4g} by {v:.4g} mm; source to axis {views.radius_mm.mean():.0f} mm, "
-        f"to detector {views.depth_mm.mean():.0f} mm"
+        f"{sweep if count > 1 else f'One view at {angles[0] + 0:.4g}°'}; {columns} columns and {rows} rows "
+        f"of {u:.4g} by {v:.4g} mm; source to axis {views.radius_mm.mean():.0f} mm, to detector "
+        f"{views.depth_mm.mean():.0f} mm"
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wambte._values import Doubles, Progress
 from wambte.checks.finding import Finding
@@ -83,7 +84,7 @@ def _counts(sample: Sample, low: float, high: float) -> Iterator[Finding]:
         )
 
 
-def _block_peaks(sample: Sample, lit: Doubles) -> Doubles:
+def _block_peaks(sample: Sample, lit: NDArray[np.bool_]) -> Doubles:
     """Each view's brightest column over the flat. A column's sum averages out photon noise."""
     signal, flat = (np.where(lit, part, 0).sum(axis=1) for part in (sample.signal, sample.open_beam))
     return np.asarray(np.percentile(signal / np.maximum(flat, 1e-30), 95, axis=1))
@@ -114,12 +115,12 @@ def damaged_frames(
     for code, views in faults.items():
         if views:
             name = f" ({files[views[0]].name})" if len(files) == count else ""
-            what = "is blank" if code == "blank-frame" else "is cut: it ends in empty rows"
-            more = f", as do {len(views) - 1} more of those read" if len(views) > 1 else ""
+            what = "is blank" if code == "blank-frame" else "is cut, and ends in empty rows"
+            more = f" (so are {len(views) - 1} more of those read)" if len(views) > 1 else ""
             yield Finding(
                 "error" if scan.values == "counts" else "warning",
                 code,
-                f"frame {views[0]}{name} {what}{more.replace(' do ', ' are ')}; copy it again, or leave it and its angle out",
+                f"frame {views[0]}{name} {what}{more}; copy it again, or leave it and its angle out",
             )
     if len(files) > 1:
         from wambte.io.stacks import numbering_fault

@@ -24,7 +24,7 @@ class Views:
 
     @property
     def is_circle(self) -> bool:
-        """Whether the source circles z in a plane, with the rows across z and the detector facing the axis."""
+        """Whether the source circles z in a plane, and an upright detector faces the axis."""
         radius = self.radius_mm.mean()
         facing = -np.sum(self.normal[:, :2] * self.source[:, :2], axis=1)
         return bool(

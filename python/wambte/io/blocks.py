@@ -42,8 +42,9 @@ class Block:
         have = self.path.stat().st_size - self.offset
         if self.offset < 0 or have * (_MOST_DEFLATE_RATIO if self.deflated else 1) < self.size_bytes:
             raise InputError(
-                f"{self.path}: the file is cut: {' x '.join(map(str, self.shape))} values of {self.dtype.name} "
-                f"need {self.size_bytes} bytes, and it has {max(have, 0)}; copy it again, or mend the size"
+                f"{self.path}: the file is cut: {' x '.join(map(str, self.shape))} values of "
+                f"{self.dtype.name} need {self.size_bytes} bytes, and it has {max(have, 0)}; copy it again, "
+                "or mend the size"
             )
 
 
@@ -83,7 +84,8 @@ class BlockReader:
                 got = file.readinto(target)
         if got < len(target):
             raise InputError(
-                f"{block.path}: the file is cut, at or before frame {start + got // frame_bytes}; copy it again"
+                f"{block.path}: the file is cut, at or before frame {start + got // frame_bytes}; copy it "
+                "again"
             )
         if not block.dtype.isnative:
             frames = frames.byteswap(inplace=True).view(block.dtype.newbyteorder("="))

@@ -70,7 +70,8 @@ def _densities(
             with blame(path):
                 if not _same(image.grid, grids[0]):
                     raise InputError(
-                        f"it lies on {image.grid}, but {parts[0].density} on {grids[0]}; resample it to that grid"
+                        f"it lies on {image.grid}, but {parts[0].density} on {grids[0]}; resample it to "
+                        "that grid"
                     )
                 if image.values.min() < -100:
                     raise InputError(

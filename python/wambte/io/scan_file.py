@@ -25,8 +25,8 @@ from wambte.scanner import Scanner
 from wambte.volume import Phantom, Volume
 
 _PATH_KEYS = (
-    "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat", "flat_angles_deg",
-    "nikon", "prior", "profile", "response", "rtk", "spectrum", "tube_output", "vectors",
+    "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat",
+    "flat_angles_deg", "nikon", "prior", "profile", "response", "rtk", "spectrum", "tube_output", "vectors",
 )  # fmt: skip
 
 
@@ -147,6 +147,10 @@ class ScanFile:
             stack = self._container.projections if self._container else self._open(keys.files, keys)
             stack = self._turned(stack, keys).select(_frame_slice(keys))
             views = self.scanner.shape[0]
+            if (nikon := self._layout.nikon) is not None and len(stack) == views + 1:
+                # Nikon takes the first view again at the end of a turn, and does not count it.
+                closes = abs(abs(nikon.number("AngularStep", 0)) * views - 360) < 180 / views
+                stack = stack.select(slice(views)) if closes and not numbering_fault(stack.files) else stack
             if len(stack) != views and len(stack.files) > 1 and (fault := numbering_fault(stack.files)):
                 raise InputError(f"there are {len(stack)} frames for {views} angles, and {fault}")
             return stack
@@ -159,9 +163,9 @@ class ScanFile:
                 if isinstance(value, str):
                     value = self._open(value, keys, name)
                 elif value is None and keys.values == "counts":
-                    value = getattr(
-                        self._container, name, self._layout.white_level if name == "flat" else None
-                    )
+                    value = getattr(self._container, name, None)
+                    if name == "flat" and (nikon := self._layout.nikon) is not None:
+                        value = nikon.number("WhiteLevel", 0) or None
                 if isinstance(value, Stack):
                     value = self._turned(value, keys)
                     by_angle = name == "flat" and keys.flat_angles_deg is not None
@@ -193,14 +197,16 @@ class ScanFile:
             return getattr(whole, part, None) or whole.projections
         frame = self.scanner.shape[1:]
         rows, columns = frame[::-1] if keys.transpose else frame
-        raw = keys.raw and Raw(rows, columns, keys.raw.type, keys.raw.byte_order, keys.raw.header_bytes)
+        raw = (
+            Raw(rows, columns, keys.raw.type, keys.raw.byte_order, keys.raw.header_bytes)
+            if keys.raw
+            else None
+        )
         return open_files(files, raw=raw)
 
     def _turned(self, stack: Stack, keys: schema.ProjectionKeys) -> Stack:
         return stack.turned(
-            transpose=keys.transpose,
-            flip_rows=self._layout.flip_rows if keys.flip_rows is None else keys.flip_rows,
-            flip_columns=self._layout.flip_columns if keys.flip_columns is None else keys.flip_columns,
+            transpose=keys.transpose, flip_rows=keys.flip_rows, flip_columns=keys.flip_columns
         )
 
 

@@ -1,7 +1,8 @@
 """From a scan file's [geometry], [detector] and [source] tables to a Scanner."""
 
+import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,19 @@ from wambte._values import Doubles
 from wambte.detector import AntiScatterGrid, Detector, Response
 from wambte.errors import InputError
 from wambte.io import schema
+from wambte.io.astra import from_astra
 from wambte.io.curves import read_bowtie, read_response, read_rows, read_spectrum
-from wambte.io.files import blame
+from wambte.io.files import blame, suffix_of
+from wambte.io.headers import ITK_SUFFIXES
 from wambte.io.named_materials import named_material
+from wambte.io.nikon import NikonFields, read_nikon
+from wambte.io.rtk import read_rtk
 from wambte.io.stacks import find_files
 from wambte.materials import Material
 from wambte.scanner import Orbit, Scanner, Trajectory
 from wambte.source import Source, Spectrum
+
+log = logging.getLogger("wambte")
 
 _GEOMETRY_FILES = ("vectors", "rtk", "nikon", "astra")
 
@@ -46,14 +53,11 @@ class Folder:
 
 @dataclass(frozen=True)
 class Layout:
-    """The path and the pixel grid, and what a geometry file says of its frames."""
+    """The path and the pixel grid, and the Nikon file that gave them, which tells more."""
 
     geometry: Orbit | Trajectory
     detector: Detector
-    flip_rows: bool = False
-    flip_columns: bool = False
-    white_level: float | None = None
-    tube: dict[str, Any] = field(default_factory=dict)
+    nikon: NikonFields | None = None
 
 
 def build_scanner(keys: schema.FileKeys, layout: Layout, folder: Folder) -> Scanner:
@@ -64,7 +68,7 @@ def build_scanner(keys: schema.FileKeys, layout: Layout, folder: Folder) -> Scan
             given[name] = material(given[name], f"detector.grid.{name}")
         with blame("detector.grid"):
             detector = replace(detector, grid=AntiScatterGrid(**given))
-    return Scanner(layout.geometry, detector, _source(keys.source, folder))
+    return Scanner(layout.geometry, detector, _source(keys.source or _nikon_source(layout.nikon), folder))
 
 
 def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[[], Any]) -> Layout:
@@ -85,17 +89,51 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
         raise InputError(f"geometry.{kind} gives the whole geometry; remove geometry.{extra[0]}")
     if extra := sorted(keys.detector.model_fields_set & {"offset_mm", "tilt_deg"}):
         raise InputError(f"geometry.{kind} places the detector; remove detector.{extra[0]}")
-    if kind != "vectors":
-        from wambte.io.toolkit_keys import toolkit_layout
-
-        return toolkit_layout(kind, keys, folder)
+    with blame(f"geometry.{kind}"):
+        path = folder.path(given[kind])
+    if kind == "nikon":
+        readings = (
+            angles(given["angles_deg"], folder, "geometry.angles_deg") if "angles_deg" in given else None
+        )
+        with blame("geometry.nikon"):
+            geometry, detector = read_nikon(path, angles_deg=readings)
+        return Layout(geometry, _panel(keys.detector, **vars(detector)), NikonFields(path))
+    if kind == "rtk":
+        return _rtk_layout(path, keys, folder)
+    if kind == "astra":
+        counts = _panel(keys.detector, pixel_mm=1.0)
+        sizes = {"DetectorColCount": counts.columns, "DetectorRowCount": counts.rows}
+        with blame("geometry.astra"):
+            geometry, detector = from_astra({"type": "cone_vec", "Vectors": read_rows(path, 12), **sizes})
+            if keys.detector.pixel_mm is not None and not np.allclose(
+                counts.pixel_mm, detector.pixel_mm, 1e-3
+            ):
+                raise InputError(
+                    f"its u and v are {detector.pixel_mm} long, but detector.pixel_mm is {counts.pixel_mm}; "
+                    "give the vectors in millimetres"
+                )
+        return Layout(geometry, _panel(keys.detector, **vars(detector)))
     detector = _panel(keys.detector)
     with blame("geometry.vectors"):
-        return Layout(Trajectory(read_rows(folder.path(given[kind]), 12).reshape(-1, 4, 3)), detector)
+        return Layout(Trajectory(read_rows(path, 12).reshape(-1, 4, 3)), detector)
 
 
-def panel_keys(keys: schema.DetectorKeys) -> dict[str, Any]:
-    return keys.given("response", "grid", "glare")
+def _rtk_layout(path: Path, keys: schema.FileKeys, folder: Folder) -> Layout:
+    if keys.detector.radius_mm is not None:
+        raise InputError("geometry.rtk gives the detector's radius; remove detector.radius_mm")
+    image = None
+    if (frames := keys.projections) is not None:
+        with blame("projections.files"):
+            first = folder.files(frames.files if isinstance(frames.files, str) else frames.files[0])[0]
+        image = first if suffix_of(first) in ITK_SUFFIXES else None
+        if image is not None and (frames.transpose or frames.flip_rows or frames.flip_columns):
+            raise InputError(
+                f"with geometry.rtk the header of {first.name} orients the frames; remove "
+                "projections.transpose, flip_rows and flip_columns"
+            )
+    detector = _panel(keys.detector)
+    with blame("geometry.rtk"):
+        return Layout(*read_rtk(path, detector, projections=image))
 
 
 def angles(given: str | list[float] | schema.AngleRange, folder: Folder, key: str) -> Doubles:
@@ -130,7 +168,7 @@ def _require(given: dict[str, Any], table: str, *names: str) -> None:
 
 
 def _panel(keys: schema.DetectorKeys, **known: Any) -> Detector:
-    given = known | panel_keys(keys)
+    given = known | keys.given("response", "grid", "glare")
     _require(given, "detector", "columns", "rows", "pixel_mm")
     return Detector(**given)
 
@@ -153,9 +191,22 @@ def _response(given: str | schema.ResponseKeys, folder: Folder) -> Response:
         return Response.scintillator(material(given.scintillator, "scintillator"), given.thickness_mm)
 
 
-def _source(keys: schema.SourceKeys | None, folder: Folder) -> Source:
-    if keys is None:
+def _nikon_source(fields: NikonFields | None) -> schema.SourceKeys:
+    if fields is None or not fields.text("XraykV"):
         raise InputError("there is no [source] table; add one with spectrum, tube or energy_kev")
+    with blame("geometry.nikon"):
+        kvp, thickness = fields.number("XraykV"), fields.number("Filter_ThicknessMM", 0)
+    filters = [{"material": fields.text("Filter_Material"), "thickness_mm": thickness}] if thickness else []
+    log.warning(
+        "there is no [source] table, so the Nikon file's %g kV and %s are used with a tungsten anode at "
+        "12 degrees; add [source.tube] if yours differs",
+        kvp,
+        f"{thickness:g} mm of {filters[0]['material']}" if filters else "no filter",
+    )
+    return schema.SourceKeys.model_validate({"tube": {"kvp": kvp, "filters": filters}})
+
+
+def _source(keys: schema.SourceKeys, folder: Folder) -> Source:
     if keys.spectrum is not None:
         with blame("source.spectrum"):
             spectrum = read_spectrum(folder.path(keys.spectrum))

@@ -196,8 +196,8 @@ class ProjectionKeys(Keys):
     dead_pixels: str | None = None
     frames: FrameRange | None = None
     transpose: bool = False
-    flip_rows: bool | None = None
-    flip_columns: bool | None = None
+    flip_rows: bool = False
+    flip_columns: bool = False
     raw: RawKeys | None = None
     dataset: str | None = None
 
@@ -287,7 +287,8 @@ def _unknown(table: str, key: str, known: list[str]) -> str:
     longer = [name for name in known if name.startswith(key.lower() + "_")]
     nearest = (longer or difflib.get_close_matches(key.lower(), known, 1, 0))[0]
     if key == "format" or homes:
-        hint = f"it belongs {'in ' + ' or '.join(homes) if homes else 'above the first table'}; the nearest here is"
+        home = "in " + " or ".join(homes) if homes else "above the first table"
+        hint = f"it belongs {home}; the nearest here is"
     else:
         hint = "the nearest known one is"
     return f"unknown key {table}{key}; {hint} {table}{nearest}"

@@ -36,7 +36,8 @@ class ProjectionWriter:
             "CompressedData = False\nTransformMatrix = 1 0 0 0 1 0 0 0 1\n"
             f"Offset = {' '.join(map(repr, origin))}\n"
             f"ElementSpacing = {' '.join(map(repr, spacing))}\n"
-            f"DimSize = {' '.join(map(str, self.shape[::-1]))}\nElementType = MET_FLOAT\nElementDataFile = LOCAL\n"
+            f"DimSize = {' '.join(map(str, self.shape[::-1]))}\nElementType = MET_FLOAT\nElementDataFile = "
+            "LOCAL\n"
         ).encode()
         self._missing = np.ones(self.shape[0], bool)
         self._file: Any = None
@@ -65,8 +66,8 @@ class ProjectionWriter:
             chosen, values = range(chosen, chosen + 1), values[None]
         if chosen.step != 1 or values.shape != (len(chosen), *self.shape[1:]):
             raise InputError(
-                f"{self.path}: frames of the shape {values.shape} do not fit the views {views} of {self.shape}; "
-                "give whole frames for a run of views"
+                f"{self.path}: frames of the shape {values.shape} do not fit the views {views} of "
+                f"{self.shape}; give whole frames for a run of views"
             )
         self._file.seek(len(self._header) + chosen.start * self.shape[1] * self.shape[2] * 4)
         self._file.write(values.reshape(-1).data)
@@ -132,7 +133,7 @@ def _placement(detector: Detector) -> tuple[tuple[float, ...], tuple[float, ...]
     return (u, v, 1.0), (-(detector.columns - 1) / 2 * u, -(detector.rows - 1) / 2 * v, 0.0)
 
 
-def _scanner_tables(scanner: Scanner, table: Any) -> dict[str, Mapping[str, Any] | None]:
+def _scanner_tables(scanner: Scanner, table: Any) -> dict[str, Any]:
     geometry, detector, source = scanner.geometry, scanner.detector, scanner.source
     if isinstance(geometry, Orbit):
         path = {key: value for key, value in vars(geometry).items() if key == "angles_deg" or value}

@@ -1,0 +1,56 @@
+"""ASTRA's cone-beam geometries. Its axes are ours; its projections are rows x views x columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from wambte._values import as_array, choice, number, series
+from wambte.detector import Detector
+from wambte.errors import InputError
+from wambte.io.placement import Placed, placed, rotation, turned
+from wambte.scanner import Scanner
+
+
+def from_astra(geometry: Mapping[str, Any], *, unit_mm: float = 1.0) -> Placed:
+    """From what `astra.create_proj_geom` gives for "cone" or "cone_vec".
+
+    `unit_mm` is ASTRA's unit of length: the voxel size, if the volume geometry has no extent of its own.
+    """
+    try:
+        if choice(geometry["type"], "ASTRA's type", ("cone_vec", "cone")) == "cone":
+            near, far = geometry["DistanceOriginSource"], geometry["DistanceOriginDetector"]
+            u, v = geometry["DetectorSpacingX"], geometry["DetectorSpacingY"]
+            first = as_array([[0, -near, 0], [0, far, 0], [u, 0, 0], [0, 0, v]], "ASTRA's distances")
+            vectors = turned(rotation(2, series(geometry["ProjectionAngles"], "ProjectionAngles")), first)
+        else:
+            vectors = as_array(geometry["Vectors"], "Vectors")
+            if vectors.ndim != 2 or vectors.shape[1] != 12 or not vectors.size:
+                raise InputError(
+                    f"ASTRA's Vectors has the shape {vectors.shape}; give 12 numbers for each view"
+                )
+        columns, rows = geometry["DetectorColCount"], geometry["DetectorRowCount"]
+    except KeyError as error:
+        raise InputError(
+            f"ASTRA's geometry has no {error}; give what astra.create_proj_geom returns"
+        ) from None
+    vectors = vectors.astype(np.float64).reshape(-1, 4, 3) * number(unit_mm, "unit_mm", above=0)
+    pixels = np.linalg.norm(vectors[:, 2:], axis=2)
+    if np.any(np.ptp(pixels, axis=0) > 1e-4 * pixels[0]):
+        raise InputError("ASTRA's u and v change length between views; give one pixel size for all")
+    width, height = (float(f"{size:.12g}") for size in pixels.mean(axis=0))
+    return placed(vectors, Detector(columns, rows, (width, height)))
+
+
+def to_astra(scanner: Scanner, *, unit_mm: float = 1.0) -> dict[str, Any]:
+    """A "cone_vec" geometry, which ASTRA takes as it is."""
+    detector = scanner.detector
+    if detector.radius_mm:
+        raise InputError("ASTRA's cone_vec has only flat detectors; resample the curved one first")
+    lengths = np.array([1, 1, *detector.pixel_mm]) / number(unit_mm, "unit_mm", above=0)
+    return {
+        "type": "cone_vec",
+        "DetectorRowCount": detector.rows,
+        "DetectorColCount": detector.columns,
+        "Vectors": (scanner.vectors() * lengths[:, None]).reshape(-1, 12),
+    }

@@ -1,0 +1,106 @@
+"""Nikon's .xtekct files.
+
+Nikon publishes no specification. The signs here are those of the reader in the Core Imaging Library. They are
+stated for the frames as they are stored, so z runs down the image.
+"""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+from wambte._values import number, series, whole
+from wambte.detector import Detector
+from wambte.errors import InputError
+from wambte.io.files import PathLike, blame, read_text
+from wambte.io.placement import Placed, placed, rotation, turned
+from wambte.io.stacks import MOST_VIEWS
+
+log = logging.getLogger("wambte")
+
+_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "\u00b5m": 1e-3, "in": 25.4, "inch": 25.4, "inches": 25.4}
+
+
+class NikonFields:
+    """The file's values by name. Fields have moved between sections, so the first of a name counts."""
+
+    def __init__(self, path: PathLike) -> None:
+        lines = read_text(path).split("\n")
+        if "[xtekct]" not in (line.strip().lower() for line in lines):
+            raise InputError("it has no [XTekCT] section; give the scan's .xtekct file")
+        pairs = [line.split("=", 1) for line in reversed(lines) if "=" in line]
+        self._values = {key.strip().lower(): value.strip() for key, value in pairs}
+
+    def text(self, name: str) -> str:
+        return self._values.get(name.lower(), "")
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if not (text := self.text(name)):
+            if default is None:
+                raise InputError(f"{name} is missing; add it")
+            return default
+        try:
+            value = float(text.replace(",", "."))  # A control computer may be set to decimal commas.
+        except ValueError:
+            raise InputError(f"{name} is {text!r}; give a number") from None
+        return number(value, name)
+
+    def count(self, name: str) -> int:
+        value = self.number(name)
+        return whole(int(value) if value.is_integer() else value, name, most=MOST_VIEWS)
+
+    def mm(self, name: str, default: float | None = None) -> float:
+        unit = self.text("Units").lower() or "mm"
+        if unit not in _MM:
+            raise InputError(f"Units is {unit!r}; use one of: {', '.join(_MM)}")
+        return self.number(name, default) * _MM[unit]
+
+
+def read_nikon(path: PathLike, *, angles_deg: Any = None) -> Placed:
+    """The geometry and detector, for the frames as they are stored.
+
+    `angles_deg` are the turntable's readings, if they are not the file's even steps.
+    """
+    with blame(path):
+        fields = NikonFields(path)
+        pixel_mm = fields.mm("DetectorPixelSizeX"), fields.mm("DetectorPixelSizeY")
+        detector = Detector(fields.count("DetectorPixelsX"), fields.count("DetectorPixelsY"), pixel_mm)
+        to_axis, to_detector = fields.mm("SrcToObject"), fields.mm("SrcToDetector")
+        if not 0 < to_axis < to_detector:
+            raise InputError(f"SrcToObject is {to_axis:g} mm; it must lie from 0 to SrcToDetector")
+        if angles_deg is None:
+            steps = np.arange(fields.count("Projections"))
+            angles_deg = fields.number("InitialAngle", 0) + fields.number("AngularStep") * steps
+        offset, roll = _axis(fields, to_axis / to_detector, detector.rows * pixel_mm[1], path)
+        middle = [fields.mm("DetectorOffsetX", 0), to_detector, -fields.mm("DetectorOffsetY", 0)]
+        # With the source at the origin, the beam along y and the stored columns and rows along x and z.
+        in_cabinet = np.array([[0, 0, 0], middle, [1, 0, 0], [0, 0, 1]], np.float64)
+        in_cabinet[:2] -= [offset, to_axis, 0]
+        table = rotation(0, math.radians(fields.number("ObjectTilt", 0))) @ rotation(1, roll)
+        turns = rotation(2, np.radians(180 - series(angles_deg, "angles_deg")))
+        return placed(turned(turns, in_cabinet @ table), detector)
+
+
+def _axis(fields: NikonFields, scale: float, height_mm: float, path: PathLike) -> tuple[float, float]:
+    """The axis's offset at the object in mm, and its roll in radians.
+
+    Older files give where the axis meets the detector's top and bottom. Newer ones give ObjectOffsetX and
+    ObjectRoll, and may keep the old fields at 0.
+    """
+    oldest = fields.mm("CentreOfRotation", 0)
+    top = fields.mm("CentreOfRotationTop", fields.mm("CentreOfRotationBottom", 0))
+    bottom = fields.mm("CentreOfRotationBottom", top)
+    old = ((top + bottom) / 2 or oldest) * scale
+    new = fields.mm("ObjectOffsetX", 0)
+    if old and new and abs(old - new) > 0.5 * fields.mm("DetectorPixelSizeX") * scale:
+        log.warning(
+            "%s: ObjectOffsetX is %g mm, but CentreOfRotation gives %g; the first is used", path, new, old
+        )
+    if not (old or new) and fields.text("AutomaticCentreOfRotation") not in ("", "0"):
+        log.warning(
+            "%s: the centre of rotation was left to be found later, and is taken as 0; "
+            "use the .xtekct that the reconstruction saved",
+            path,
+        )
+    return new or old, math.radians(fields.number("ObjectRoll", 0)) or math.atan2(bottom - top, height_mm)
