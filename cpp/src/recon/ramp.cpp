@@ -28,6 +28,7 @@ FilterWindow filter_window(const std::string& name) {
   if (name == "shepp-logan") return FilterWindow::kSheppLogan;
   if (name == "cosine") return FilterWindow::kCosine;
   if (name == "hann") return FilterWindow::kHann;
+  if (name == "none") return FilterWindow::kNone;
   throw InputError("the filter is '" + name + "'; use one of: ramp, shepp-logan, cosine, hann");
 }
 
@@ -39,6 +40,10 @@ RampFilter::RampFilter(int fft_size, double pitch_mm, FilterWindow window) : gai
     cosines[k] = std::cos(step * static_cast<double>(k));
     turns.push_back(static_cast<float>(cosines[k]));
     turns.push_back(static_cast<float>(std::sin(step * static_cast<double>(k))));
+  }
+  if (window == FilterWindow::kNone) {
+    gains.assign(size, 1 / static_cast<float>(size));
+    return;
   }
   // The transform of the band-limited kernel. Sampling |f| itself would shift the whole image's level.
   for (std::size_t n = 1; n < half; n += 2) taps[n] = -2 / std::pow(kPi * static_cast<double>(n), 2);

@@ -6,9 +6,10 @@
 
 namespace wambte {
 
-enum class FilterWindow { kRamp, kSheppLogan, kCosine, kHann };
+/// kNone leaves out the ramp too, for a plain weighted back-projection.
+enum class FilterWindow { kRamp, kSheppLogan, kCosine, kHann, kNone };
 
-/// From "ramp", "shepp-logan", "cosine" or "hann". Throws InputError for any other name.
+/// From "ramp", "shepp-logan", "cosine", "hann" or "none". Throws InputError for any other name.
 FilterWindow filter_window(const std::string& name);
 
 struct RampFilter {

@@ -101,14 +101,14 @@ def iterate(
     while not done:
         scatter, lack = state
         lines = -np.log(primary)
-        wanted = model.linearised(lines) + lack
-        phantom = model.build(wanted)
+        linear = model.linearised(lines)
+        phantom = model.build(linear, lack)
         one_energy, as_read = model.project(phantom)
         share = 1 - 0.75 ** len(history)
         modelled = solver.solve(phantom, rough, lambda _, share=share: progress(share))  # type: ignore[misc]
         # Beam hardening beyond the base material's, and what reconstruction and segmentation lose.
         hardening = one_energy - model.linearised(as_read)
-        new_lack = hardening + _RESIDUAL_KEPT * scan.blur(wanted - one_energy, _RESIDUAL_WIDTH)
+        new_lack = hardening + _RESIDUAL_KEPT * scan.blur(linear + lack - one_energy, _RESIDUAL_WIDTH)
 
         ones = np.ones_like(primary)
         gain = np.stack([1 / (1 + _loop_gain(scan, primary, lines, modelled)), ones])

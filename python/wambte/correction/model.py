@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wambte import _core
 from wambte._values import Floats
 from wambte.correction.beam import Beam, Linearisation
 from wambte.correction.binned import BinnedScan
 from wambte.correction.fdk import Reconstructor, UserReconstruction, start_fdk
 from wambte.correction.field import rays
 from wambte.correction.output import base_material
-from wambte.correction.placing import DENSEST_G_CM3, added, bounds_mm, resampled
+from wambte.correction.placing import DENSEST_G_CM3, added, bounds_mm, resampled, trimmed
 from wambte.materials import Material
 from wambte.plan import mass_thickness
 from wambte.reconstruction import Reconstruction
@@ -20,6 +21,10 @@ from wambte.volume import Phantom, VoxelGrid
 
 _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and streaks.
 _MEAN_FREE_PATHS_BEYOND = 2.0  # Few photons come back from deeper in a part that the beam does not light.
+_CLEAR_VOXELS = 0.25
+_MOST_VOXELS_ACROSS = 112
+_CLEAR_VIEWS = 0.03
+_WINDOW = "ramp"
 
 
 def decompose(
@@ -75,7 +80,9 @@ class ObjectModel:
         field, detector = self._scan.field, self._scan.scanner.detector
         voxel = detector.pixel_mm[0] / field.zoom
         own = self._extend and self._reconstructor is None
-        self._radius_mm = min(field.radius_mm + own * self._cut_off_mm(), 0.97 * field.clearance_mm - voxel)
+        radius = min(field.radius_mm + own * self._cut_off_mm(), field.clearance_mm)
+        voxel = max(voxel, 2 * radius / _MOST_VOXELS_ACROSS)
+        self._radius_mm = min(radius, 0.97 * field.clearance_mm - voxel)
         across = 2 * max(1, math.ceil(self._radius_mm / voxel))
         low, high = field.z_mm
         depth = min(self._radius_mm / field.source_mm, 0.5)
@@ -131,27 +138,23 @@ class ObjectModel:
     def linearised(self, line_integrals: Floats) -> Floats:
         return self._linearisation.apply(line_integrals.copy(), self._threads)
 
-    def build(self, line_integrals: Floats) -> Phantom:
+    def build(self, line_integrals: Floats, lack: Floats, gain) -> Phantom:
         """From line integrals at `energy_kev`, of the object and the extra one together."""
-        scanner, far = self._scan.scanner, 1e6
-        target = (
-            UserReconstruction(self._reconstructor, scanner, self._inner)
-            if self._reconstructor
-            else start_fdk(
-                scanner,
-                self._inner,
-                self._settings,
-                "shepp-logan",
-                self._base_per_mm * self._extend,
-                (max(self._radius_mm - self._scan.field.radius_mm, 0), far),
-            )
-        )
-        target.add(self._scan.uncrop(line_integrals - self._extra_lines), None)
-        values = target.finish()
+        own = line_integrals - self._extra_lines
+        values = self._reconstruct(own + lack)
         x = self._inner.origin_mm[0] + np.arange(self._inner.size[0]) * self._inner.voxel_mm[0]
-        values *= np.hypot(x, x[:, None]) <= self._radius_mm
-        faint = _AIR_BELOW * max(min(self._base_per_mm, float(values.max())), 1e-3 * self._base_per_mm)
-        self.attenuation = values * np.clip(values / faint - 1, 0, 1)
+        radius = np.hypot(x, x[:, None])
+        values *= radius <= self._radius_mm
+        typical = max(min(self._base_per_mm, float(values.max())), 1e-3 * self._base_per_mm)
+        if self._reconstructor is None:
+            values *= self._hull(own, typical)
+        # Outside the field only the outline means anything, so it is filled evenly.
+        outside = radius > self._scan.field.radius_mm
+        values[:, outside] = np.minimum(values[:, outside], typical) * np.clip(4 * values[:, outside] / typical - 1, 0, 1)
+        if self._reconstructor is None:
+            if not hasattr(self,'_seen'): self._seen = np.maximum(self._reconstruct(np.ones_like(own), "none"), 0.1)
+            values *= np.exp(self._reconstruct(gain, "none") / self._seen)
+        self.attenuation = values * np.clip(values / (_AIR_BELOW * typical) - 1, 0, 1)
         body = {
             material: np.pad(
                 np.pad(density, (self._pads[0], (0, 0), (0, 0)), "edge" if self._extend else "constant"),
@@ -159,7 +162,29 @@ class ObjectModel:
             )
             for material, density in decompose(self.attenuation, self._materials, self.energy_kev).items()
         }
-        return added([body, self._extra], self.grid)
+        return trimmed(added([body, self._extra], self.grid))
+
+    def _reconstruct(self, frames: Floats, window: str = "") -> Floats:
+        window = window or _WINDOW
+        target: _core.Fdk | UserReconstruction
+        if self._reconstructor:
+            target = UserReconstruction(self._reconstructor, self._scan.scanner, self._inner)
+        else:
+            edge = self._base_per_mm if self._extend and window != "none" else 0
+            margins = (max(self._radius_mm - self._scan.field.radius_mm, 0), 1e6)
+            target = start_fdk(self._scan.scanner, self._inner, self._settings, window, edge, margins)
+        target.add(self._scan.uncrop(frames), None)
+        return target.finish()
+
+    def _hull(self, line_integrals: Floats, typical_per_mm: float) -> Floats:
+        """0 at voxels that some views see against the open beam, and 1 at the others.
+
+        FDK leaves streaks and cone-beam haze there. They are faint, but in the full beam they scatter much.
+        """
+        clear = np.clip(1 - line_integrals / (_CLEAR_VOXELS * typical_per_mm * self._inner.voxel_mm[0]), 0, 1)
+        # Each voxel's weights add up to half a turn times the magnification.
+        share = self._reconstruct(clear, "none") / np.float32(np.pi * self._scan.field.zoom)
+        return np.clip(2 - share / _CLEAR_VIEWS, 0, 1)
 
     def project(self, phantom: Phantom) -> tuple[Floats, Floats]:
         """An object's line integrals in the lit pixels: at `energy_kev`, and as the detector reads them."""

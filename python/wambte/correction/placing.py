@@ -49,6 +49,18 @@ def added(objects: Iterable[dict[Material, Floats]], grid: VoxelGrid) -> Phantom
     return Phantom(total, grid=grid)
 
 
+def trimmed(phantom: Phantom) -> Phantom:
+    """Without the vacuum around it. The cuts lie on a lattice, so that they seldom move between iterations."""
+    filled, grid = np.logical_or.reduce([density > 0 for density in phantom.densities]), phantom.grid
+    if not filled.any():
+        return phantom
+    used = [np.flatnonzero(filled.any(axis=others)) // 4 * 4 for others in ((1, 2), (0, 2), (0, 1))]
+    box = tuple(slice(indices[0], indices[-1] + 4) for indices in used)
+    origin = grid.origin_mm + (np.array([side.start for side in box[::-1]]) * grid.voxel_mm) @ grid.axes
+    densities = {material: values[box] for material, values in densities_of(phantom).items()}
+    return Phantom(densities, grid=VoxelGrid(filled[box].shape[::-1], grid.voxel_mm, origin, grid.axes))
+
+
 def bounds_mm(grid: VoxelGrid) -> Doubles:
     """The least and the greatest x, y and z of a grid's box."""
     corners = np.array(list(itertools.product(*[(-0.5, count - 0.5) for count in grid.size])))
