@@ -1,4 +1,4 @@
-"""The small copy of a scan that the loop works on: about 100 pixels across, and a view every 4 degrees."""
+"""The small copy of a scan that the loop works on: 80 pixels across the field, and a view every 5 degrees."""
 
 import math
 
@@ -12,12 +12,17 @@ from wambte.correction.views import Path
 
 _PIXELS_ACROSS_FIELD = 80
 _LEAST_LIT_PIXELS = 12
-_VIEW_STEP_DEG = 4.0
-_LEAST_VIEWS = 64
+_VIEW_STEP_DEG = 5.0
+_LEAST_VIEWS = 56
+
+
+def scattered_once(primary: Floats) -> Floats:
+    """P L, with L = -ln P: in proportion to what a ray sends straight on after one collision."""
+    return np.asarray(-primary * np.log(primary))
 
 
 class BinnedScan:
-    def __init__(self, reader: FrameReader, threads: int, progress: Progress) -> None:
+    def __init__(self, reader: FrameReader, progress: Progress) -> None:
         full = reader.scanner
         self.field = FieldOfView.of(full)
         pixel_mm = 2 * self.field.radius_mm * self.field.zoom / _PIXELS_ACROSS_FIELD
@@ -34,13 +39,17 @@ class BinnedScan:
         self.scanner = self.all_views.select(self.views)
         self.rows, self.columns = lit_pixels(self.scanner)
 
-        frame, binned = np.empty((1, *full.shape[1:]), np.float32), np.empty(self.scanner.shape, np.float32)
+        frames = np.empty((2, *full.shape[1:]), np.float32)
+        binned = np.empty((len(self.views), 2, *counts), np.float32)
         for done, i in enumerate(np.argsort(self.views).tolist()):
-            view = int(self.views[i])
-            _core.resize_frames(reader.read(slice(view, view + 1), frame), binned[i : i + 1], threads)
+            reader.read(slice(int(self.views[i]), int(self.views[i]) + 1), frames[:1])
+            np.multiply(np.log(frames[0], out=frames[1]), frames[0], out=frames[1])
+            _core.resize_frames(frames, binned[i], 1)
             progress((done + 1) / len(binned))
-        self.measured = self.crop(binned)
+        self.measured = self.crop(binned[:, 0])
         """The lit pixels, as fractions of the open beam."""
+        self.binning_excess = self.crop(binned[:, 1]) + scattered_once(self.measured)
+        """By how much `scattered_once` of a binned pixel exceeds the mean of that of its parts."""
 
     def crop(self, frames: Floats) -> Floats:
         return np.ascontiguousarray(frames[..., self.rows, self.columns])

@@ -44,7 +44,7 @@ class FrameReader:
         self._flat_varies = scan.flat_angles_deg is not None or tuple(getattr(flat, "shape", ()))[:-2] == (
             views,
         )
-        self._flat_frame = lru_cache(maxsize=3)(lambda i: _read(flat, slice(i, i + 1), frame, "flat")[0])
+        self._flat_frame = lru_cache(maxsize=3)(lambda i: _read(scan.flat, slice(i, i + 1), frame, "flat")[0])
         if self._flat_varies:  # A few frames are enough to find dead pixels and the bowtie.
             some = np.unique(np.linspace(0, flat.shape[0] - 1, 8).astype(int))
             flat = np.mean([self._flat_frame(i) for i in some.tolist()], axis=0)

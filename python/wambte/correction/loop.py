@@ -7,10 +7,10 @@ import numpy as np
 
 from wambte._values import Floats, Progress
 from wambte.correction.anderson import Anderson
-from wambte.correction.binned import BinnedScan
-from wambte.correction.model import ObjectModel
+from wambte.correction.binned import BinnedScan, scattered_once
+from wambte.correction.model import DETAIL_WIDTH, ObjectModel
 from wambte.correction.views import Indices, Solved, blend, logarithm, solve_adaptively
-from wambte.plan import Plan
+from wambte.plan import Plan, open_beam
 from wambte.reconstruction import Reconstruction
 from wambte.settings import TOLERANCES, Settings
 from wambte.volume import Phantom, Volume
@@ -18,9 +18,7 @@ from wambte.volume import Phantom, Volume
 LEAST_PRIMARY_SHARE = 0.01
 _FIRST_STEP_DEG = 30.0
 _FIRST_VIEWS = 7
-_SCATTER_WIDTH = 0.15  # Of the field: about how far a change of the primary is felt in the scatter.
-_RESIDUAL_WIDTH = 0.02  # Finer detail of the residual is the grid's own blur, which no object would mend.
-_RESIDUAL_KEPT = 0.8  # Below 1, so that a residual that no object explains cannot grow without end.
+_SCATTER_WIDTH = 0.2  # Of the field: about how far a change of the primary is felt in the scatter.
 
 
 @dataclass
@@ -93,28 +91,25 @@ def iterate(
     tolerance: float,
     progress: Progress,
 ) -> Solution:
-    """The state is the scatter, and what the linearised data lack for the model's primary to match them."""
-    measured = scan.measured
+    """The state is the scatter, and the beam hardening that the base material does not account for."""
+    measured, beam = scan.measured, scan.crop(open_beam(scan.scanner))
     state, primary = np.zeros((2, *measured.shape), np.float32), measured
-    anderson, history = Anderson(), []
+    anderson, ones = Anderson(), np.ones_like(measured)
+    history: list[dict[str, Any]] = []
     rough, done = most > 1, False
     while not done:
-        scatter, lack = state
-        lines = -np.log(primary)
-        linear = model.linearised(lines)
-        phantom = model.build(linear, lack)
+        scatter, hardening = state
+        wanted = model.linearised(-np.log(primary)) + hardening
+        phantom = model.build(wanted)
         one_energy, as_read = model.project(phantom)
-        share = 1 - 0.75 ** len(history)
-        modelled = solver.solve(phantom, rough, lambda _, share=share: progress(share))  # type: ignore[misc]
-        # Beam hardening beyond the base material's, and what reconstruction and segmentation lose.
-        hardening = one_energy - model.linearised(as_read)
-        new_lack = hardening + _RESIDUAL_KEPT * scan.blur(linear + lack - one_energy, _RESIDUAL_WIDTH)
+        model.learn(wanted, one_energy)
+        modelled = solver.solve(phantom, rough, lambda _: progress(1 - 0.75 ** len(history)))
+        target = modelled * _data_over_model(scan, beam, primary, as_read)
 
-        ones = np.ones_like(primary)
-        gain = np.stack([1 / (1 + _loop_gain(scan, primary, lines, modelled)), ones])
-        weight = np.stack([1 / (primary + 0.05 * measured), ones])
-        state = anderson.step(state, np.stack([modelled - scatter, new_lack - lack]), gain, weight)
-        np.maximum(state[0], 0.25 * np.minimum(scatter, modelled), out=state[0])
+        residual = np.stack([target, one_energy - model.linearised(as_read)]) - state
+        gain = np.stack([1 / (1 + _loop_gain(scan, beam, primary, target)), ones])
+        state = anderson.step(state, residual, gain, weight=np.stack([1 / (primary + 0.05 * measured), ones]))
+        np.maximum(state[0], 0.25 * np.minimum(scatter, target), out=state[0])
         # Far from the fixed point a step may overshoot the measured signal; no pixel follows it all the way.
         previous, primary = primary, np.maximum(primary_of(measured, state[0]), primary / 3)
 
@@ -128,20 +123,31 @@ def iterate(
         )
         done = not rough and (change <= tolerance or len(history) >= most)
         stalled = len(history) > 4 and change > 0.8 * history[-3]["change"]
-        if rough and (
-            change <= max(tolerance, TOLERANCES["fast"] / 2) or stalled or len(history) >= most - 1
-        ):
+        if rough and (change <= TOLERANCES["fast"] or stalled or len(history) >= most - 1):
             rough = False
             anderson.map_changed()
     return Solution(state[0], modelled, np.exp(-as_read), change <= tolerance, history)
 
 
-def _loop_gain(scan: BinnedScan, primary: Floats, lines: Floats, scatter: Floats) -> Floats:
+def _data_over_model(scan: BinnedScan, beam: Floats, primary: Floats, model_lines: Floats) -> Floats:
+    """The factor that makes up, to first order, for what the model's rays still differ from the measured ones.
+
+    Scatter is roughly a wide blur of P L. That is far too crude for the scatter, but good enough for a ratio
+    near 1. Most of it is due to the skin: blurred over a voxel, it lies in the full beam and scatters too much.
+    """
+    # Away from the object, a slight error of the flat would count as matter.
+    near = beam * np.minimum(scan.blur(model_lines, DETAIL_WIDTH / 2) * (200 / (model_lines.max() + 1e-9)), 1)
+    data = scan.blur(near * (scattered_once(primary) - scan.binning_excess), _SCATTER_WIDTH)
+    model = scan.blur(near * model_lines * np.exp(-model_lines), _SCATTER_WIDTH)
+    floor = 0.02 * model.mean(axis=(1, 2), keepdims=True) + np.float32(1e-20)
+    return np.asarray(np.clip((data + floor) / (model + floor), 0.5, 2))
+
+
+def _loop_gain(scan: BinnedScan, beam: Floats, primary: Floats, scatter: Floats) -> Floats:
     """By how much the modelled scatter falls for each part more that is removed.
 
-    Scatter is roughly a blur of P L, with P the primary and L = -ln P. Removing dS lowers P by as much, and so
-    P L by (L - 1) dS. This only sets the length of a step, not the fixed point.
+    Removing dS lowers P by as much, and so P L by (L - 1) dS. This only sets the length of a step.
     """
-    lines = np.maximum(lines, 0)
-    response = scan.blur(np.maximum(lines - 1, 0) * scatter, _SCATTER_WIDTH)
-    return response / (scan.blur(primary * lines, _SCATTER_WIDTH) + np.float32(1e-20))
+    lines = np.maximum(-np.log(primary), 0)
+    response = scan.blur(beam * np.maximum(lines - 1, 0) * scatter, _SCATTER_WIDTH)
+    return response / (scan.blur(beam * primary * lines, _SCATTER_WIDTH) + np.float32(1e-20))

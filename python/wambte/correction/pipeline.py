@@ -82,7 +82,7 @@ def correct(
     reader = FrameReader(scan, threads)
     builder = None if refusal else VolumeBuilder(reader.scanner, grid, reconstruction, solving, reconstructor)
 
-    binned = BinnedScan(reader, threads, _stage(progress, 0, 0.05))
+    binned = BinnedScan(reader, _stage(progress, 0, 0.05))
     clock.append(time.perf_counter())
     solver = ScatterSolver(binned, reconstruction, solving)
     solution, findings = _solve(
