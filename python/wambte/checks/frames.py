@@ -59,13 +59,17 @@ def _counts(sample: Sample, low: float, high: float) -> Iterator[Finding]:
     fractional = np.any(np.nan_to_num(sample.raw) % 1 != 0)
     if high < _DEEPEST_LINE_INTEGRAL and fractional and dark_rim:
         air_is_zero = _rim(sample.raw, 25) < 1e-3 * high and np.mean(sample.raw[lit] < 1e-3 * high) > 0.1
-        if flat > 20 * high or brightest > 1.5 or (air_is_zero and _rim(sample.raw, 75) < 0.25 * high):
+        if (
+            flat > max(20 * high, 10)
+            or brightest > 1.5
+            or (air_is_zero and _rim(sample.raw, 75) < 0.25 * high)
+        ):
             yield Finding(
                 "error",
                 "line-integrals-as-counts",
                 f"the frames run from {low:.3g} to {high:.3g} and are darkest at the rim, with a flat of "
-                f'{flat:.5g}, so they look like line integrals; set projections.values = "line_integrals" and '
-                "remove flat and dark",
+                f"{flat:.5g}, so they look like line integrals; set "
+                'projections.values = "line_integrals" and remove flat and dark',
             )
             return
     if 0 < high < 1.5 and flat > 100 and fractional:

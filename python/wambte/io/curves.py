@@ -81,7 +81,10 @@ def read_rows(path: PathLike, columns: int) -> Doubles:
 
 def _text_rows(text: str, columns: int) -> Doubles:
     # Nikon's angle files have "1: 0.000" on each line.
-    return parse_table(re.sub(r"(?m)^\s*\d+:\s*", "", text), columns).values
+    text = re.sub(r"(?m)^\s*\d+:\s*", "", text)
+    if columns == 1 and re.fullmatch(r"\s*([-+.\deE]+\s*,\s*){2,}[-+.\deE]+\s*", text):
+        text = text.replace(",", "\n")  # A list on one line, where no comma can be a decimal mark.
+    return parse_table(text, columns).values
 
 
 def _load_array(path: Path) -> Doubles:
@@ -129,7 +132,7 @@ def _two_columns(table: NumberTable, first: str, second: str) -> list[tuple[Doub
 
 
 def _is_monotonic(values: Doubles) -> bool:
-    return bool(np.all(np.diff(values) > 0) or np.all(np.diff(values) < 0))
+    return bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
 
 
 def _unit(name: str, scales: dict[str, float]) -> float | None:

@@ -164,7 +164,7 @@ def _orthonormal(orientation: Doubles) -> Doubles:
 
 
 def _even_step(slices: list[Any], places: Doubles, spacing: Doubles) -> float:
-    """The distance between slices. `places` are their corners from the first one's, along the image's axes."""
+    """The distance between slices. `places` are their corners from the first one, in the image's axes."""
     if len(slices) == 1:
         return float(_numbers(slices[0], "SliceThickness", 1)[0])
     gaps = np.diff(places[:, 2])

@@ -1,6 +1,7 @@
 """What every reader and writer shares: text decoding, blame, size limits and whole-or-nothing writes."""
 
 import codecs
+import difflib
 import errno
 import math
 import os
@@ -40,8 +41,6 @@ def existing(path: PathLike) -> Path:
     with suppress(OSError, ValueError):
         if path.exists():
             return path
-    import difflib
-
     names = []
     with suppress(OSError, ValueError):
         names = [entry.name for entry in path.parent.iterdir()]
@@ -67,7 +66,7 @@ def read_text(path: PathLike) -> str:
         if encoding:
             raise InputError(f"{path}: this is cut or damaged {encoding} text; save it again") from None
         text = data.decode("cp1252", errors="replace")  # Keys and numbers are the same in any code page.
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as plain text or CSV")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -30,7 +30,7 @@ class NikonFields:
         if "[xtekct]" not in (line.strip().lower() for line in lines):
             raise InputError("it has no [XTekCT] section; give the scan's .xtekct file")
         pairs = [line.split("=", 1) for line in reversed(lines) if "=" in line]
-        self._values = {key.strip().lower(): value.strip() for key, value in pairs}
+        self._values = {key.strip().lower(): value.strip().strip('"') for key, value in pairs}
 
     def text(self, name: str) -> str:
         return self._values.get(name.lower(), "")

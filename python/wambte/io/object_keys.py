@@ -6,6 +6,7 @@ import numpy as np
 
 from wambte._values import choice, numbers
 from wambte.errors import InputError
+from wambte.hu import phantom_from_hu
 from wambte.io import schema
 from wambte.io.files import blame
 from wambte.io.scanner_keys import Folder, material
@@ -48,8 +49,6 @@ def build_reconstruction(keys: schema.ReconstructionKeys | None, folder: Folder)
     for name in given.keys() & {"prior", "extra"}:
         given[name] = build_object(given[name], folder, f"reconstruction.{name}")
     if isinstance(given.get("extra"), Volume):
-        from wambte.hu import phantom_from_hu
-
         with blame("reconstruction.extra"):
             given["extra"] = phantom_from_hu(given["extra"])
     return Reconstruction(**given)

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from wambte._values import choice, whole
 from wambte.errors import InputError
 from wambte.io.blocks import Block, BlockReader
 from wambte.io.files import blame, check_fits, suffix_of
@@ -54,15 +55,14 @@ def open_reader(path: Path, raw: Raw | None = None, *, keep: bool = True) -> Rea
         if suffix in RAW_SUFFIXES and not path.with_suffix(".hdr").exists():
             raise InputError('a raw file does not say its type; state it, like raw = { type = "uint16" }')
         if suffix in TIFF_SUFFIXES:
-            return _Tiff(path)
+            tiff = _Tiff(path)
+            return tiff if tiff.block is None else BlockReader(tiff.block)
         if (block := locate(path)) is not None:
             return BlockReader(block, keep)
         return _Whole(path)
 
 
 def _raw_block(path: Path, raw: Raw) -> Block:
-    from wambte._values import choice, whole
-
     kinds = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
     order = "<" if choice(raw.byte_order, "raw.byte_order", ("little", "big")) == "little" else ">"
     dtype = np.dtype(choice(raw.dtype, "raw.type", kinds)).newbyteorder(order)  # type: ignore[arg-type]
@@ -78,11 +78,11 @@ def _raw_block(path: Path, raw: Raw) -> Block:
 
 
 class _Tiff:
-    """One frame a page, or one block where the pages lie end to end, as in a large ImageJ stack."""
+    """One frame a page. `block` is set where plain pages lie end to end, as in a large ImageJ stack."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._block: BlockReader | None = None
+        self.block: Block | None = None
         with self._open() as tiff:
             page = tiff.pages.first
             if page.samplesperpixel != 1 and int(page.planarconfig) == 1:
@@ -109,11 +109,9 @@ class _Tiff:
             )
             if page.is_final and in_line and self.dtype.kind != "b":
                 dtype = self.dtype.newbyteorder(tiff.byteorder)
-                self._block = BlockReader(Block(path, page.dataoffsets[0], self.shape, dtype))
+                self.block = Block(path, page.dataoffsets[0], self.shape, dtype)
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        if self._block is not None:
-            return self._block.read(start, stop)
         frames = np.empty((stop - start, *self.shape[1:]), self.dtype)
         with self._open() as tiff:
             for i in range(start, stop):

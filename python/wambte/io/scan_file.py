@@ -12,8 +12,11 @@ from typing import Any
 import numpy as np
 
 from wambte.errors import InputError
+from wambte.hu import phantom_from_hu
 from wambte.io import schema
+from wambte.io.curves import read_rows
 from wambte.io.files import PathLike, blame, read_text, suffix_of
+from wambte.io.hdf5 import open_hdf5
 from wambte.io.headers import locate
 from wambte.io.object_keys import build_object, build_reconstruction
 from wambte.io.readers import HDF5_SUFFIXES, Raw
@@ -42,7 +45,7 @@ class ScanFile:
     def __init__(self, path: Path, keys: schema.FileKeys) -> None:
         self.path = path
         self._keys = keys
-        self._folder = Folder(path.absolute().parent if not path.is_absolute() else path.parent)
+        self._folder = Folder(path.absolute().parent)
 
     @cached_property
     def scanner(self) -> Scanner:
@@ -69,8 +72,6 @@ class ScanFile:
                 )
             built = build_object(self._keys.object, self._folder, "object")
             if isinstance(built, Volume):
-                from wambte.hu import phantom_from_hu
-
                 with blame("object.ct"):
                     return phantom_from_hu(built)
             return built
@@ -134,8 +135,6 @@ class ScanFile:
             or suffix_of(Path(keys.files)) not in HDF5_SUFFIXES
         ):
             return None
-        from wambte.io.hdf5 import open_hdf5
-
         with blame("projections.files"):
             whole = open_hdf5(self._folder.files(keys.files)[0], keys.dataset)
         if whole.angles_deg is None or keys.frames is None:
@@ -174,8 +173,6 @@ class ScanFile:
         return options
 
     def _by_view(self, keys: schema.ProjectionKeys) -> dict[str, Any]:
-        from wambte.io.curves import read_rows
-
         output: Any = keys.tube_output
         if isinstance(output, str):
             with blame("projections.tube_output"):
@@ -191,8 +188,6 @@ class ScanFile:
             taken = {file for name in others for file in self._folder.files(name)}
             files = [file for file in files if file not in taken] or files
         if part and suffix_of(files[0]) in HDF5_SUFFIXES:
-            from wambte.io.hdf5 import open_hdf5
-
             whole = open_hdf5(files[0])
             return getattr(whole, part, None) or whole.projections
         frame = self.scanner.shape[1:]

@@ -7,6 +7,7 @@ import operator
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from wambte.detector import MOST_PIXELS_A_SIDE
 from wambte.errors import InputError
+from wambte.io.blocks import BlockReader
 from wambte.io.files import PathLike, check_fits, existing, suffix_of
 from wambte.io.readers import HDF5_SUFFIXES, IMAGE_SUFFIXES, RAW_SUFFIXES, Raw, Reader, open_reader
 
@@ -156,6 +158,7 @@ class _Series:
 
     def __init__(self, files: Sequence[Path], first: Reader, raw: Raw | None) -> None:
         self._files, self._raw, self._first, self.dtype = files, raw, first, first.dtype
+        self._header = self._header_of(files[0])
         counts = [1] * len(files)
         if first.shape[0] > 1:
             counts = [open_reader(file, raw).shape[0] for file in files]
@@ -177,10 +180,30 @@ class _Series:
         return frames
 
     def _open(self, index: int, count: int) -> Reader:
-        reader, first = open_reader(existing(self._files[index]), self._raw, keep=False), self._first
+        file, first = existing(self._files[index]), self._first
+        if (
+            isinstance(first, BlockReader)
+            and self._header is not None
+            and self._header_of(file) == self._header
+        ):
+            return BlockReader(replace(first.block, path=file))  # Parsing a TIFF costs more than reading it.
+        reader = open_reader(file, self._raw, keep=False)
         if reader.shape != (count, *first.shape[1:]) or reader.dtype != first.dtype:
             raise InputError(
                 f"{self._files[index]}: it holds {reader.shape} values of {reader.dtype}, but "
                 f"{self._files[0].name} holds {first.shape} of {first.dtype}; replace it or leave it out"
             )
         return reader
+
+    def _header_of(self, file: Path) -> tuple[int, bytes] | None:
+        """The file's size and all its bytes outside the place of the first file's pixels."""
+        block = self._first.block if isinstance(self._first, BlockReader) else None
+        if block is None or block.deflated or block.path != self._files[0]:
+            return None
+        size = file.stat().st_size
+        if not 0 <= size - block.size_bytes < 2**16:
+            return None
+        with file.open("rb") as stream:
+            head = stream.read(block.offset)
+            stream.seek(block.offset + block.size_bytes)
+            return size, head + stream.read()

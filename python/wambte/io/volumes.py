@@ -8,6 +8,7 @@ import numpy as np
 
 from wambte._values import Floats
 from wambte.errors import InputError
+from wambte.io.dicom import read_series, write_series
 from wambte.io.files import PathLike, blame, check_fits, existing, staged, suffix_of
 from wambte.io.headers import ITK_SUFFIXES, locate
 from wambte.io.readers import TIFF_SUFFIXES, itk_header
@@ -36,8 +37,6 @@ def read_volume(path: PathLike, *, voxel_mm: Any = None) -> Volume:
         if voxel_mm is not None:
             raise InputError("its header gives the voxel size; remove voxel_mm")
         if path.is_dir() or suffix_of(path) in (".dcm", ".ima"):
-            from wambte.io.dicom import read_series
-
             return read_series(path)
         if (block := locate(path)) is not None:
             VoxelGrid(block.shape[::-1], 1.0)
@@ -51,8 +50,6 @@ def write_volume(path: PathLike, volume: Volume, *, compress: bool = False) -> N
     path, suffix = Path(path), suffix_of(Path(path))
     with blame(path), staged(path) as scratch:
         if not suffix:
-            from wambte.io.dicom import write_series
-
             if path.exists() and (not path.is_dir() or any(path.iterdir())):
                 raise InputError("a DICOM series needs a new or empty folder; write elsewhere")
             write_series(scratch, volume)

@@ -177,7 +177,7 @@ def _angles(angles: Any) -> Any:
     )
 
 
-def material_keys(material: Material) -> dict[str, Any]:
+def _material_keys(material: Material) -> dict[str, Any]:
     import xraylib
 
     shares = {xraylib.AtomicNumberToSymbol(z): share for z, share in material.mass_fractions}
@@ -188,7 +188,7 @@ def _toml(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Material):
-        value = material_keys(value)
+        value = _material_keys(value)
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in value.items() if v is not None) + " }"
     if isinstance(value, list | tuple):
