@@ -31,8 +31,9 @@ def tiff(**options):
     return lambda path: tifffile.imwrite(path, FRAMES, photometric="minisblack", **options)
 
 
-def meta_header(size, more="", data="LOCAL"):
-    return f"NDims = 3\r\nDimSize = {size}\r\nElementType = MET_USHORT\r\n{more}ElementDataFile = {data}\r\n".encode()
+def meta_header(size, more=""):
+    fields = f"NDims = 3\r\nDimSize = {size}\r\nElementType = MET_USHORT\r\n{more}"
+    return f"{fields}ElementDataFile = LOCAL\r\n".encode()
 
 
 def lzw(path):
@@ -95,7 +96,7 @@ def test_a_changed_byte_in_compressed_data_is_refused(tmp_path):
 
 @pytest.mark.parametrize("compress", [False, True])
 def test_a_long_stack_is_never_whole_in_memory(tmp_path, monkeypatch, compress):
-    for name, size in (("_KEEP_WHOLE_BYTES", 0), ("_PIECE_BYTES", 2**15), ("_BOOKMARK_BYTES", 2**21)):
+    for name, size in (("KEEP_WHOLE_BYTES", 0), ("_PIECE_BYTES", 2**15), ("_BOOKMARK_BYTES", 2**21)):
         monkeypatch.setattr(blocks, name, size)
     frames = (
         np.arange(256, dtype=np.float32)[:, None, None]
@@ -200,8 +201,9 @@ def test_data_exchange_brings_its_flat_dark_and_angles(tmp_path, axes):
         file["exchange/data_white"], file["exchange/data_dark"] = FRAMES[:2] + 5, FRAMES[:1] // 9
         file["exchange/theta"] = np.arange(12) * 30
     (tmp_path / "s.toml").write_text(
-        "format = 1\ngeometry = { source_to_axis_mm = 100, source_to_detector_mm = 200 }\nsource.energy_kev = 60\n"
-        "detector = { columns = 7, rows = 5, pixel_mm = 1 }\nprojections = { files = 's.h5', frames.step = 2 }"
+        "format = 1\ngeometry = { source_to_axis_mm = 100, source_to_detector_mm = 200 }\n"
+        "detector = { columns = 7, rows = 5, pixel_mm = 1 }\nsource.energy_kev = 60\n"
+        "projections = { files = 's.h5', frames.step = 2 }"
     )
     scan = io.load(tmp_path / "s.toml").scan
     np.testing.assert_array_equal(scan.projections[:], FRAMES[::2])

@@ -65,7 +65,7 @@ def test_it_agrees_with_photons_followed_one_by_one(material, thickness_mm, ener
     assert absorbed_kev(material, thickness_mm, energy_kev)[0] == pytest.approx(expected, rel=0.025)
 
 
-@pytest.mark.parametrize("energy_kev", [20, 60, 150, 280])  # xraylib tabulates it up to 300 keV.
+@pytest.mark.parametrize("energy_kev", [20, 60, 150, 280])  # xraylib's coefficient holds up to 300 keV.
 def test_a_thin_layer_absorbs_by_the_energy_absorption_coefficient(energy_kev):
     coefficient = xraylib.CS_Energy_CP("CsI", energy_kev) * CSI.density_g_cm3 / 10
     assert absorbed_kev(CSI, 1e-5, energy_kev)[0] == pytest.approx(energy_kev * coefficient * 1e-5, rel=0.04)

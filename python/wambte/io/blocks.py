@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from wambte.errors import InputError
 
-_KEEP_WHOLE_BYTES = 64 * 2**20
+KEEP_WHOLE_BYTES = 64 * 2**20
 _PIECE_BYTES = 2**22
 _BOOKMARK_BYTES = 2**24  # A bookmark holds about 40 kB.
 _MOST_DEFLATE_RATIO = 1040
@@ -54,7 +54,7 @@ class BlockReader:
         self.block, self.shape, self.path = block, block.shape, block.path
         scaled = block.scale != (1.0, 0.0)
         self.dtype = np.dtype(np.float32) if scaled else block.dtype.newbyteorder("=")
-        self._keep = keep and block.deflated and block.size_bytes <= _KEEP_WHOLE_BYTES
+        self._keep = keep and block.deflated and block.size_bytes <= KEEP_WHOLE_BYTES
         self._whole: NDArray[Any] | None = None
         self._lock = threading.Lock()
         self._bookmarks: dict[int, tuple[int, Any]] = {}

@@ -20,8 +20,9 @@ _DELIMITERS = (";", "\t", "|", ",", " ")  # A comma may be a decimal mark, so th
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|^\s*[%!]")  # But #DIV/0! is a spreadsheet's error.
 _GROUP_MARK = re.compile("(?<=\\d)[ '\u2019\u00a0\u202f\u2009](?=\\d{3}(?!\\d))")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_MARKS = ((",", "."), (".", ","))
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in _MARKS
 }
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.*|\W*", re.IGNORECASE)
 
@@ -172,7 +173,7 @@ def _decimal_mark(column: _Cells, columns: list[_Cells], delimiter: str) -> str:
     if not commas or not any(mark in cell for _, cell in column for mark in ",."):
         return "."
     for cells in (column, everything):
-        for (_, cell), (mark, other) in itertools.product(cells, (",.", ".,")):
+        for (_, cell), (mark, other) in itertools.product(cells, _MARKS):
             if _GROUPED[other].fullmatch(cell) and (mark in cell or cell.count(other) > 1):
                 return mark
             if mark in cell and other not in cell and not _GROUPED[mark].fullmatch(cell):

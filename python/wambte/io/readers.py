@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from wambte._values import choice, whole
 from wambte.errors import InputError
-from wambte.io.blocks import Block, BlockReader
+from wambte.io.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
 from wambte.io.files import blame, check_fits, suffix_of
 from wambte.io.headers import ITK_SUFFIXES, locate, three_axes
 
@@ -83,6 +83,7 @@ class _Tiff:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.block: Block | None = None
+        self._only: NDArray[Any] | None = None
         with self._open() as tiff:
             page = tiff.pages.first
             if page.samplesperpixel != 1 and int(page.planarconfig) == 1:
@@ -110,8 +111,12 @@ class _Tiff:
             if page.is_final and in_line and self.dtype.kind != "b":
                 dtype = self.dtype.newbyteorder(tiff.byteorder)
                 self.block = Block(path, page.dataoffsets[0], self.shape, dtype)
+            elif frames == 1 and page.nbytes <= KEEP_WHOLE_BYTES:  # This saves parsing the file again.
+                self._only = self._decoded(page).reshape(self.shape)
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        if self._only is not None:
+            return self._only[start:stop].astype(self.dtype)
         frames = np.empty((stop - start, *self.shape[1:]), self.dtype)
         with self._open() as tiff:
             for i in range(start, stop):

@@ -3,6 +3,7 @@
 import copy
 import fnmatch
 import glob
+import math
 import operator
 import re
 from collections import Counter
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from wambte.detector import MOST_PIXELS_A_SIDE
 from wambte.errors import InputError
-from wambte.io.blocks import BlockReader
+from wambte.io.blocks import KEEP_WHOLE_BYTES, BlockReader
 from wambte.io.files import PathLike, check_fits, existing, suffix_of
 from wambte.io.readers import HDF5_SUFFIXES, IMAGE_SUFFIXES, RAW_SUFFIXES, Raw, Reader, open_reader
 
@@ -154,7 +155,7 @@ def _natural(path: Path) -> list[Any]:
 
 
 class _Series:
-    """Files of one frame each, or of several. Only the first is opened before its frames are needed."""
+    """Files of one frame each, or of several. Each is opened when it is needed, and a small series is kept."""
 
     def __init__(self, files: Sequence[Path], first: Reader, raw: Raw | None) -> None:
         self._files, self._raw, self._first, self.dtype = files, raw, first, first.dtype
@@ -168,6 +169,8 @@ class _Series:
             self._open(sizes.index(min(sizes)), 1).read(0, 1)
         self._starts = np.concatenate([[0], np.cumsum(counts)])
         self.shape = int(self._starts[-1]), first.shape[1], first.shape[2]
+        self._small = math.prod(self.shape) * self.dtype.itemsize <= KEEP_WHOLE_BYTES
+        self._kept: dict[int, NDArray[Any]] = {}
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
         frames, at = np.empty((stop - start, *self.shape[1:]), self.dtype), start
@@ -175,7 +178,12 @@ class _Series:
             i = int(np.searchsorted(self._starts, at, side="right")) - 1
             low, high = int(self._starts[i]), int(self._starts[i + 1])
             end = min(stop, high)
-            frames[at - start : end - start] = self._open(i, high - low).read(at - low, end - low)
+            if self._small and i not in self._kept:
+                self._kept[i] = self._open(i, high - low).read(0, high - low)
+            if self._small:
+                frames[at - start : end - start] = self._kept[i][at - low : end - low]
+            else:
+                frames[at - start : end - start] = self._open(i, high - low).read(at - low, end - low)
             at = end
         return frames
 
