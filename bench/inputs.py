@@ -68,9 +68,7 @@ def measure(path):
 
 
 def main(views=900):
-    print(
-        f"{views} views of {COLUMNS} x {ROWS}, {views * ROWS * COLUMNS * 4e-9:.1f} GB; times are CPU seconds.\n"
-    )
+    print(f"{views} views of {COLUMNS} x {ROWS}, {views * ROWS * COLUMNS * 4e-9:.1f} GB; CPU seconds.\n")
     print("| stack | open and check | read all | peak resident MB |\n| --- | --- | --- | --- |")
     for name, write in (
         ("plain.mha", write_plain),

@@ -233,6 +233,6 @@ def test_the_drawing_states_the_geometry(tmp_path):
 
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         checks.draw_geometry(tmp_path / "g.svg", counts(scanner(offset=150), BODY))
-    text = (tmp_path / "g.svg").read_text()
+    text = (tmp_path / "g.svg").read_text("utf-8")
     assert "36 views from 0° to 350°" in text
     assert f"field of view, {2000 * np.sin(np.arctan(342 / 1500)):.0f} mm" in text

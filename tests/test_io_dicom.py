@@ -3,9 +3,16 @@ import pydicom
 import pytest
 import SimpleITK
 from wambte import InputError, Volume, VoxelGrid, io
+from wambte.io.readers import kept_locale
 
 HU = np.random.default_rng(0).integers(-1000, 3000, (5, 4, 6)).astype(np.float32)
 GRID = VoxelGrid((6, 4, 5), (0.5, 0.75, 2.5), (10, -20, 300), [(0, 1, 0), (-0.6, 0, 0.8), (0.8, 0, 0.6)])
+
+
+@pytest.fixture(autouse=True)
+def locale_for_later_tests():
+    with kept_locale():
+        yield
 
 
 @pytest.fixture
@@ -107,3 +114,14 @@ def test_a_cut_last_slice_is_not_left_out(series, keep):
 def test_one_file_picks_its_series(series):
     edit(series, lambda image, z: setattr(image, "SeriesInstanceUID", f"1.{z // 3}"))
     np.testing.assert_array_equal(io.read_volume(series / "00005.dcm").values, HU[3:])
+
+
+def test_scouts_and_dose_sheets_are_left_out(series):
+    def change(image, z):
+        if z == 3:
+            image.ImageType = ["ORIGINAL", "PRIMARY", "LOCALIZER"]
+        if z == 4:
+            image.SOPClassUID = pydicom.uid.SecondaryCaptureImageStorage
+
+    edit(series, change)
+    np.testing.assert_array_equal(io.read_volume(series).values, HU[:3])

@@ -1,4 +1,5 @@
 import gzip
+import locale
 import pickle
 import struct
 import tracemalloc
@@ -277,3 +278,25 @@ def test_a_write_that_runs_out_of_room_leaves_nothing(tmp_path, name):
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("name", ["plain.mha", "packed.nrrd", "plain.nii", "packed.tiff", "big.npy"])
+def test_a_damaged_header_gives_an_input_error_or_frames(tmp_path, name):
+    STACKS[name](path := tmp_path / name)
+    random, whole, refused = np.random.default_rng(0), np.fromfile(path, np.uint8), 0
+    for _ in range(40):
+        data = whole.copy()
+        data[random.integers(0, 120, 3)] = random.integers(0, 256, 3)
+        data.tofile(path)
+        try:
+            io.open_projections(path)[:]
+        except InputError:
+            refused += 1
+    assert refused > 0
+
+
+def test_itk_leaves_the_locale_alone(tmp_path):
+    before = locale.setlocale(locale.LC_ALL)
+    io.write_volume(tmp_path / "v.gipl", Volume(FRAMES, VoxelGrid((7, 5, 12), 1)))
+    io.read_volume(tmp_path / "v.gipl")
+    assert locale.setlocale(locale.LC_ALL) == before

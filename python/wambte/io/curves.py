@@ -3,6 +3,7 @@
 import logging
 import re
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _text_rows(text: str, columns: int) -> Doubles:
 def _load_array(path: Path) -> Doubles:
     try:
         values = np.load(path, allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
+    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError) as error:
         raise InputError(f"this is no whole .npy file of numbers ({error}); save it again") from error
     values = np.atleast_1d(as_array(values, "it")).astype(np.float64)
     if values.size == 0 or not np.isfinite(values).all():

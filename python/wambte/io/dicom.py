@@ -16,6 +16,12 @@ from wambte.volume import Volume, VoxelGrid
 
 _SLACK = 0.02  # Of a voxel. Positions are stored as short decimals.
 _MOST_STORED = 32767
+_CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
+_USED_TAGS = (
+    "Columns", "ImageOrientationPatient", "ImagePositionPatient", "ImageType", "Modality", "NumberOfFrames",
+    "PixelPaddingValue", "PixelSpacing", "RescaleIntercept", "RescaleSlope", "Rows", "SeriesDescription",
+    "SeriesInstanceUID", "SliceThickness", "SOPClassUID",
+)  # fmt: skip
 
 
 def read_series(path: Path) -> Volume:
@@ -41,7 +47,7 @@ def read_series(path: Path) -> Volume:
 def write_series(folder: Path, volume: Volume) -> None:
     """As 16-bit CT images of no patient: whole HU, or a finer step for values that are not HU."""
     import pydicom
-    from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+    from pydicom.uid import ExplicitVRLittleEndian, generate_uid
     from pydicom.valuerep import format_number_as_ds
 
     def decimals(values: Any) -> list[str]:
@@ -60,7 +66,7 @@ def write_series(folder: Path, volume: Volume) -> None:
     common: Any = {
         **dict.fromkeys(unknown),
         **{name + "UID": generate_uid() for name in ("StudyInstance", "SeriesInstance", "FrameOfReference")},
-        "SOPClassUID": CTImageStorage,
+        "SOPClassUID": _CT_IMAGE,
         "Modality": "CT",
         "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
         "SeriesDescription": "wambte",
@@ -96,13 +102,16 @@ def _read(file: Path, pixels: bool) -> Any:
     import pydicom
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Scanners bend the standard in many tags that are not used here.
+        warnings.simplefilter("ignore")  # Scanners bend the standard in many ways that do no harm here.
         try:
-            return pydicom.dcmread(str(file), stop_before_pixels=not pixels, force=True)
+            image = pydicom.dcmread(str(file), stop_before_pixels=not pixels, force=True)
+            for name in _USED_TAGS:  # pydicom decodes a tag, and finds it damaged, when it is first used.
+                image.get(name)
         except (PermissionError, MemoryError):
             raise
         except Exception as error:  # A damaged tag may raise anything.
             raise InputError(f"{file.name} is damaged ({error}); copy it again") from error
+    return image
 
 
 def _is_dicom(file: Path) -> bool:
@@ -112,14 +121,22 @@ def _is_dicom(file: Path) -> bool:
         return stream.read(132)[128:] == b"DICM" or file.suffix.lower() in (".dcm", ".ima")
 
 
+def _is_image(header: Any) -> bool:
+    """False for the dose sheets and screen captures that are exported with a series."""
+    kind = str(header.get("SOPClassUID") or _CT_IMAGE)
+    return kind == _CT_IMAGE or kind.startswith(_CT_IMAGE + ".")
+
+
 def _series(path: Path) -> list[Any]:
     series: dict[str, list[Any]] = defaultdict(list)
     for file in filter(_is_dicom, sorted((path if path.is_dir() else path.parent).iterdir())):
         header = _read(file, pixels=False)
         modality = header.get("Modality")
-        if file.name.upper() != "DICOMDIR" and (not modality or (modality == "CT" and "Rows" not in header)):
+        if file.name.upper() != "DICOMDIR" and (
+            not modality or (modality == "CT" and "Rows" not in header and _is_image(header))
+        ):
             raise InputError(f"{file.name} is cut, or is not DICOM; copy it again, or remove it")
-        if modality == "CT" and "LOCALIZER" not in header.get("ImageType", ()):
+        if modality == "CT" and _is_image(header) and "LOCALIZER" not in (header.get("ImageType") or ()):
             series[str(header.get("SeriesInstanceUID"))].append(header)
     found = [s for s in series.values() if path.is_dir() or path.name in map(_name, s)]
     if not found:
@@ -131,7 +148,7 @@ def _series(path: Path) -> list[Any]:
         raise InputError(
             f"the folder holds {len(found)} CT series; name one file of the one to use: {listed}"
         )
-    if any(int(header.get("NumberOfFrames") or 1) > 1 for header in found[0]):
+    if any(header.get("NumberOfFrames") not in (None, 1) for header in found[0]):
         raise InputError("this is an enhanced multi-frame CT; export it with one slice a file, or as NIfTI")
     return found[0]
 
@@ -195,8 +212,8 @@ def _hounsfield(header: Any) -> Floats:
     syntax = image.file_meta.setdefault("TransferSyntaxUID", ImplicitVRLittleEndian).value
     try:
         stored = image.pixel_array
-    except (ValueError, AttributeError, RuntimeError, OSError) as error:
-        if "PixelData" not in image or not syntax.is_compressed:
+    except (ValueError, TypeError, AttributeError, RuntimeError, OSError) as error:
+        if "PixelData" not in image or not (syntax.is_transfer_syntax and syntax.is_compressed):
             raise InputError(f"its pixels are cut or missing ({error}); copy it again") from error
         import SimpleITK  # It decodes the JPEG kinds for which pydicom needs extras, and rescales.
 

@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from tokenize import TokenError
 
 import numpy as np
 
@@ -19,6 +20,16 @@ from wambte.io.files import blame, existing, suffix_of
 
 ITK_SUFFIXES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_HEADER_LINES = 10_000
+_DAMAGE = (
+    KeyError,
+    ValueError,
+    EOFError,
+    SyntaxError,
+    TokenError,
+    struct.error,
+    zlib.error,
+    gzip.BadGzipFile,
+)
 _META_TYPES = {
     "CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4", "LONG": "i4",
     "ULONG": "u4", "LONG_LONG": "i8", "ULONG_LONG": "u8", "FLOAT": "f4", "DOUBLE": "f8",
@@ -39,7 +50,7 @@ def locate(path: Path) -> Block | None:
             return finder(path) if finder else None
         except InputError:
             raise
-        except (KeyError, ValueError, EOFError, struct.error, zlib.error, gzip.BadGzipFile) as error:
+        except _DAMAGE as error:
             raise InputError(
                 f"its header is cut, or is not that of a {suffix_of(path)} file ({error!r}); copy it again"
             ) from error

@@ -1,5 +1,6 @@
 """One image file of any format, opened as frames."""
 
+import locale
 import logging
 import math
 import threading
@@ -202,9 +203,21 @@ def itk_header(path: Path) -> Any:
 
 
 @contextmanager
-def itk_errors() -> Iterator[None]:
+def kept_locale() -> Iterator[None]:
+    """Some of ITK's formats leave the process in the C locale, where Python takes text as ASCII."""
+    before = locale.setlocale(locale.LC_ALL)
     try:
         yield
+    finally:
+        if locale.setlocale(locale.LC_ALL) != before:
+            locale.setlocale(locale.LC_ALL, before)
+
+
+@contextmanager
+def itk_errors() -> Iterator[None]:
+    try:
+        with kept_locale():
+            yield
     except RuntimeError as error:
         reason = str(error).strip().splitlines()[-1].split("ERROR: ")[-1]
         raise InputError(

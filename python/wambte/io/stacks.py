@@ -155,7 +155,7 @@ def _natural(path: Path) -> list[Any]:
 
 
 class _Series:
-    """Files of one frame each, or of several. Each is opened when it is needed, and a small series is kept."""
+    """Files of one or several frames each, opened when they are needed. A small series is kept."""
 
     def __init__(self, files: Sequence[Path], first: Reader, raw: Raw | None) -> None:
         self._files, self._raw, self._first, self.dtype = files, raw, first, first.dtype

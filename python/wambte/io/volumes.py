@@ -11,7 +11,7 @@ from wambte.errors import InputError
 from wambte.io.dicom import read_series, write_series
 from wambte.io.files import PathLike, blame, check_fits, existing, staged, suffix_of
 from wambte.io.headers import ITK_SUFFIXES, locate
-from wambte.io.readers import TIFF_SUFFIXES, itk_header
+from wambte.io.readers import TIFF_SUFFIXES, itk_header, kept_locale
 from wambte.io.stacks import Stack, find_files, open_files
 from wambte.volume import Volume, VoxelGrid
 
@@ -107,7 +107,8 @@ def _write_itk(path: Path, volume: Volume, compress: bool) -> None:
     image.SetDirection(np.transpose(volume.grid.axes).ravel().tolist())
     written = path.with_name(path.name[: -len(suffix)] + suffix)  # ITK knows suffixes in small letters.
     try:
-        SimpleITK.WriteImage(image, str(written), compress)
+        with kept_locale():
+            SimpleITK.WriteImage(image, str(written), compress)
         if (block := locate(written)) is not None:  # Some of ITK's writers take no notice of a full disk.
             open_files([written])[block.shape[0] - 1]
     except (RuntimeError, InputError) as error:
