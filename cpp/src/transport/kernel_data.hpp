@@ -56,7 +56,8 @@ struct Matter {
   const float* density_unit;    ///< g/cm3 for one count of `composition`, by material.
   const std::int32_t* cell_of;  ///< For each cell of `walk`, the field cell that holds it, or -1.
   float step_mm;
-  int walk_steps;
+  int first_steps, walk_steps;  ///< Along a flight from the source, and along any later one.
+  float jump;
   float depth_per_thickness;  ///< Turns channel 0 into the attenuation at the typical energy.
   float mass_attenuation;     ///< The same for each g/cm3 of the mean mixture, per mm and to base e.
   float typical_per_mm;       ///< The attenuation of typical matter, to base e.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
-#include <optional>
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
@@ -30,18 +29,6 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
   if (!std::all_of(o.weights.begin(), o.weights.end(), [](double w) { return std::isfinite(w) && w >= 0; })) {
     throw InputError("weights must be finite and not negative");
-  }
-}
-
-template <class Visit>
-void for_blocks(const Level& level, Visit visit) {
-  for (int k = 0; k < level.size[2]; ++k) {
-    for (int j = 0; j < level.size[1]; ++j) {
-      for (int i = 0; i < level.size[0]; ++i) {
-        const Block block = scalar::block_at(level, i, j, k, 0);
-        if (block.density > 0) visit(std::array<int, 3>{i, j, k}, scalar::block_index(level, i, j, k), block);
-      }
-    }
   }
 }
 
@@ -107,9 +94,8 @@ Outline outline_of(const Tables& t, const OwnedLevel& level) {
   return o;
 }
 
-// The pyramid's level, or three times one, whose blocks are nearest to `side_mm`.
-const OwnedLevel& level_near(const std::vector<OwnedLevel>& levels, double side_mm,
-                             std::optional<OwnedLevel>& spare, const Executor& executor) {
+// The densities on the pyramid's level, or three times one, whose blocks are nearest to `side_mm`.
+OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double side_mm, const Executor& executor) {
   const auto miss = [&](double mm) { return std::abs(std::log(mm / side_mm)); };
   const OwnedLevel *best = &levels.front(), *tripled = &levels.front();
   for (const OwnedLevel& level : levels) {
@@ -117,10 +103,11 @@ const OwnedLevel& level_near(const std::vector<OwnedLevel>& levels, double side_
     if (miss(3 * level.side_mm()) < miss(3 * tripled->side_mm())) tripled = &level;
   }
   const auto [shortest, longest] = std::minmax_element(tripled->cell_mm, tripled->cell_mm + 3);
-  if (miss(best->side_mm()) <= miss(3 * tripled->side_mm()) || *longest > 1.5F * *shortest) return *best;
-  spare = coarser_level(*tripled, {3, 3, 3});
-  merge_level(*tripled, *spare, std::vector<float>(tripled->materials), 0, executor);
-  return *spare;
+  if (miss(best->side_mm()) <= miss(3 * tripled->side_mm()) || *longest > 1.5F * *shortest)
+    return keep_centroids(*best);
+  const OwnedLevel merged = coarser_level(*tripled, {3, 3, 3});
+  merge_level(*tripled, merged, std::vector<float>(tripled->materials), 0, executor);
+  return keep_centroids(merged);
 }
 
 std::uint64_t morton(const std::array<int, 3>& at) {
@@ -185,9 +172,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
 
   const double scale_mm =
       coarseness * std::min(outline.size_mm / 40, std::max(0.12 / outline.per_mm, outline.size_mm / 100));
-  std::optional<OwnedLevel> path_spare, walk_spare;
-  const OwnedLevel& path_level = level_near(levels, K("PC", 0.9) * scale_mm, path_spare, executor);
-  const OwnedLevel& walk_level = level_near(levels, K("WC", 1.3) * scale_mm, walk_spare, executor);
+
+  const OwnedLevel path_level = densities_near(levels, K("PC", 0.9) * scale_mm, executor);
+  const OwnedLevel walk_level = densities_near(levels, K("WC", 1.3) * scale_mm, executor);
   std::vector<double> unit = count_units(path_level, channels.per_mm);
   const std::vector<double> walk_unit = count_units(walk_level, channels.per_mm),
                             mass_unit = count_units(walk_level, identity);
@@ -207,6 +194,8 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   matter_.step_mm = static_cast<float>(K("ST", 1.3) * scale_mm);
   matter_.walk_steps =
       std::clamp(static_cast<int>(outline.size_mm / (K("WS", 2.0) * scale_mm)), 6, kMostWalkSteps);
+  matter_.first_steps = std::min(static_cast<int>(K("W1", 1.5) * matter_.walk_steps), kMostWalkSteps);
+  matter_.jump = 0.693 / K("JC", 24);
   matter_.depth_per_thickness = static_cast<float>(unit[0] / std::log(2.0));
   matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
   matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));

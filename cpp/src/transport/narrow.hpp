@@ -36,7 +36,8 @@ WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const
     const float from = layers.bound[layer], to = layers.bound[layer + 1];
     const Real enter = max(whole.enter, splat(from));
     const Span span{enter, max(min(whole.leave, splat(to)), enter)};
-    const Steps steps = divide(grid, source, ray, span, splat(1 + static_cast<int>((to - from) * per_share)));
+    const Steps steps = divide(grid, source, ray, span, splat(1 + static_cast<int>((to - from) * per_share)),
+                               step_offset({a, b, splat(0.F)}, ray));
     for (int m = 0; m < physics.materials; m += 2) {
       const Pair sums = sum_steps(grid, m / 2, steps);
       float* mass = masses + (layer * physics.materials + m) * stride;

@@ -55,6 +55,24 @@ WAMBTE_FN int field_cell_at(const Matter& matter, const float* point) {
   return matter.cell_of[cell_at(grid, here, 0.F)];
 }
 
+/// The share of the first-order signal for each unit of a block's mass. It must not depend on the block's
+/// drawn point: splitting the blocks that drew a bright one, and keeping those that drew a dark one, would be
+/// a bias.
+WAMBTE_FN float block_worth(const Matter& matter, const CellWorth* worth, const Block& block,
+                            const float* size_mm) {
+  float total = 0, found = 0;
+  for (int corner = 0; corner < 4; ++corner) {  // Of a tetrahedron.
+    const float x = (corner & 1) != 0 ? 0.25F : -0.25F, y = (corner & 2) != 0 ? 0.25F : -0.25F;
+    const float at[3] = {block.centroid[0] + x * size_mm[0], block.centroid[1] + y * size_mm[1],
+                         block.centroid[2] + 4 * x * y * size_mm[2]};
+    if (const int cell = field_cell_at(matter, at); cell >= 0) total += worth[cell].first, ++found;
+  }
+  if (found > 0) return total / found;
+  const int cell =
+      field_cell_at(matter, block.point);  // A hollow block: nothing else is sure to meet matter.
+  return cell < 0 ? 0.F : worth[cell].first;
+}
+
 struct Verdict {
   enum Kind { kDark, kLeaf, kSplit } kind;
   float error;  ///< What the block adds as a leaf, relative to the first-order signal.
@@ -83,9 +101,8 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const float nodes = side * shadow_of(beam, splat3(block.centroid)).magnification / how.node_mm;
   const float relative =
       spread(matter, side, block.density, block.detail) + 0.15F * nodes * nodes + (cut ? 0.1F : 0.F);
-  const int cell = field_cell_at(matter, block.point);
   const float error =
-      (cell < 0 ? 0.F : worth[cell].first) * block.density * volume * sqrt(lit.share) * relative;
+      block_worth(matter, worth, block, size) * block.density * volume * sqrt(lit.share) * relative;
   if (how.rule == Refinement::kByError && !voxel && (error > how.limit || nodes > 1.5F))
     return {Verdict::kSplit, 0, {}};
 

@@ -22,7 +22,7 @@ struct Photon {
 };
 
 /// The numbers that each collision uses, after the three of the source.
-enum Draw { kFlight, kProcess, kPolar, kAzimuth, kGoOn, kScore, kDraws };
+enum Draw { kFlight, kPolar, kAzimuth, kProcess, kGoOn, kScore, kOffset, kDraws };
 
 WAMBTE_FN Real draw(const Walk& walk, Bits id, int dimension) {
   const std::uint32_t shift = scramble(walk.seed + 0x9e3779b9U * static_cast<std::uint32_t>(dimension + 1));
@@ -58,6 +58,12 @@ struct Collision {
   Real energy_worth;
 };
 
+/// 1 - 2^-depth, also for a small depth.
+WAMBTE_FN Real lost(Real depth) {
+  const Real x = depth * 0.69314718F;
+  return x < 0.05F ? x * (1.F - x * (0.5F - x * (1.F / 6))) : 1.F - exp2(-depth);
+}
+
 /// Moves the photons to collision number `collision`, from 0.
 template <int Channels>
 WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
@@ -67,16 +73,20 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
   const Real place = (physics.log2_top - log2(photon.energy)) * physics.bins_an_octave + dither;
   const Int bin = to_int(clamp(place, 0.F, static_cast<float>(physics.bins - 1)));
 
-  const int channels = Channels > 0 ? Channels : physics.channels, count = matter.walk_steps;
+  const int channels = Channels > 0 ? Channels : physics.channels,
+            count = collision == 0 ? matter.first_steps : matter.walk_steps;
   const PackedGrid& grid = matter.walk;
   const Span span = clip(grid, photon.position, photon.direction, 1e6F);
-  const Steps steps = divide(grid, photon.position, photon.direction, span, splat(count));
+  // Samples lie at a drawn offset in each step, and a collision lies on a sample: so it is always in matter.
+  const Real offset = draw(walk, photon.id, collision, kOffset);
+  const Steps steps = divide(grid, photon.position, photon.direction, span, splat(count), offset);
+
   Real per_count[Channels > 0 ? Channels : kMostChannels];
   for (int c = 0; c < channels; ++c) {
     per_count[c] =
         gather(table_row(physics, physics.groups), bin * physics.row_floats + c * kAngles) * steps.t;
   }
-  Real depth[kMostWalkSteps], total{};
+  Real depth[kMostWalkSteps], total{}, last{};
   for (int k = 0; k < count; ++k) {
     const Int cell = cell_at(grid, steps, splat(static_cast<float>(k)));
     Real more{};
@@ -85,14 +95,18 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
       more += to_real(low_half(word)) * per_count[c];
       if (c + 1 < channels) more += to_real(high_half(word)) * per_count[c + 1];
     }
-    depth[k] = total += max(more, splat(0.F));
+    // A jump between two samples may lie anywhere between them. That scatter in depth raises the mean of its
+    // exponential, by as much as this term takes away.
+    const Real jump = k == 0 ? splat(0.F) : min(abs(more - last), splat(2.F));
+    depth[k] = total += max(more, splat(0.F)) + jump * jump * matter.jump;
+    last = more;
   }
 
   // The depth is drawn from exp2(-rate * depth), cut off where the matter ends.
   const Real rate = 1.F - walk.stretch * dot(photon.direction, splat3(beam.normal));
   const Real x = rate * total * 0.69314718F, u = draw(walk, photon.id, collision, kFlight);
   const auto thin = x < 0.02F;
-  const Real chance = thin ? x * (1.F - 0.5F * x) : 1.F - exp2(-rate * total), per_rate = reciprocal(rate);
+  const Real chance = lost(rate * total), per_rate = reciprocal(rate);
   const Real drawn =
       thin ? u * total * (1.F - 0.5F * x * (1.F - u)) : -log2(max(1.F - u * chance, splat(1e-9F))) * per_rate;
   const Real target = min(drawn, total * 0.99999F);
@@ -103,13 +117,12 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
     before = passed ? depth[k] : before;
     after = passed ? after : min(after, depth[k]);
   }
-  const Real per_depth = reciprocal(max(after - before, splat(1e-12F)));
-  photon.position =
-      photon.position + photon.direction * (span.enter + (step + (target - before) * per_depth) * steps.t);
+  photon.position = photon.position + photon.direction * (span.enter + (step + offset) * steps.t);
 
   const Int cell = cell_at(grid, steps, step), field_cell = gather(matter.cell_of, cell);
-  const Real track =
-      photon.weight * chance * per_rate * exp2((rate - 1.F) * target) * steps.t * per_depth * 1.44269504F;
+  const Real within = max(after - before, splat(1e-12F));
+  const Real track = photon.weight * steps.t * chance * exp2((rate - 1.F) * before - offset * within) *
+                     reciprocal(lost(rate * within));
   const auto real = (total > 1e-9F) & (field_cell >= 0) & (place < static_cast<float>(physics.bins));
   return {bin, cell, max(field_cell, splat(0)), real ? track : splat(0.F), gather(physics.bin_worth, bin)};
 }

@@ -87,11 +87,10 @@ WAMBTE_FN void merge_block(const Level& fine, const Level& coarse, const float* 
     block.detail += variance > 0 ? weights[m] * static_cast<float>(variance) : 0.F;
   }
   if (block.density > 0) {
-    // Neighbouring blocks draw evenly spread numbers, so that the errors of their points tend to cancel.
-    const std::uint32_t draw = static_cast<std::uint32_t>(i) * 0xd1b54a33U +
-                               static_cast<std::uint32_t>(j) * 0xabc98389U +
-                               static_cast<std::uint32_t>(k) * 0x8cb92ba7U +
-                               scramble(seed * 64U + static_cast<std::uint32_t>(coarse.size[0]));
+    const std::uint32_t level =
+        scramble(seed + static_cast<std::uint32_t>(
+                            coarse.size[0] + 1021 * (coarse.size[1] + 1021 * std::int64_t{coarse.size[2]})));
+    const std::uint32_t draw = scramble(static_cast<std::uint32_t>(index) + level);
     float left = static_cast<float>(draw >> 8U) / 16777216 * block.density;
     int chosen[3] = {};
     for_children(fine, coarse, i, j, k, [&](int x, int y, int z) {

@@ -122,6 +122,40 @@ void merge_level(const Level& fine, const Level& coarse, const std::vector<float
   });
 }
 
+OwnedLevel keep_centroids(const OwnedLevel& level) {
+  const int materials = level.materials;
+  const int* size = level.size;
+  OwnedLevel result({size[0], size[1], size[2]}, {level.cell_mm[0], level.cell_mm[1], level.cell_mm[2]},
+                    materials, true);
+  std::copy_n(level.mean, level.count() * materials, result.mean);
+  if (level.blocks == nullptr) return result;
+  std::fill_n(result.mean, level.count() * materials, 0.F);
+  const std::array<std::ptrdiff_t, 3> stride{materials, std::ptrdiff_t{materials} * size[0],
+                                             std::ptrdiff_t{materials} * size[0] * size[1]};
+  for_blocks(level, [&](const std::array<int, 3>& at, std::size_t index, const Block& block) {
+    std::array<float, 3> moved{};
+    std::array<std::ptrdiff_t, 3> towards{};
+    for (int axis = 0; axis < 3; ++axis) {
+      const float offset = block.centroid[axis] / level.cell_mm[axis] - (static_cast<float>(at[axis]) + 0.5F);
+      const int side = offset > 0 ? 1 : -1;
+      if (std::abs(offset) < 1e-3F || at[axis] + side < 0 || at[axis] + side >= size[axis]) continue;
+      moved[axis] = std::abs(offset);
+      towards[axis] = side * stride[axis];
+    }
+    for (unsigned corner = 0; corner < 8; ++corner) {
+      float share = 1;
+      float* to = result.mean + index * materials;
+      for (unsigned axis = 0; axis < 3; ++axis) {
+        const bool across = ((corner >> axis) & 1U) != 0;
+        share *= across ? moved[axis] : 1 - moved[axis];
+        to += across ? towards[axis] : 0;
+      }
+      for (int m = 0; share > 0 && m < materials; ++m) to[m] += share * level.mean[index * materials + m];
+    }
+  });
+  return result;
+}
+
 std::vector<OwnedLevel> pyramid_levels(OwnedLevel voxels, int least_levels) {
   std::vector<OwnedLevel> levels;
   levels.push_back(std::move(voxels));

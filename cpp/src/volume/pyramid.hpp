@@ -28,6 +28,19 @@ struct OwnedLevel : Level {
   std::unique_ptr<float[]> value_memory_;
 };
 
+/// Calls visit(place, index, block) for each block with matter.
+template <class Visit>
+void for_blocks(const Level& level, Visit visit) {
+  for (int k = 0; k < level.size[2]; ++k) {
+    for (int j = 0; j < level.size[1]; ++j) {
+      for (int i = 0; i < level.size[0]; ++i) {
+        const Block block = scalar::block_at(level, i, j, k, 0);
+        if (block.density > 0) visit(std::array<int, 3>{i, j, k}, scalar::block_index(level, i, j, k), block);
+      }
+    }
+  }
+}
+
 /// Throws InputError unless the object has `materials` arrays of finite densities of 0 or more.
 void validate(const Object& object, std::size_t materials, const Executor& executor);
 
@@ -47,6 +60,11 @@ OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor);
 /// Fills `coarse` from `fine`.
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
                  std::uint32_t seed, const Executor& executor);
+
+/// A level's densities as plain voxels, with each block's mass shared among its neighbours so that its
+/// centroid stays where it is. Block means alone move a curved surface outwards, which brightens all that
+/// grazes it.
+OwnedLevel keep_centroids(const OwnedLevel& level);
 
 /// Appends unfilled levels to the voxels until one block covers them and there are `least_levels` above them.
 /// Long sides of anisotropic voxels are left whole until the others catch up.

@@ -1,4 +1,4 @@
-// Line integrals through a packed grid, by the midpoint rule, for the CPU and the GPU.
+// Line integrals through a packed grid, by equal steps, for the CPU and the GPU.
 #pragma once
 
 #include "cpu/lanes.hpp"
@@ -52,15 +52,23 @@ struct Steps {
   Real t;  ///< The length of one, in units of `along`.
 };
 
+/// Each step is sampled at the share `offset` of its length.
 WAMBTE_FN Steps divide(const PackedGrid& grid, const Real3& from, const Real3& along, const Span& span,
-                       Int count) {
+                       Int count, Real offset) {
   const Real t = (span.leave - span.enter) * reciprocal(to_real(count));
-  const Real3 first = from + along * (span.enter + 0.5F * t), stride = along * t;
+  const Real3 first = from + along * (span.enter + offset * t), stride = along * t;
   const float* s = grid.per_mm;
   return {{first.x * s[0], first.y * s[1], first.z * s[2]},
           {stride.x * s[0], stride.y * s[1], stride.z * s[2]},
           count,
           t};
+}
+
+/// An offset that differs from ray to ray. Midpoints would all lie at like distances from the bounds of the
+/// matter, and so miss or overrun its surface alike.
+WAMBTE_FN Real step_offset(const Real3& from, const Real3& along) {
+  const Real phase = from.x * 1.618F + from.y * 2.414F + from.z * 3.303F + (along.x + along.y) * 0.0137F;
+  return abs(2.F * (phase - floor(phase)) - 1.F) * 0.998F + 0.001F;
 }
 
 /// From `from` to `from + along`. An `upright` ray is cut and divided by its shadow in x and y alone, so that
@@ -71,7 +79,7 @@ WAMBTE_FN Steps steps_between(const PackedGrid& grid, const Real3& from, const R
   const Real flat = along.x * along.x + along.y * along.y;
   const Real length = (span.leave - span.enter) * sqrt(upright ? flat : flat + along.z * along.z);
   const Int pairs = to_int(min(length * (0.5F / step_mm), splat(kMostSteps / 2 - 1.F))) + 1;
-  return divide(grid, from, along, span, pairs + pairs);
+  return divide(grid, from, along, span, pairs + pairs, step_offset(from, along));
 }
 
 WAMBTE_FN Int column_at(const PackedGrid& grid, Real x, Real y) {

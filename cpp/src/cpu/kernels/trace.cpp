@@ -28,7 +28,7 @@ WAMBTE_FN void plan_fan(const Matter& matter, const Real3& from, float x, float 
   store(fan.count, steps.count);
   store(fan.windows,
         to_int(min(spread + 1.1F, splat(static_cast<float>(grid.size[2]) - 0.5F)) * (1.F / kWindow)) + 1);
-  store(fan.first_t, enter + 0.5F * steps.t);
+  store(fan.first_t, enter + step_offset(from, along) * steps.t);
   store(fan.t, steps.t);
   store(fan.flat, along.x * along.x + along.y * along.y);
   const int most = largest(steps.count);
