@@ -16,7 +16,7 @@ ENDLESS = 1e6
 
 
 class Canvas:
-    """A box about the origin. Each shape replaces what is under it, by the share of a voxel that it covers."""
+    """A box about the origin. Each shape replaces what is under it, by the share that it covers."""
 
     def __init__(self, box_mm: tuple[float, float, float], voxel_mm: Any) -> None:
         self._voxel = np.array(numbers(voxel_mm, "voxel_mm", 3, above=0))

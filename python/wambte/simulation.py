@@ -152,7 +152,7 @@ def _flat(scanner: Scanner) -> Floats:
 
 
 def _without_pixel_noise(scatter: Floats, flat: Floats) -> Floats:
-    """Monte Carlo's own noise is not the scan's. It is only small over blocks, so this smooths to their size."""
+    """Monte Carlo's own noise is not the scan's. It is small only over blocks, so smooth to their size."""
     from wambte.methods.monte_carlo import BLOCKS, smoothed
 
     sigma = np.divide(scatter.shape, BLOCKS[::-1]) / 2

@@ -22,6 +22,15 @@ class Estimator {
   virtual void run(Batch& batch, const Executor& executor) const = 0;
 
  protected:
+  /// The point of the field, in (0, 1) both ways, for two uniform numbers and a history's turn in its batch.
+  /// Histories sweep up one strip after another, so the voxels that they meet stay in the cache.
+  static std::array<float, 2> field_point(std::int64_t i, std::int64_t count, float across, float along) {
+    constexpr int kStrips = 5;
+    const double swept = (static_cast<double>(i) + along) * kStrips / static_cast<double>(count);
+    const int strip = std::min(static_cast<int>(swept), kStrips - 1);
+    return {(static_cast<float>(strip) + across) / kStrips, static_cast<float>(swept - strip)};
+  }
+
   /// Calls history(i) for the whole batch, in slices that are short enough to cancel between.
   template <class History>
   static void for_each_history(const Batch& batch, const Executor& executor, History history) {
@@ -35,7 +44,7 @@ class Estimator {
 
 /// Photons are absorbed, scatter and reach the panel as in nature. Only the bowtie, the grid and the
 /// response act as weights.
-std::unique_ptr<Estimator> make_analog(const Exposure& exposure);
+std::unique_ptr<Estimator> make_analog(const Exposure& exposure, Isa isa);
 /// Every collision sends rays to the panel; see forced.cpp.
 std::unique_ptr<Estimator> make_forced(const Exposure& exposure, Isa isa);
 

@@ -7,11 +7,10 @@
 #include "cpu/thread_pool.hpp"
 #include "geometry/panel.hpp"
 #include "montecarlo/medium.hpp"
+#include "montecarlo/photons.hpp"
+#include "montecarlo/random.hpp"
 
 namespace wambte::mc {
-
-/// First-order Compton, first-order Rayleigh, and all higher orders.
-constexpr int kParts = 3, kMultiple = 2;
 
 /// Draws a line of the spectrum, with the weight that makes up for any bias.
 class Lines {

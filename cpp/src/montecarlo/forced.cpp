@@ -8,16 +8,19 @@
 #include "montecarlo/estimator.hpp"
 #include "montecarlo/importance.hpp"
 #include "montecarlo/scorer.hpp"
+#include "montecarlo/transport.hpp"
 
 namespace wambte::mc {
 namespace {
 
 /// For each history, on average: rays from its first collisions, and photons that go on from them.
-constexpr float kFirstRays = 16, kFirstPhotons = 2;
-constexpr float kMostRays = 256, kMostPhotons = 6;
+constexpr float kFirstRays = 160, kFirstPhotons = 6;
+constexpr float kMostRays = 1024, kMostPhotons = 6;
+/// Rays into a coherent spot vary more than Compton's, so they get this many times their share.
+constexpr float kCoherentRays = 2;
 /// A photon that may scatter again gets through more than a ray does: its depth counts this much.
 constexpr float kBuildUp = 0.6F;
-constexpr float kStep = 0.7F;
+constexpr float kLongestStep = 0.7F;
 /// The beam is left at this optical depth, where 4e-18 of it remains.
 constexpr float kDeepest = 40;
 
@@ -41,24 +44,23 @@ class Forced final : public Estimator {
         isa_(isa),
         importance_(exposure, isa),
         lines_(exposure.tables, importance_.line_preference),
-        step_(std::clamp(importance_.typical_depth / 3, 0.01F, kStep)) {
+        step_(std::clamp(importance_.typical_depth / 3, 0.01F, kLongestStep)) {
     calibrate();
   }
 
   void run(Batch& batch, const Executor& executor) const override {
     Scorer scorer(exposure_, isa_, batch.random, batch.parts);
-    std::vector<Collision> pending;
+    const Transport transport(exposure_, isa_, false, batch.random);
+    std::vector<Photon> pending;
+    const auto advance = [&] { carry_on(transport, scorer, batch.random, pending); };
     const std::array<std::uint64_t, 4> shift{batch.random.word(), batch.random.word(), batch.random.word(),
                                              batch.random.word()};
     for_each_history(batch, executor, [&](std::int64_t i) {
       first_collisions(i, batch.histories, shift,
                        [&](const Collision& c) { collide(c, true, scorer, batch.random, pending); });
-      while (!pending.empty()) {
-        const Collision next = pending.back();
-        pending.pop_back();
-        collide(next, false, scorer, batch.random, pending);
-      }
+      while (pending.size() >= kPhotons) advance();
     });
+    while (!pending.empty()) advance();
     scorer.flush();
   }
 
@@ -66,14 +68,11 @@ class Forced final : public Estimator {
   template <class Visit>
   void first_collisions(std::int64_t i, std::int64_t count, const std::array<std::uint64_t, 4>& shift,
                         Visit visit) const {
-    // Rows of the field in order, which keeps the voxels in the cache, and steps of the fractional parts of
-    // the golden ratio, sqrt(2) and sqrt(3) in the rest.
+    // Steps of the fractional parts of the golden ratio, sqrt(2) and sqrt(3).
     const auto n = static_cast<std::uint64_t>(i);
-    const auto row =
-        static_cast<float>((static_cast<double>(i) + to_unit(shift[0])) / static_cast<double>(count));
+    const auto [a, b] = field_point(i, count, to_unit(shift[1] + n * 0x9e3779b97f4a7c15U), to_unit(shift[0]));
     Photon photon{};
-    if (!exposure_.emit(to_unit(shift[1] + n * 0x9e3779b97f4a7c15U), row,
-                        to_unit(shift[2] + n * 0x6a09e667f3bcc909U), lines_, photon)) {
+    if (!exposure_.emit(a, b, to_unit(shift[2] + n * 0x6a09e667f3bcc909U), lines_, photon)) {
       return;
     }
     const Coefficients* c =
@@ -137,31 +136,38 @@ class Forced final : public Estimator {
   }
 
   void collide(const Collision& c, bool first, Scorer& scorer, Random& random,
-               std::vector<Collision>& pending) const {
+               std::vector<Photon>& pending) const {
     const Outcome o = outcome(c);
     if (!(o.prospect > 0)) return;  // Below the detector's threshold, or rounded into an empty voxel.
     for (const Process process : {kCompton, kRayleigh}) {
       const Emission e = emission(c, o, process, random);
-      const double rays = rays_per_signal_ > 0 ? e.guess * o.transmission * rays_per_signal_ : 1;
+      const double share = e.guess * o.transmission * (process == kRayleigh ? kCoherentRays : 1);
+      const double rays = rays_per_signal_ > 0 ? share * rays_per_signal_ : 1;
       scorer.send(e, static_cast<float>(std::clamp<double>(rays, 1e-3, kMostRays)), o.transmission,
                   first ? static_cast<int>(process) : kMultiple);
     }
 
-    const float scatter = o.per_mm.scatter[kCompton] + o.per_mm.scatter[kRayleigh];
-    const float survival = scatter / o.per_mm.total;
-    const double wanted = photons_per_prospect_ > 0 ? o.prospect * photons_per_prospect_ : survival;
+    const double wanted = photons_per_prospect_ > 0 ? o.prospect * photons_per_prospect_ : 0.5;
     const auto photons = static_cast<float>(std::clamp<double>(wanted, 1e-3, kMostPhotons));
     const int count = photons > 0.6F && photons < 1.6F ? 1 : random.round(photons);
-    for (int i = 0; i < count; ++i) {
-      Photon photon = c.photon;
-      photon.weight *= survival / (photons <= 0.6F ? photons : static_cast<float>(count));
-      const Process process = random.uniform() * scatter < o.per_mm.scatter[kCompton] ? kCompton : kRayleigh;
-      const Interactions& interactions = exposure_.interactions;
-      if (!interactions.scatter(photon, material(c, o, process, random), process, random)) continue;
-      const int voxel = exposure_.medium.fly(
-          photon, interactions.coefficients(interactions.bin(photon.energy_kev)), random);
-      if (voxel >= 0) pending.push_back({photon, voxel});
+    Photon photon = c.photon;
+    photon.weight /= photons <= 0.6F ? photons : static_cast<float>(count);
+    for (int i = 0; i < count; ++i) pending.push_back(photon);
+  }
+
+  /// Scatters the latest bankful of photons, and takes them to their next collisions.
+  void carry_on(const Transport& transport, Scorer& scorer, Random& random,
+                std::vector<Photon>& pending) const {
+    Bank& collided = transport.flock().collided;
+    for (; !pending.empty() && collided.count < kPhotons; pending.pop_back())
+      push(collided, pending.back(), kMultiple);
+    transport.scatter();
+    transport.fly();
+    for (int i = 0; i < collided.count; ++i) {
+      const Photon photon = photon_in(collided, i);
+      collide({photon, exposure_.medium.voxel_at(photon.position)}, false, scorer, random, pending);
     }
+    collided.count = 0;
   }
 
   const Exposure& exposure_;
@@ -169,7 +175,7 @@ class Forced final : public Estimator {
   Importance importance_;
   Lines lines_;
   float step_;  ///< Of optical depth, between first collisions.
-  /// 0 if the pilot met nothing; then each collision sends one ray and goes on as in nature.
+  /// 0 if the pilot met nothing; then each collision sends one ray, and every other one goes on.
   double rays_per_signal_ = 0, photons_per_prospect_ = 0;
 };
 

@@ -40,27 +40,12 @@ double integrated(const Tables& tables, int material, Process process, double en
   return std::max(2 * kPi * sum / kSamples, 1e-20);
 }
 
-Point turned(const Point& d, float versine, Random& random) {
-  float x = 0, y = 0, radius2 = 2;
-  while (radius2 > 1) {
-    x = 2 * random.uniform() - 1;
-    y = 2 * random.uniform() - 1;
-    radius2 = x * x + y * y;
-  }
-  const float sine = std::sqrt(std::max(versine * (2 - versine), 0.F) / radius2);
-  // Two normals to d with no special case at the poles (Duff et al., 2017).
-  const float sign = std::copysign(1.F, d.z), a = -1 / (sign + d.z), b = d.x * d.y * a;
-  const Point first{1 + sign * d.x * d.x * a, sign * b, -sign * d.x}, second{b, sign + d.y * d.y * a, -d.y};
-  const Point out = d * (1 - versine) + first * (sine * x) + second * (sine * y);
-  return out * (1.5F - 0.5F * dot(out, out));
-}
-
 }  // namespace
 
-Interactions::Interactions(const Tables& tables, const std::vector<double>& density_steps)
-    : lowest_kev_(static_cast<float>(tables.energy_kev.front())) {
+Interactions::Interactions(const Tables& tables, const std::vector<double>& density_steps) {
+  spectra_.lowest_kev = static_cast<float>(tables.energy_kev.front());
   const int materials = static_cast<int>(tables.materials.size());
-  spectra_.first_bin = scalar::to_bits(lowest_kev_) >> kEnergyShift;
+  spectra_.first_bin = scalar::to_bits(spectra_.lowest_kev) >> kEnergyShift;
   spectra_.bins =
       (scalar::to_bits(static_cast<float>(tables.line_kev.back())) >> kEnergyShift) - spectra_.first_bin + 1;
   spectra_.materials = materials + materials % 2;
@@ -85,6 +70,7 @@ Interactions::Interactions(const Tables& tables, const std::vector<double>& dens
   spectra_.strip_per_mm = strip_per_mm_.data();
   spectra_.gap_per_mm = gap_per_mm_.data();
   spectra_.shape = shape_.data();
+  spectra_.bound = bound_.data();
   spectra_.coefficients = &coefficients_.front().total;
 }
 
@@ -126,38 +112,6 @@ void Interactions::tabulate_coefficients(const Tables& tables, int material, dou
       phase_scale_[2 * (row(bin) + material) + process] = static_cast<float>(1 / cm2_g);
     }
   }
-}
-
-float Interactions::compton_versine(int material, float energy_kev, Random& random) const {
-  const float most = 2 * most_incoherent(material, energy_kev), alpha = energy_kev * kPerElectronKev;
-  for (;;) {
-    const std::uint64_t word = random.word();
-    const float versine = 2 * to_unit(word);
-    const float value = scalar::angular_factor(1 / (1 + alpha * versine), versine) *
-                        shape(material, kCompton, scalar::transfer_bin(energy_kev, versine));
-    if (to_unit(word << 32U) * most <= value) return versine;
-  }
-}
-
-float Interactions::rayleigh_versine(int material, float energy_kev, Random& random) const {
-  const float* integral = &bound_[static_cast<std::size_t>(2 * material + kRayleigh) * kTransferBins];
-  const int last = scalar::transfer_bin(energy_kev, 2);
-  const float per_transfer = 1 / (energy_kev * energy_kev * kTransferPerKev2);
-  for (;;) {
-    const float share = random.uniform() * integral[last];
-    const auto bin = static_cast<int>(std::lower_bound(integral, integral + last, share) - integral);
-    const float low = transfer_edge(bin);
-    const float versine = (low + random.uniform() * (transfer_edge(bin + 1) - low)) * per_transfer;
-    if (versine <= 2 && 2 * random.uniform() <= scalar::angular_factor(1, versine)) return versine;
-  }
-}
-
-bool Interactions::scatter(Photon& photon, int material, Process process, Random& random) const {
-  const float versine = process == kCompton ? compton_versine(material, photon.energy_kev, random)
-                                            : rayleigh_versine(material, photon.energy_kev, random);
-  if (process == kCompton) photon.energy_kev /= 1 + photon.energy_kev * kPerElectronKev * versine;
-  photon.direction = turned(photon.direction, versine, random);
-  return photon.energy_kev >= lowest_kev_;
 }
 
 }  // namespace wambte::mc

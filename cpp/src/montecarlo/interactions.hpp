@@ -4,14 +4,13 @@
 #include <vector>
 
 #include "montecarlo/detection.hpp"
-#include "montecarlo/random.hpp"
 #include "wambte/types.hpp"
 
 namespace wambte::mc {
 
 using Point = scalar::Real3;
 
-inline void put(float (&points)[3][kRays], int i, const Point& p) {
+inline void put(float (&points)[3][kRayRoom], int i, const Point& p) {
   points[0][i] = p.x;
   points[1][i] = p.y;
   points[2][i] = p.z;
@@ -56,9 +55,6 @@ class Interactions {
   [[nodiscard]] float most_response(int bin) const { return most_response_[bin]; }
   [[nodiscard]] float bowtie_per_mm(int bin) const { return bowtie_per_mm_[bin]; }
 
-  /// Turns the photon and lowers its energy. False if that is now below the tables, where it is absorbed.
-  bool scatter(Photon& photon, int material, Process process, Random& random) const;
-
   Interactions(const Interactions&) = delete;
   Interactions& operator=(const Interactions&) = delete;
 
@@ -67,16 +63,12 @@ class Interactions {
   void tabulate_shapes(const Tables& tables, int material);
   void tabulate_coefficients(const Tables& tables, int material, double density_step,
                              const std::vector<double>& bin_kev);
-  [[nodiscard]] float compton_versine(int material, float energy_kev, Random& random) const;
-  [[nodiscard]] float rayleigh_versine(int material, float energy_kev, Random& random) const;
 
   Spectra spectra_{};
-  float lowest_kev_;
+
   std::vector<Coefficients> coefficients_;
   std::vector<float> response_, most_response_, strip_per_mm_, gap_per_mm_, bowtie_per_mm_;
-  std::vector<float> shape_, phase_scale_;
-  /// Laid out as `shape_`: the running maximum of S, and the running integral of F^2 over q^2.
-  std::vector<float> bound_;
+  std::vector<float> shape_, bound_, phase_scale_;
 };
 
 }  // namespace wambte::mc

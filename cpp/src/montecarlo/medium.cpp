@@ -102,7 +102,7 @@ void Medium::build_bricks(double most_per_mm) {
   // Crossing a wall costs about as much as a rejected collision, so a brick is a few shortest free paths
   // wide.
   const double longest_mm = std::max({extent_mm_.x, extent_mm_.y, extent_mm_.z});
-  const double wanted_mm = std::clamp(2 / most_per_mm, longest_mm / 24, longest_mm / 3);
+  const double wanted_mm = std::clamp(3 / most_per_mm, longest_mm / 24, longest_mm / 3);
   std::array<int, 3> side{}, count{};
   std::array<float, 3> brick_mm{};
   for (int axis = 0; axis < 3; ++axis) {
@@ -112,31 +112,20 @@ void Medium::build_bricks(double most_per_mm) {
   }
   bricks_ = {count, brick_mm};
   brick_words_.resize(pairs_ * bricks_.count());
-  brick_is_uniform_.assign(bricks_.count(), 1);
-  const auto each_voxel = [&](auto visit) {
-    const std::int32_t* word = words_.data();
-    for (std::size_t pair = 0; pair < pairs_; ++pair) {
-      for (int z = 0; z < grid_.size[2]; ++z) {
-        for (int y = 0; y < grid_.size[1]; ++y) {
-          int brick = (z / side[2] * count[1] + y / side[1]) * count[0];
-          for (int x = 0; x < grid_.size[0]; ++brick) {
-            std::int32_t& most = brick_words_[pair * bricks_.count() + brick];
-            for (const int end = std::min(x + side[0], grid_.size[0]); x < end; ++x)
-              visit(*word++, most, brick);
+  const std::int32_t* word = words_.data();
+  for (std::size_t pair = 0; pair < pairs_; ++pair) {
+    for (int z = 0; z < grid_.size[2]; ++z) {
+      for (int y = 0; y < grid_.size[1]; ++y) {
+        const int row = (z / side[2] * count[1] + y / side[1]) * count[0];
+        std::int32_t* most = &brick_words_[pair * bricks_.count() + row];
+        for (int x = 0; x < grid_.size[0]; ++most) {
+          for (const int end = std::min(x + side[0], grid_.size[0]); x < end; ++x) {
+            *most = larger_halves(*most, *word++);
           }
         }
       }
     }
-  };
-  each_voxel([](std::int32_t word, std::int32_t& most, int) { most = larger_halves(most, word); });
-  each_voxel([&](std::int32_t word, std::int32_t most, int brick) {
-    if (word != most) brick_is_uniform_[brick] = 0;
-  });
-}
-
-Voxels Medium::voxels() const {
-  const auto& [size, mm, per_mm] = fine_;
-  return {words_.data(), fine_.count(), {size[0], size[1], size[2]}, {mm[0], mm[1], mm[2]}};
+  }
 }
 
 bool Medium::enter(Photon& photon) const {
@@ -150,7 +139,9 @@ bool Medium::enter(Photon& photon) const {
   clip(photon.position.x, photon.direction.x, extent_mm_.x);
   clip(photon.position.y, photon.direction.y, extent_mm_.y);
   clip(photon.position.z, photon.direction.z, extent_mm_.z);
-  photon.position = photon.position + photon.direction * near;
+  const Point p = photon.position + photon.direction * near;
+  const auto within = [](float mm, float extent) { return std::min(std::max(mm, 0.F), extent); };
+  photon.position = {within(p.x, extent_mm_.x), within(p.y, extent_mm_.y), within(p.z, extent_mm_.z)};
   return near < far;
 }
 
@@ -160,30 +151,6 @@ float Medium::exit_mm(const Point& p, const Point& d) const {
     return std::max(-position * inverse, (extent - position) * inverse);
   };
   return std::min({wall(p.x, d.x, extent_mm_.x), wall(p.y, d.y, extent_mm_.y), wall(p.z, d.z, extent_mm_.z)});
-}
-
-int Medium::fly(Photon& photon, const Coefficients* coefficients, Random& random) const {
-  const Point start = photon.position, direction = photon.direction;
-  float depth = -std::log(random.uniform());
-  int hit = -1;
-  bricks_.walk(start, direction, exit_mm(start, direction), [&](int brick, float from, float to) {
-    const float most = attenuation(&brick_words_[brick], bricks_.count(), coefficients);
-    while (depth < most * (to - from)) {
-      from += depth / most;
-      const Point position = start + direction * from;
-      const int voxel = fine_.index(position);
-      if (brick_is_uniform_[brick] != 0 ||
-          random.uniform() * most < attenuation_per_mm(voxel, coefficients)) {
-        photon.position = position;
-        hit = voxel;
-        return false;
-      }
-      depth = -std::log(random.uniform());
-    }
-    depth -= most * (to - from);
-    return true;
-  });
-  return hit;
 }
 
 Coefficients Medium::mixture(int voxel, const Coefficients* c) const {

@@ -19,6 +19,13 @@ struct Lattice {
       : size(cells), cell_mm(mm), per_mm{1 / mm[0], 1 / mm[1], 1 / mm[2]} {}
 
   [[nodiscard]] int count() const { return size[0] * size[1] * size[2]; }
+  [[nodiscard]] Voxels holding(const std::vector<std::int32_t>& words) const {
+    return {words.data(),
+            count(),
+            {size[0], size[1], size[2]},
+            {cell_mm[0], cell_mm[1], cell_mm[2]},
+            {per_mm[0], per_mm[1], per_mm[2]}};
+  }
   [[nodiscard]] int cell(int axis, float mm) const {
     return std::clamp(static_cast<int>(mm * per_mm[axis]), 0, size[axis] - 1);
   }
@@ -71,14 +78,14 @@ class Medium {
   [[nodiscard]] const VoxelGrid& grid() const { return grid_; }
   [[nodiscard]] const std::vector<double>& density_steps() const { return density_steps_; }
   [[nodiscard]] Point extent_mm() const { return extent_mm_; }
-  [[nodiscard]] Voxels voxels() const;
+  [[nodiscard]] Voxels voxels() const { return fine_.holding(words_); }
+  [[nodiscard]] Voxels bricks() const { return bricks_.holding(brick_words_); }
+  [[nodiscard]] int voxel_at(const Point& position) const { return fine_.index(position); }
 
   /// Moves a photon to where it enters the box. False if it misses.
   bool enter(Photon& photon) const;
   /// From a point inside to the box's wall.
   [[nodiscard]] float exit_mm(const Point& position, const Point& direction) const;
-  /// Moves a photon in the box to its next collision and gives that voxel, or leaves it and gives -1.
-  int fly(Photon& photon, const Coefficients* coefficients, Random& random) const;
 
   /// Calls visit(voxel, from_mm, to_mm) from the photon to the box's wall, until it returns false.
   template <class Visit>
@@ -88,11 +95,16 @@ class Medium {
 
   /// In steps.
   [[nodiscard]] float density(int voxel, std::size_t material) const {
-    const auto word = static_cast<std::uint32_t>(words_[material / 2 * fine_.count() + voxel]);
-    return static_cast<float>(word >> (material % 2 * 16) & 0xffffU);
+    const std::int32_t word = words_[material / 2 * fine_.count() + voxel];
+    return material % 2 == 0 ? scalar::low_half(word) : scalar::high_half(word);
   }
   [[nodiscard]] float attenuation_per_mm(int voxel, const Coefficients* c) const {
-    return attenuation(words_.data() + voxel, fine_.count(), c);
+    float sum = 0;
+    for (std::size_t pair = 0; pair < pairs_; ++pair, c += 2) {
+      const std::int32_t word = words_[pair * fine_.count() + voxel];
+      sum += scalar::low_half(word) * c[0].total + scalar::high_half(word) * c[1].total;
+    }
+    return sum;
   }
   /// The sum over the voxel's materials.
   [[nodiscard]] Coefficients mixture(int voxel, const Coefficients* c) const;
@@ -100,14 +112,6 @@ class Medium {
   [[nodiscard]] int material_at(int voxel, const Coefficients* c, Process process, float per_mm) const;
 
  private:
-  [[nodiscard]] float attenuation(const std::int32_t* word, std::size_t plane, const Coefficients* c) const {
-    float sum = 0;
-    for (std::size_t pair = 0; pair < pairs_; ++pair, c += 2) {
-      const auto both = static_cast<std::uint32_t>(word[pair * plane]);
-      sum += static_cast<float>(both & 0xffffU) * c[0].total + static_cast<float>(both >> 16U) * c[1].total;
-    }
-    return sum;
-  }
   void pack(const Object& object, const std::array<int, 3>& first);
   void build_bricks(double most_per_mm);
 
@@ -117,7 +121,6 @@ class Medium {
   std::size_t pairs_;
   std::vector<double> density_steps_;
   std::vector<std::int32_t> words_, brick_words_;
-  std::vector<std::uint8_t> brick_is_uniform_;
 };
 
 }  // namespace wambte::mc

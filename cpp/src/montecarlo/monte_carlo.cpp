@@ -100,7 +100,7 @@ Tally MonteCarlo::run(const View& view, const Run& run, const std::function<void
     throw InputError("Monte Carlo needs at least one history, and blocks of at least one pixel");
   }
   const Exposure exposure = expose(view);
-  const auto estimator = run.forced_detection ? make_forced(exposure, isa_) : make_analog(exposure);
+  const auto estimator = (run.forced_detection ? make_forced : make_analog)(exposure, isa_);
   const std::int64_t batches = std::min(kBatches, run.histories);
   const auto size = [&](std::int64_t batch) { return (run.histories + batch) / batches; };
   std::int64_t first = 0;

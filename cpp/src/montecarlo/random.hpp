@@ -31,6 +31,10 @@ class Random {
     return result;
   }
 
+  std::array<std::uint32_t, 2> pair() {
+    const std::uint64_t both = word();
+    return {static_cast<std::uint32_t>(both), static_cast<std::uint32_t>(both >> 32U)};
+  }
   float uniform() { return to_unit(word()); }
   /// One of the two whole numbers next to `mean` >= 0, with that mean.
   int round(float mean) {

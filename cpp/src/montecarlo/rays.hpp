@@ -20,13 +20,20 @@ constexpr float kPerElectronKev = 1 / 510.99895F;
 constexpr float kLog2E = 1.44269504F;
 /// Rays are aimed and traced this many at a time: a multiple of every lane count.
 constexpr int kRays = 1024;
+/// The spare entries take stores that run past the end, and keep the arrays out of each other's cache sets.
+constexpr int kRayRoom = kRays + 16;
+/// The panel is cut into zones for the roulette.
+constexpr int kZoneColumns = 32, kZoneRows = 24;
 
 struct Spectra {
   int first_bin, bins;
+  float lowest_kev;  ///< A photon below the tables is absorbed.
   const float* response;
   const float *strip_per_mm, *gap_per_mm;  ///< Of the grid, to base 2.
   /// For each material, S(q) and then F(q)^2 in kTransferBins each.
   const float* shape;
+  /// Laid out as `shape`: the running maximum of S, and the running integral of F^2 over q squared.
+  const float* bound;
   /// For each bin and material: total, Compton and Rayleigh coefficients per mm for a stored density of 1.
   const float* coefficients;
   int materials;  ///< Rounded up to an even number.
@@ -36,7 +43,7 @@ struct Spectra {
 struct Voxels {
   const std::int32_t* words;
   int count, size[3];
-  float voxel_mm[3];
+  float voxel_mm[3], per_mm[3];
 };
 
 /// The detector in the frame of the voxels.
@@ -47,22 +54,23 @@ struct Surface {
   GridShape grid;
 };
 
-/// Along each side of the panel, points are drawn with a density of (1 + ((x - centre) / width)^2)^-1.5,
-/// whose integral s runs from -1 to 1. That can follow the spot of coherent scatter or the inverse square.
+/// Along each side of the panel, points are drawn with a density of (width + |x - centre|)^-2, whose integral
+/// s runs from -1 to 1. That can follow the spot of coherent scatter, with its long tail, or the inverse
+/// square.
 struct Aims {
-  float position[3][kRays], direction[3][kRays], energy_kev[kRays];
-  float centre_mm[2][kRays], width_mm[kRays], s[2][kRays];
-  std::int32_t shape[kRays];  ///< Twice the material, plus 1 for Rayleigh scatter.
+  float position[3][kRayRoom], direction[3][kRayRoom], energy_kev[kRayRoom];
+  float centre_mm[2][kRayRoom], width_mm[kRayRoom], s[2][kRayRoom];
+  std::int32_t shape[kRayRoom];  ///< Twice the material, plus 1 for Rayleigh scatter.
   /// The kernel multiplies this by all that the ray meets but the object, and turns `direction` to the ray's.
-  float score[kRays];
-  float length_mm[kRays];  ///< This and the rest are results. Inside the voxels' box.
-  std::int32_t energy_bin[kRays], pixel[kRays], steps[kRays];
+  float score[kRayRoom];
+  float length_mm[kRayRoom];  ///< This and the rest are results. Inside the voxels' box.
+  std::int32_t energy_bin[kRayRoom], pixel[kRayRoom], zone[kRayRoom], steps[kRayRoom];
 };
 
 struct Rays {
-  float position[3][kRays], direction[3][kRays], length_mm[kRays];
-  std::int32_t energy_bin[kRays];
-  float transmission[kRays];  ///< The result.
+  float position[3][kRayRoom], direction[3][kRayRoom], length_mm[kRayRoom];
+  std::int32_t energy_bin[kRayRoom];
+  float transmission[kRayRoom];  ///< The result.
 };
 
 }  // namespace wambte::mc

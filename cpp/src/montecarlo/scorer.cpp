@@ -17,11 +17,11 @@ Emission::Emission(const Exposure& exposure, const Photon& p, int bin, int mater
 
   // Coherent scatter makes a spot about the photon's own line; all else is brightest straight below.
   float flight_mm = 0;
-  width_mm = 1.5F * height;
+  width_mm = 3 * height;
   if (process == kRayleigh && approach > 0.3F) {
     const float peak_sr = 1 / (2 * phase_scale * interactions.shape(material, kRayleigh, 0));
     flight_mm = height / approach;
-    width_mm = std::max(0.9F * flight_mm * std::sqrt(peak_sr), least_mm);
+    width_mm = std::max(0.8F * flight_mm * std::sqrt(peak_sr), least_mm);
   }
   float nearest_mm[2];
   Point way = normal * height;
@@ -32,7 +32,13 @@ Emission::Emission(const Exposure& exposure, const Photon& p, int bin, int mater
     width_mm = std::max(width_mm, std::abs(centre_mm[side] - nearest_mm[side]));
     way = way + axes[side] * (nearest_mm[side] - below);
   }
-  const auto integral = [&](float mm) { return mm / std::sqrt(width_mm * width_mm + mm * mm); };
+  // Beyond this width the spot is nearly level over the panel.
+  if (const float across_mm = s.half_mm[0] + s.half_mm[1]; width_mm > 2 * across_mm) {
+    even = true;
+    width_mm = 10 * across_mm;
+    centre_mm[0] = centre_mm[1] = 0;
+  }
+  const auto integral = [&](float mm) { return mm / (width_mm + std::abs(mm)); };
   for (int side = 0; side < 2; ++side) {
     first_s[side] = integral(-s.half_mm[side] - centre_mm[side]);
     span_s[side] = integral(s.half_mm[side] - centre_mm[side]) - first_s[side];
@@ -54,43 +60,75 @@ Emission::Emission(const Exposure& exposure, const Photon& p, int bin, int mater
 }
 
 Scorer::Scorer(const Exposure& exposure, Isa isa, Random& random, double* parts)
-    : exposure_(exposure), isa_(isa), random_(random), parts_(parts) {}
+    : exposure_(exposure), isa_(isa), random_(random), parts_(parts), even_(random.pair()) {
+  for (Zone& zone : zones_) zone.owed = random.uniform();
+}
 
 void Scorer::send(const Emission& e, float rays, float transmission, int part) {
   const int count = random_.round(rays);
   if (count == 0) return;
   const float score = e.scale / (rays < 1 ? rays : static_cast<float>(count));
-  // A lattice with a random shift: even steps along one side and golden steps along the other.
-  std::uint64_t across = random_.word(), up = random_.word();
-  const std::uint64_t even = static_cast<std::uint64_t>(0xffffffffU / static_cast<unsigned>(count)) << 32U;
-  for (int ray = 0; ray < count; ++ray, across += even, up += 0x9e3779b97f4a7c15U) {
-    const int i = waiting_++;
-    put(aims_->position, i, e.photon.position);
-    put(aims_->direction, i, e.photon.direction);
-    for (int side = 0; side < 2; ++side) {
-      aims_->centre_mm[side][i] = e.centre_mm[side];
-      aims_->s[side][i] = e.first_s[side] + e.span_s[side] * to_unit(side == 0 ? across : up);
+  // Steps of the plastic number's powers cover a square evenly from any start. Where one emission after
+  // another draws alike they continue one sequence, so that each pixel gets its share of rays and no more.
+  std::array<std::uint32_t, 2> own = random_.pair();
+  std::array<std::uint32_t, 2>& point = e.even ? even_ : own;
+  for (int left = count; left > 0;) {
+    // Whole groups are written, which costs less than finding out how many.
+    constexpr int kGroup = 8;
+    const auto fill = [&](auto* values, auto value) { std::fill_n(values + waiting_, kGroup, value); };
+    const Point &from = e.photon.position, &along = e.photon.direction;
+    const float position[3] = {from.x, from.y, from.z}, direction[3] = {along.x, along.y, along.z};
+    for (int axis = 0; axis < 3; ++axis) {
+      fill(aims_->position[axis], position[axis]);
+      fill(aims_->direction[axis], direction[axis]);
     }
-    aims_->energy_kev[i] = e.photon.energy_kev;
-    aims_->width_mm[i] = e.width_mm;
-    aims_->shape[i] = e.shape;
-    aims_->score[i] = score;
-    transmission_[i] = transmission;
-    part_[i] = part;
+    const int taken = std::min({left, kGroup, kRays - waiting_});
+    for (int side = 0; side < 2; ++side) {
+      constexpr std::uint32_t kStep[2] = {0xc13fa9a9U, 0x91e10da5U};
+      const float first = e.first_s[side], span = e.span_s[side] * 0x1p-24F;
+      const std::uint32_t start = point[side];
+      float* s = aims_->s[side] + waiting_;
+      for (std::uint32_t k = 0; k < kGroup; ++k) {
+        s[k] = first + span * static_cast<float>(static_cast<std::int32_t>((start + k * kStep[side]) >> 8U));
+      }
+      point[side] += taken * kStep[side];
+      fill(aims_->centre_mm[side], e.centre_mm[side]);
+    }
+    fill(aims_->energy_kev, e.photon.energy_kev);
+    fill(aims_->width_mm, e.width_mm);
+    fill(aims_->shape, e.shape);
+    fill(aims_->score, score);
+    fill(transmission_.data(), transmission);
+    fill(part_.data(), part);
+    left -= taken;
+    waiting_ += taken;
     if (waiting_ == kRays) flush();
   }
 }
 
+// Each zone adds up its rays' chances from a random start, and keeps the ray that completes a whole one.
+// That keeps each ray with its own chance, as a coin would, but without the coin's noise in their number.
+// A dim zone keeps weaker rays than a bright one, since it is the relative error that counts.
 int Scorer::roulette() {
+  constexpr double kThinning = 3.5;  // Aiming a ray costs several times less than tracing it.
   float* score = aims_->score;
-  const double all = std::inner_product(score, score + waiting_, transmission_.begin(), 0.0);
-  const auto least = static_cast<float>(0.7 * all / waiting_);
+  guess_ += std::inner_product(score, score + waiting_, transmission_.begin(), 0.0);
+  aimed_ += waiting_;
+  // Until a zone has had a few rays, it is taken to be like the mean.
+  const auto zones = static_cast<double>(zones_.size());
+  const double prior_rays = 4 * zones, prior = guess_ / aimed_ * prior_rays / zones + 1e-300;
+  const double scale = (aimed_ + prior_rays) / (kThinning * zones);
   int kept = 0;
   for (int i = 0; i < waiting_; ++i) {
-    const float chance = least > 0 ? std::min(score[i] * transmission_[i] / least, 1.F) : 1;
+    auto& [owed, so_far] = zones_[aims_->zone[i]];
+    const double guess = static_cast<double>(score[i]) * transmission_[i];
+    const auto chance = static_cast<float>(std::clamp(guess * scale / (so_far + prior), 1e-3, 1.0));
+    so_far += guess;
+    const auto whole = static_cast<int>(owed + chance);
+    owed += chance - static_cast<float>(whole);
     kept_[kept] = i;
-    kept += static_cast<int>(random_.uniform() < chance);
-    score[i] /= std::max(chance, 1e-9F);
+    kept += std::min(whole, 1);
+    score[i] /= chance;
   }
   return kept;
 }

@@ -15,6 +15,7 @@ struct Emission {
 
   Photon photon;
   int shape;
+  bool even = false;                                          ///< Points are drawn evenly over the panel.
   float centre_mm[2]{}, width_mm, first_s[2]{}, span_s[2]{};  ///< See Aims.
   float scale;                                                ///< Of the score, for a single ray.
   float guess;                                                ///< Of the signal, were the object clear.
@@ -40,10 +41,17 @@ class Scorer {
   Random& random_;
   double* parts_;
   int waiting_ = 0;
+  std::array<std::uint32_t, 2> even_;  ///< Where the last evenly drawn ray went.
   std::unique_ptr<Aims> aims_ = std::make_unique<Aims>();
   std::unique_ptr<Rays> rays_ = std::make_unique<Rays>();
-  std::array<float, kRays> transmission_{};
-  std::array<int, kRays> part_{}, kept_{}, sorted_{};
+  std::array<float, kRayRoom> transmission_{};
+  std::array<int, kRayRoom> part_{}, kept_{}, sorted_{};
+  struct Zone {
+    float owed;    ///< The share of a ray that it is due.
+    double guess;  ///< Of the signal of all rays that were aimed at it.
+  };
+  std::array<Zone, std::size_t{kZoneColumns} * kZoneRows> zones_{};
+  double aimed_ = 0, guess_ = 0;  ///< Over all zones.
 };
 
 }  // namespace wambte::mc

@@ -24,8 +24,8 @@ MARGIN = 0.7
 """The share of the tolerance that the noise is brought down to."""
 _MOST_GROWTH = 30  # A short run measures its noise too roughly to plan further ahead.
 # Histories times the squared goal: for the first run, and for giving up. Keyed by forced detection.
-_FIRST_EFFORT = {True: 1.0, False: 100.0}
-_MOST_EFFORT = {True: 2e4, False: 1e6}
+_FIRST_EFFORT = {True: 0.25, False: 100.0}
+_MOST_EFFORT = {True: 500.0, False: 1e6}
 
 _log = logging.getLogger("wambte")
 

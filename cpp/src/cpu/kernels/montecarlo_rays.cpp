@@ -4,7 +4,7 @@
 namespace wambte::WAMBTE_ISA {
 namespace {
 
-WAMBTE_FN Real3 load3(const float (&p)[3][mc::kRays], int i) {
+WAMBTE_FN Real3 load3(const float (&p)[3][mc::kRayRoom], int i) {
   return {load(p[0] + i), load(p[1] + i), load(p[2] + i)};
 }
 
@@ -14,9 +14,12 @@ struct Draw {
 
 WAMBTE_FN Draw draw(const mc::Aims& aims, int side, int i, float half_mm) {
   const Real s = load(aims.s[side] + i), width = load(aims.width_mm + i);
-  const Real secant = inverse_sqrt(max((1.F - s) * (1.F + s), splat(1e-7F)));
-  return {clamp(load(aims.centre_mm[side] + i) + width * s * secant, -half_mm, half_mm),
-          width * secant * secant * secant};
+  const Real stretch = reciprocal(max(1.F - abs(s), splat(1e-7F)));
+  return {clamp(load(aims.centre_mm[side] + i) + width * s * stretch, -half_mm, half_mm), width * stretch * stretch};
+}
+
+WAMBTE_FN Int zone(Real mm, float half_mm, int zones) {
+  return min(to_int((mm + half_mm) * (static_cast<float>(zones) / (2 * half_mm))), splat(zones - 1));
 }
 
 WAMBTE_FN Real exit_mm(const mc::Voxels& voxels, int axis, Real position, Real direction) {
@@ -35,7 +38,7 @@ WAMBTE_FN Crossing first_crossing(const mc::Voxels& voxels, const mc::Rays& rays
                                   int stride) {
   const float voxel = voxels.voxel_mm[axis];
   const Real position = load(rays.position[axis] + i), inverse = safe_inverse(load(rays.direction[axis] + i));
-  const Real cell = clamp(floor(position * (1 / voxel)), 0, static_cast<float>(voxels.size[axis] - 1));
+  const Real cell = clamp(floor(position * voxels.per_mm[axis]), 0, static_cast<float>(voxels.size[axis] - 1));
   const Real plane = (inverse > 0.F ? cell + 1.F : cell) * voxel;
   return {abs((plane - position) * inverse), abs(inverse) * voxel,
           inverse > 0.F ? splat(stride) : splat(-stride), to_int(cell) * stride};
@@ -70,15 +73,16 @@ void aim_rays(const mc::Spectra& t, const mc::Voxels& voxels, const mc::Surface&
     const Real box = min(min(exit_mm(voxels, 0, from.x, out.x), exit_mm(voxels, 1, from.y, out.y)),
                          exit_mm(voxels, 2, from.z, out.z));
     const Real length = max(min(box, squared * per_mm), splat(0.F));
-    const Real steps_per_mm = abs(out.x) * (1 / voxels.voxel_mm[0]) + abs(out.y) * (1 / voxels.voxel_mm[1]) +
-                              abs(out.z) * (1 / voxels.voxel_mm[2]);
+    const Real steps_per_mm = abs(out.x) * voxels.per_mm[0] + abs(out.y) * voxels.per_mm[1] +
+                              abs(out.z) * voxels.per_mm[2];
     store(aims.direction[0] + i, out.x);
     store(aims.direction[1] + i, out.y);
     store(aims.direction[2] + i, out.z);
     store(aims.length_mm + i, length);
     store(aims.steps + i, to_int(length * steps_per_mm));
     store(aims.energy_bin + i, bin);
-    store(aims.pixel + i, pixel_at(surface, along.mm, up.mm));
+    store(aims.zone + i, zone(up.mm, surface.half_mm[1], mc::kZoneRows) * mc::kZoneColumns + zone(along.mm, surface.half_mm[0], mc::kZoneColumns));
+store(aims.pixel + i, pixel_at(surface, along.mm, up.mm));
   }
 }
 
@@ -89,7 +93,7 @@ void trace_rays(const mc::Spectra& t, const mc::Voxels& voxels, mc::Rays& rays, 
     const Int row = load(rays.energy_bin + i) * (3 * t.materials);
     Real depth{};
     for (int pair = 0; pair < t.materials / 2; ++pair) {
-      const std::int32_t* words = voxels.words + static_cast<std::ptrdiff_t>(pair) * voxels.count;
+      const std::int32_t* words = plane_of(voxels, pair);
       Crossing x = first_crossing(voxels, rays, i, 0, 1),
                y = first_crossing(voxels, rays, i, 1, voxels.size[0]),
                z = first_crossing(voxels, rays, i, 2, voxels.size[0] * voxels.size[1]);
@@ -99,8 +103,8 @@ void trace_rays(const mc::Spectra& t, const mc::Voxels& voxels, mc::Rays& rays, 
         const Real plane = min(min(x.next_mm, y.next_mm), z.next_mm), to = min(plane, end);
         // Rounding may step a hair out of the box, and finished lanes run on with steps of no length.
         const Int word = gather_where(at < end, words, min(max(index, splat(0)), last));
-        low += (to - at) * to_real(word & 0xffff);
-        high += (to - at) * to_real(as_signed(as_unsigned(word) >> 16));
+        low += (to - at) * low_half(word);
+        high += (to - at) * high_half(word);
         pass(x, to, index);
         pass(y, to, index);
         pass(z, to, index);
