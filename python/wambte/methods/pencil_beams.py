@@ -1,0 +1,178 @@
+"""Scatter kernels, fitted to Monte Carlo pencil beams through water."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Doubles
+from wambte.detector import AntiScatterGrid, Detector, Response
+from wambte.errors import InputError
+from wambte.materials import water
+from wambte.methods.monte_carlo import MonteCarlo
+from wambte.scanner import Orbit, Scanner
+from wambte.settings import Settings
+from wambte.source import Source, Spectrum
+from wambte.volume import Phantom
+
+_SLABS = ((0.025, 0.075, 0.15, 0.25), (0.25, 1 / 3, 5 / 12, 0.5), (0.5, 2 / 3, 5 / 6, 1.0))
+"""Each thickness group's slabs, as shares of the thickest."""
+_THICKEST_MM = 400.0
+_PIXELS = 96
+_HISTORIES = 3000
+
+
+@dataclass(frozen=True)
+class Group:
+    """The kernel for line integrals up to `most_depth`: an amplitude times two Gaussians."""
+
+    most_depth: float
+    amplitude: float
+    transmission_power: float
+    depth_power: float
+    narrow_share: float
+    narrow_mm: float
+    wide_mm: float
+    squeeze: float
+    """The widths along u over those along v, which a linear grid makes less than 1."""
+
+    def ratio(self, depth: Any) -> Any:
+        """All the scatter of a pencil beam over its primary; `depth` is minus the log of its transmission."""
+        return self.amplitude * np.exp(-self.transmission_power * depth) * depth**self.depth_power
+
+    def spread(self, u_mm: Doubles, v_mm: Doubles, pixel_mm: tuple[float, float]) -> Doubles:
+        """The share of that scatter in the pixels at these offsets, as rows x columns."""
+        from scipy.special import ndtr
+
+        def side(mm: Doubles, pixel: float, sigma: float) -> Any:
+            return ndtr((pixel / 2 - np.abs(mm)) / sigma) - ndtr((-pixel / 2 - np.abs(mm)) / sigma)
+
+        def gaussian(sigma: float) -> Doubles:
+            return np.outer(side(v_mm, pixel_mm[1], sigma), side(u_mm, pixel_mm[0], sigma * self.squeeze))
+
+        return self.narrow_share * gaussian(self.narrow_mm) + (1 - self.narrow_share) * gaussian(self.wide_mm)
+
+
+@dataclass(frozen=True)
+class Kernels:
+    groups: tuple[Group, ...]
+    asymmetry: float
+    """The share of scatter lost for each unit that the line integral is larger where it lands."""
+
+
+@dataclass(frozen=True, eq=False)
+class SetUp:
+    """All that the kernels depend on."""
+
+    spectrum: Spectrum
+    response: Response
+    grid: AntiScatterGrid | None
+    source_to_object_mm: float
+    source_to_detector_mm: float
+    reach_mm: float
+    """The furthest that two pixels are apart along a side."""
+
+
+def fit_kernels(set_up: SetUp, threads: int | None) -> Kernels:
+    beams = _Beams(set_up, threads)
+    gap_mm = set_up.source_to_detector_mm - set_up.source_to_object_mm
+    thickest = min(_THICKEST_MM, 1.6 * gap_mm, 1.6 * set_up.source_to_object_mm)
+    images = {share: beams.slab(share * thickest) for share in sorted(set().union(*_SLABS))}
+    groups = tuple(
+        _fit_group(beams, beams.depth(np.array(shares) * thickest), np.array([images[s] for s in shares]))
+        for shares in _SLABS
+    )
+    return Kernels(groups, _fit_asymmetry(beams, thickest / 2))
+
+
+class _Beams:
+    """A pencil beam along the central ray, onto the middle of a large flat panel."""
+
+    def __init__(self, set_up: SetUp, threads: int | None) -> None:
+        self.set_up, self.pixel_mm = set_up, 2 * set_up.reach_mm / _PIXELS
+        self.offsets_mm = (np.arange(_PIXELS, dtype=np.float64) - (_PIXELS - 1) / 2) * self.pixel_mm
+        half = self.pixel_mm / 20
+        self._beam_pixels = (2 * half / self.pixel_mm) ** 2
+        self._scanner = Scanner(
+            Orbit(set_up.source_to_object_mm, set_up.source_to_detector_mm, np.zeros(1)),
+            Detector(_PIXELS, _PIXELS, (self.pixel_mm,) * 2, response=set_up.response, grid=set_up.grid),
+            Source(set_up.spectrum, ((-half, half), (-half, half))),
+        )
+        self._settings = Settings(histories=_HISTORIES, threads=threads)
+
+    def depth(self, thickness_mm: Any) -> Doubles:
+        """Minus the log of the primary's transmission through water."""
+        spectrum, response, grid = self.set_up.spectrum, self.set_up.response, self.set_up.grid
+        kev, photons = spectrum.energy_kev[spectrum.photons > 0], spectrum.photons[spectrum.photons > 0]
+        signal = photons * np.interp(kev, response.energy_kev, response.signal)
+        if grid:
+            gap = grid.gap_material.attenuation_per_mm(kev) if grid.gap_material else 0.0
+            through = grid.gap_mm * np.exp(-grid.height_mm * gap)
+            through += grid.strip_mm * np.exp(-grid.height_mm * grid.strip_material.attenuation_per_mm(kev))
+            signal *= through ** (2 if grid.crossed else 1)
+        passed = np.exp(-np.outer(thickness_mm, water().attenuation_per_mm(kev))) @ signal
+        return np.asarray(-np.log(np.maximum(passed / signal.sum(), 1e-300)))
+
+    def scatter(self, phantom: Phantom) -> Doubles:
+        """The signal in each pixel over that of the whole open pencil."""
+        monte_carlo, vectors = MonteCarlo(self._scanner, phantom, self._settings), self._scanner.vectors()
+        beam = monte_carlo.open_beam(vectors[0])
+        image = monte_carlo.solve(vectors, False, None).scatter[0] * beam
+        return np.asarray(image / (beam[_PIXELS // 2, _PIXELS // 2] * self._beam_pixels))
+
+    def slab(self, thickness_mm: float) -> Doubles:
+        """One quadrant, as the mean of the four."""
+        width = 2 * self.set_up.reach_mm
+        image = self.scatter(Phantom({water(): np.ones((1, 1, 1))}, (width, thickness_mm, width)))
+        image = (image + image[::-1] + image[:, ::-1] + image[::-1, ::-1]) / 4
+        return np.asarray(image[_PIXELS // 2 :, _PIXELS // 2 :])
+
+
+def _fit_group(beams: _Beams, depths: Doubles, images: Doubles) -> Group:
+    from scipy.optimize import least_squares
+    from scipy.special import xlogy
+
+    sums = images.sum(axis=(1, 2))
+    if not sums.min() > 0:
+        raise InputError("no scatter gets through the kernel method's water slabs; use another method")
+    offsets, pixel, reach = beams.offsets_mm[_PIXELS // 2 :], beams.pixel_mm, beams.set_up.reach_mm
+    linear_grid = beams.set_up.grid is not None and not beams.set_up.grid.crossed
+    shares = images / sums[:, None, None]
+
+    def group(x: Doubles) -> Group:
+        amplitude, narrow, wide, squeeze = np.exp(x[[0, 4, 5, 6]]).tolist()
+        power, depth_power, share = x[1:4].tolist()
+        most = float(depths[-1])
+        return Group(
+            most, amplitude, power, depth_power, share, narrow, wide, squeeze if linear_grid else 1.0
+        )
+
+    def residuals(x: Doubles) -> Doubles:
+        # Poisson's deviance, whose minimum keeps the kernel's integral where two Gaussians miss its shape.
+        trial = group(x)
+        scale = trial.ratio(depths) * np.exp(-depths) / sums
+        model = scale[:, None, None] * trial.spread(offsets, offsets, (pixel, pixel)) + 1e-12
+        deviance = np.maximum(model - shares + xlogy(shares, shares / model), 0)
+        return np.asarray((np.sign(model - shares) * np.sqrt(deviance)).ravel())
+
+    start = np.log(4 * sums[1] / depths[1]) + depths[1] * 0.9
+    guess = [start, -0.1, 1, 0.2, np.log(reach / 12), np.log(reach / 2), 0]
+    low = [-np.inf, -0.9, 0.1, 0, np.log(pixel / 4), np.log(pixel), -4]
+    high = [np.inf, 0.9, 4, 1, np.log(4 * reach), np.log(10 * reach), 1]
+    return group(least_squares(residuals, guess, bounds=(low, high), ftol=1e-5).x)
+
+
+def _fit_asymmetry(beams: _Beams, thickness_mm: float) -> float:
+    """From a pencil beam through a wedge, which goes from nothing to twice the thickness along u."""
+    steps, set_up = 64, beams.set_up
+    middles = (np.arange(steps) + 0.5) / steps
+    inside = np.clip((middles - np.abs(2 * middles - 1)[:, None]) * steps / 2 + 0.5, 0, 1)
+    length = 2 * thickness_mm
+    voxel_mm = (length / steps, length / steps, 2 * set_up.reach_mm)
+    image = beams.scatter(Phantom({water(): inside[None]}, voxel_mm)).sum(axis=0)
+    across_mm = beams.offsets_mm * set_up.source_to_object_mm / set_up.source_to_detector_mm
+    depth = beams.depth(np.clip(thickness_mm + across_mm, 0, length))
+    # The model scales a symmetric kernel by 1 - asymmetry * (the depth there - the depth here).
+    mean, odd = (image + image[::-1]) / 2, (image - image[::-1]) / 2
+    rise = (depth - depth[::-1]) / 2 * (np.abs(across_mm) < thickness_mm + beams.pixel_mm)
+    return max(0.0, float(-(odd * rise).sum() / (mean * rise**2).sum()))
