@@ -1,5 +1,7 @@
 import dataclasses
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -229,3 +231,8 @@ def test_presets_are_whole_and_marked(tmp_path, monkeypatch, name):
     assert not [*check_scanner(file.scanner, True), *check_grid(file.scanner, file.reconstruction)]
     (tmp_path / "s.toml").write_text(re.sub(r"(?m)^# (?=\w+ = |\[\w+\]$)", "", text))
     assert io.load(tmp_path / "s.toml").has_object  # The keys that are commented out are real ones.
+
+
+def test_io_loads_on_first_use():
+    script = "import sys, wambte; assert 'pydantic' not in sys.modules; wambte.io.load, wambte.checks.check"
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,5 +1,8 @@
 """Scatter estimation and correction for cone-beam CT."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from wambte.correction import Correction, correct, estimate_interpolated, reconstruct
 from wambte.detector import AntiScatterGrid, Detector, Response
 from wambte.errors import DeviceError, InputError, WambteError
@@ -50,3 +53,11 @@ __all__ = [
     "simulate",
     "water",
 ]
+
+if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.
+
+    def __getattr__(name):
+        """Loads a documented submodule on first use, which keeps `import wambte` light."""
+        if name in ("bench", "checks", "hu", "io", "phantoms"):
+            return importlib.import_module(f"wambte.{name}")
+        raise AttributeError(f"module 'wambte' has no attribute {name!r}")
