@@ -8,7 +8,6 @@ import sys
 
 import numpy as np
 import pytest
-
 from wambte import InputError
 from wambte.outputs import read_report, results, single_file
 

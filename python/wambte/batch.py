@@ -200,7 +200,9 @@ def on_dask(tasks: Sequence[Task], scheduler: str) -> Outcomes:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask; pip install distributed, or wambte's extra [dask]") from None
+        raise InputError(
+            "--scheduler needs Dask; pip install distributed, or wambte's extra [dask]"
+        ) from None
     place = {"scheduler_file" if Path(scheduler).is_file() else "address": scheduler}
     try:
         client = distributed.Client(**place, timeout=_CONNECT_SECONDS, set_as_default=False)

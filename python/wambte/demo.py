@@ -18,7 +18,7 @@ from wambte.volume import Volume
 PICTURES = ("before.png", "after.png", "error.png")
 _BODY_FROM_HU = -500
 _ERROR_SCALE = Scale(-200, 200, pictures.SIGNED, "HU")
-_WINDOW = Scale(-400, 600, pictures.GREY, "HU")
+_WINDOW = Scale(-300, 400, pictures.GREY, "HU")
 
 
 def run(
@@ -28,20 +28,15 @@ def run(
     with running("demo", (), output, overwrite, ["scan", "volume.mha", *images, *PICTURES, jobs.PAGE]) as job:
         phantom = phantoms.head()
         scanner = phantoms.scanner(phantom, views=180, columns=160, rows=120)
-        # The scatter comes from Monte Carlo, so that the solver is not marking its own work.
+        # Monte Carlo would be an independent truth, but it takes minutes; `wambte bench` uses it.
         made = wambte.simulate(
-            scanner,
-            phantom,
-            method="monte-carlo",
-            solved_views=12,
-            threads=hardware.get("threads"),
-            progress=part_of(progress, 0, 0.7),
+            scanner, phantom, solved_views=24, progress=part_of(progress, 0, 0.4), **hardware
         )
         made.write(job.path / "scan")
-        scan, wanted = made.scan(), made.reconstruction(size=(136, 136, 104), voxel_mm=1.7)
+        scan, wanted = made.scan(), made.reconstruction(size=(136, 136, 136), voxel_mm=1.7, filter="hann")
         before, ideal = (wambte.reconstruct(s, wanted, **hardware) for s in (scan, made.scan(ideal=True)))
         after = jobs.correct_into(
-            job, "the demo's head", scan, wanted, "volume.mha", images, part_of(progress, 0.7, 1), hardware
+            job, "the demo's head", scan, wanted, "volume.mha", images, part_of(progress, 0.4, 1), hardware
         ).volume
         assert after is not None
         job.note({"error_hu": _save_pictures(job.path, before, after, ideal)})

@@ -3,6 +3,7 @@
 import base64
 import io
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,13 @@ class Scale:
 
 def middle_slices(volume: Volume) -> list[Slice]:
     """The three planes through the middle, as medical viewers show them: y runs down and z up."""
-    values = volume.values
+    # A plan may turn or mirror its grid, so each world axis takes the index that runs most nearly along it.
+    axes = np.array(volume.grid.axes)
+    order = list(max(permutations(range(3)), key=lambda p: np.abs(axes[p, range(3)]).sum()))
+    values = volume.values.T.transpose(order)
+    values = np.flip(values, np.flatnonzero(axes[order, range(3)] < 0).tolist()).T
     z, y, x = (n // 2 for n in values.shape)
-    width, depth, height = (n * step for n, step in zip(volume.grid.size, volume.grid.voxel_mm, strict=True))
+    width, depth, height = np.multiply(volume.grid.size, volume.grid.voxel_mm)[order].tolist()
     return [
         Slice("x-y", values[z], width, depth),
         Slice("x-z", values[::-1, y], width, height),
