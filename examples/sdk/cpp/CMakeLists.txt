@@ -1,0 +1,6 @@
+cmake_minimum_required(VERSION 3.22)
+project(correct_scan LANGUAGES CXX)
+
+find_package(wambte 0.1 REQUIRED)
+add_executable(correct_scan correct_scan.cpp)
+target_link_libraries(correct_scan PRIVATE wambte::wambte)
