@@ -20,31 +20,29 @@ from wambte.volume import Phantom
 _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and streaks.
 _CLEAR_VOXELS = 0.25  # A ray through less matter than this counts as clear.
 _CLEAR_VIEWS = 0.03  # A voxel on the skin is grazed by clear rays in about this share of the views.
+_DENSER = 1.1  # Soft tissue is water of up to this density, not water with a little bone in it.
 _RELAXATION = 1.3  # The multiplicative update converges below 2.
 DETAIL_WIDTH = 0.02
 """Of the field. In finer detail the model differs from the data by its own blur, which nothing can mend."""
 
 
-def decompose(
-    attenuation: Floats, materials: Sequence[Material], energy_kev: float
-) -> dict[Material, Floats]:
+def decompose(attenuation: Floats, materials: Sequence[Material], energy_kev: float) -> dict[Material, Floats]:
     """Densities with this attenuation per mm at this energy.
 
-    A voxel is a mixture by volume of the two materials next below and above it, with vacuum as the lowest.
-    Past the highest, it is that material at a greater density.
+    Up to a little over its own attenuation a material is pure, at the density that fits. From there on it is
+    mixed by volume with the next. The lowest is thinned down to vacuum, and the highest compressed.
     """
     by_level = {float(m.attenuation_per_mm(energy_kev)[0]): m for m in reversed(materials)}
-    levels = [0.0, *sorted(by_level)]
-    densities = {}
-    for k, level in enumerate(levels[1:], 1):
-        share = (attenuation - levels[k - 1]) / (level - levels[k - 1])
-        beyond = (
-            (levels[k + 1] - attenuation) / (levels[k + 1] - level)
-            if k + 1 < len(levels)
-            else attenuation / level
-        )
-        density = np.where(attenuation < level, share, beyond) * (by_level[level].density_g_cm3 or 0)
-        densities[by_level[level]] = np.clip(density, 0, DENSEST_G_CM3)
+    levels, densities = sorted(by_level), {}
+    left = np.maximum(attenuation, 0)
+    for level, above in zip(levels, [*levels[1:], None], strict=True):
+        own = left
+        if above is not None:
+            pure = min(level * _DENSER, (level + above) / 2)
+            own = np.minimum(left, pure * np.maximum(above - attenuation, 0) / (above - pure))
+            left = left - own
+        material = by_level[level]
+        densities[material] = np.minimum(own * ((material.density_g_cm3 or 0) / level), DENSEST_G_CM3)
     return densities
 
 
