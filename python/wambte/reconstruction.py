@@ -83,7 +83,8 @@ class Reconstruction:
             raise InputError(f"reconstruction.extra is a {type(self.extra).__name__}; give a wambte.Phantom")
         if not isinstance(self.prior, Volume | Phantom | None):
             raise InputError(
-                f"reconstruction.prior is a {type(self.prior).__name__}; give a wambte.Volume in HU or a Phantom"
+                f"reconstruction.prior is a {type(self.prior).__name__}; "
+                "give a wambte.Volume in HU or a Phantom"
             )
         if self.prior is None and any(self.prior_rotation_deg + self.prior_shift_mm):
             raise InputError("prior_rotation_deg and prior_shift_mm move a prior; give one, or remove them")

@@ -20,7 +20,7 @@ class Anderson:
         self._last = None
 
     def step(self, state: Floats, residual: Floats, gain: Floats, weight: Floats) -> Floats:
-        """The next state. Alone it would be `state + gain * residual`; `weight` makes such steps comparable."""
+        """The next state: `state + gain * residual`, improved. `weight` makes such steps comparable."""
         if self._last is not None:
             self._secants.append((state - self._last[0], residual - self._last[1]))
         self._last = state, residual

@@ -17,7 +17,7 @@ _ENERGY_GROUPS = 20
 
 
 class Beam:
-    """The anti-scatter grid is taken to be in focus, which only its small effect on the spectrum depends on."""
+    """The anti-scatter grid hardens it a little, and is taken to be in focus."""
 
     def __init__(self, scanner: Scanner) -> None:
         spectrum, bowtie = scanner.source.spectrum, scanner.source.bowtie

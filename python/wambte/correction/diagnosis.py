@@ -101,7 +101,7 @@ def of_densities(model: ObjectModel, reconstruction: Reconstruction) -> Findings
     name = min(levels, key=lambda name: abs(np.log(typical / levels[name])))
     ratio = typical / levels[name]
     warning = (
-        f"the bulk of the object attenuates {ratio:.2f} times as much as {name}, the nearest of its materials; "
+        f"the bulk of the object attenuates {ratio:.2f} times as much as {name}, the nearest material; "
         "check the spectrum, the geometry's scale and reconstruction.materials"
     )
     return {"bulk": {"material": name, "relative_density": ratio}}, [warning] if abs(

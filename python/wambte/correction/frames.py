@@ -84,8 +84,8 @@ class FrameReader:
         )
         if found[:, -1].any():
             raise InputError(
-                f"view {indices[found[:, -1].argmax()]} has no usable pixel: all are zero, negative, saturated "
-                f"or NaN as {scan.values.replace('_', ' ')}; check that frame, the dark and projections.values"
+                f"view {indices[found[:, -1].argmax()]} has no usable pixel: all are zero, negative, "
+                "saturated or NaN; check that frame, the dark, and projections.values"
             )
         self.faults[views] = found[:, :-1]
         if self._glare and self._glare_flats:

@@ -99,10 +99,7 @@ def iterate(
     rough, done = most > 1, False
     while not done:
         scatter, hardening = state
-        wanted = model.linearised(-np.log(primary)) + hardening
-        phantom = model.build(wanted)
-        one_energy, as_read = model.project(phantom)
-        model.learn(wanted, one_energy)
+        phantom, one_energy, as_read = model.fit(model.linearised(-np.log(primary)) + hardening)
         modelled = solver.solve(phantom, rough, lambda _: progress(1 - 0.75 ** len(history)))
         target = modelled * _data_over_model(scan, beam, primary, as_read)
 
@@ -130,10 +127,10 @@ def iterate(
 
 
 def _data_over_model(scan: BinnedScan, beam: Floats, primary: Floats, model_lines: Floats) -> Floats:
-    """The factor that makes up, to first order, for what the model's rays still differ from the measured ones.
+    """Makes up, to first order, for how the model's rays still differ from the measured ones.
 
     Scatter is roughly a wide blur of P L. That is far too crude for the scatter, but good enough for a ratio
-    near 1. Most of it is due to the skin: blurred over a voxel, it lies in the full beam and scatters too much.
+    near 1. The skin matters most: blurred over a voxel, it lies in the full beam and scatters too much.
     """
     # Away from the object, a slight error of the flat would count as matter.
     near = beam * np.minimum(scan.blur(model_lines, DETAIL_WIDTH / 2) * (200 / (model_lines.max() + 1e-9)), 1)

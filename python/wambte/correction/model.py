@@ -26,7 +26,9 @@ DETAIL_WIDTH = 0.02
 """Of the field. In finer detail the model differs from the data by its own blur, which nothing can mend."""
 
 
-def decompose(attenuation: Floats, materials: Sequence[Material], energy_kev: float) -> dict[Material, Floats]:
+def decompose(
+    attenuation: Floats, materials: Sequence[Material], energy_kev: float
+) -> dict[Material, Floats]:
     """Densities with this attenuation per mm at this energy.
 
     Up to a little over its own attenuation a material is pure, at the density that fits. From there on it is
@@ -77,8 +79,18 @@ class ObjectModel:
         """As at `energy_kev`, if all were the base material."""
         return self._linearisation.apply(line_integrals.copy(), self._settings.threads or 0)
 
-    def build(self, line_integrals: Floats) -> Phantom:
-        """From line integrals at `energy_kev`, of the object and the extra one together."""
+    def fit(self, line_integrals: Floats) -> tuple[Phantom, Floats, Floats]:
+        """From line integrals at `energy_kev`, the extra object's included: the object, and its `project`."""
+        values = self._reconstruct(line_integrals)
+        # FDK is far off only where rows are cut, so only then is it worth several updates for one solve.
+        cut_off = self._grid.radius_mm > 1.1 * self._scan.field.radius_mm
+        for _ in range(3 if cut_off else 1):
+            phantom = self._to_phantom(values * np.exp(self._log_gain))
+            one_energy, as_read = self.project(phantom)
+            self._learn(line_integrals, one_energy)
+        return phantom, one_energy, as_read
+
+    def _reconstruct(self, line_integrals: Floats) -> Floats:
         own, grid = line_integrals - self._extra_lines, self._grid
         if self._reconstructor:
             theirs = UserReconstruction(self._reconstructor, self._scan.scanner, grid.inner)
@@ -86,16 +98,22 @@ class ObjectModel:
             values = theirs.finish()
         else:
             values = self._fdk(own, "ramp", self._base_per_mm * self._extend)
-        typical = float(np.clip(values.max(), 1e-3 * self._base_per_mm, self._base_per_mm))
+        typical = self._typical_per_mm(values)
         values *= grid.radii_mm() <= grid.radius_mm
         # Outside the field little but the outline is right, and around it is a haze.
         outside = grid.radii_mm() > self._scan.field.radius_mm
         values[:, outside] = np.minimum(values[:, outside], typical) * np.clip(
             4 * values[:, outside] / typical - 1, 0, 1
         )
-        if not self._reconstructor:
-            values *= self._hull(own, typical) * np.exp(self._log_gain)
-        self.attenuation = values * np.clip(values / (_AIR_BELOW * typical) - 1, 0, 1)
+        return values if self._reconstructor else values * self._hull(own, typical)
+
+    def _typical_per_mm(self, values: Floats) -> float:
+        """The base material's attenuation, unless the whole object is lighter."""
+        return float(np.clip(values.max(), 1e-3 * self._base_per_mm, self._base_per_mm))
+
+    def _to_phantom(self, values: Floats) -> Phantom:
+        grid = self._grid
+        self.attenuation = values * np.clip(values / (_AIR_BELOW * self._typical_per_mm(values)) - 1, 0, 1)
         densities = decompose(self.attenuation, self._materials, self.energy_kev)
         body = {material: grid.padded(density, self._extend) for material, density in densities.items()}
         return trimmed(added([body, self._extra], grid.whole))
@@ -109,7 +127,7 @@ class ObjectModel:
         read = self._beam.line_integrals(phantom.materials, mass)
         return self._scan.crop(np.tensordot(attenuation, mass, 1)), self._scan.crop(read)
 
-    def learn(self, wanted: Floats, found: Floats) -> None:
+    def _learn(self, wanted: Floats, found: Floats) -> None:
         """Scales each voxel of later objects by how much the rays through it fell short in the last one.
 
         This is a step of multiplicative ART. It mends what FDK gets wrong in truncated rows and wide cones.

@@ -68,7 +68,7 @@ def correct(
     """Removes the scatter from a scan, and reconstructs it. `settings` are the solver's.
 
     `reconstructor(line_integrals, scanner, grid)` takes the place of FDK: it gives the attenuation per mm on
-    that grid, indexed [z, y, x]. It is called with binned frames in each iteration, and with the scan at the end.
+    that grid, indexed [z, y, x]. It gets binned frames in each iteration, and the whole scan at the end.
 
     The corrected projections and the scatter go to their sinks chunk by chunk. Without a sink they are
     returned whole, unless `keep_projections` is false.

@@ -50,7 +50,7 @@ def added(objects: Iterable[dict[Material, Floats]], grid: VoxelGrid) -> Phantom
 
 
 def trimmed(phantom: Phantom) -> Phantom:
-    """Without the vacuum around it. The cuts lie on a lattice, so that they seldom move between iterations."""
+    """Without the vacuum around it. The cuts lie on a lattice, so they seldom move between iterations."""
     filled, grid = np.logical_or.reduce([density > 0 for density in phantom.densities]), phantom.grid
     if not filled.any():
         return phantom

@@ -19,7 +19,7 @@ _FINEST_STEP_DEG = 2.5
 
 
 class Path:
-    """Where each view lies along the trajectory, in degrees turned; a shift counts as the angle it subtends."""
+    """Where each view lies along the trajectory, in degrees. A shift counts as the angle it subtends."""
 
     def __init__(self, scanner: Scanner) -> None:
         geometry = scanner.geometry

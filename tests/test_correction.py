@@ -1,0 +1,247 @@
+"""Whole corrections. Their scatter is from Monte Carlo, stored by data/make_scatter.py."""
+
+import json
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import wambte
+from data import make_scatter
+from wambte import InputError, Reconstruction, Scan
+from wambte.correction.beam import Beam
+from wambte.correction.model import decompose
+from wambte.correction.placing import placed_prior, resampled
+from wambte.plan import mass_thickness, open_beam
+
+QUICK = {"quality": "fast"}
+HEAD = Reconstruction((48, 48, 20), 4.0, solved_views=8)
+load = cache(make_scatter.load)
+
+
+def case(name, views=slice(None)):
+    scanner, phantom, primary, scatter = load(name)
+    return scanner.select(views), phantom, primary[views], scatter[views]
+
+
+def errors_hu(scanner, primary, scan, reconstruction, **keywords):
+    """Mean absolute errors in the object, against the scatter-free volume: before, after, and the result."""
+    plain = replace(reconstruction, prior=None, prior_rotation_deg=0, prior_shift_mm=0)
+    ideal = wambte.reconstruct(Scan(scanner, primary, flat=1), plain).values
+    result = wambte.correct(scan, reconstruction, **QUICK | keywords)
+    before, after = (
+        float(np.abs(volume.values - ideal)[ideal > -500].mean())
+        for volume in (wambte.reconstruct(scan, plain), result.volume)
+    )
+    print(f"{before:.1f} HU before, {after:.1f} after;", result.report)
+    return before, after, result
+
+
+def test_a_short_scan():
+    scanner, _, primary, scatter = case("head", slice(10, 61))
+    before, after, result = errors_hu(scanner, primary, Scan(scanner, primary + scatter, flat=1), HEAD)
+    assert before > 100
+    assert after < 5
+    assert result.report["scan_type"] == "short"
+    assert result.report["converged"]
+    assert result.report["warnings"] == []
+    json.dumps(result.report, allow_nan=False)
+    # The projections lack the scatter, and nothing else has changed.
+    np.testing.assert_allclose(np.exp(-result.projections) + result.scatter, primary + scatter, rtol=1e-5)
+    assert result.preview.after.values.mean() > result.preview.before.values.mean()
+
+
+def test_a_truncated_body_behind_a_bowtie_that_only_the_flat_shows():
+    scanner, _, primary, scatter = case("wide_body")
+    flat, bare = 1e4 * open_beam(scanner), replace(scanner, source=wambte.Source(scanner.source.spectrum))
+    scan = Scan(bare, (primary + scatter) * flat, flat=flat, bowtie_material=make_scatter.ALUMINIUM)
+    grid = Reconstruction((44, 44, 16), 5.0, solved_views=12, water_per_mm=0.02)
+    before, after, result = errors_hu(scanner, primary, scan, grid)
+    assert before > 60
+    assert after < 5
+    assert result.report["converged"]
+
+
+def test_steel_and_aluminium_inside_plastic():
+    scanner, _, primary, scatter = case("steel_in_plastic")
+    materials = (make_scatter.PLASTIC, make_scatter.STEEL, make_scatter.ALUMINIUM)
+    grid = Reconstruction((56, 56, 44), 1.8, materials=materials, solved_views=8)
+    before, after, result = errors_hu(scanner, primary, Scan(scanner, primary + scatter, flat=1), grid)
+    assert before > 60
+    assert after < 5
+    assert result.report["converged"]
+    assert result.report["bulk"] == {"material": "PMMA", "relative_density": pytest.approx(1, abs=0.04)}
+
+
+def test_a_noisy_scan_with_dead_pixels():
+    """The reference has the same noise, so that the error is the correction's and the mending's alone."""
+    scanner, _, primary, scatter = case("head")
+    random = np.random.default_rng(1)
+    gain = random.uniform(0.9, 1.1, scanner.shape[1:])
+    photons = random.poisson(4e4 * gain * (primary + scatter))
+    counts, flat = (photons + 100).astype(np.uint16), 4e4 * gain + 100
+    dead = random.random(gain.shape) < 0.005
+    dead[:, 27] = True
+    counts[:, dead] = flat[dead] = 100
+    counts[5, 16, 30], counts[50, 9, 40] = 65535, 0
+    noisy_primary = photons / (4e4 * gain) - scatter
+    before, after, result = errors_hu(
+        scanner, noisy_primary, Scan(scanner, counts, flat=flat, dark=100), HEAD
+    )
+    assert before > 100
+    assert after < 10
+    mended = {"dead": 90 * dead.sum(), "not_finite": 0, "zero": 0, "negative": 1, "saturated": 1}
+    assert result.report["mended_pixels"] == mended
+
+
+def test_scatter_ten_times_the_primary_converges_and_too_few_iterations_say_so():
+    scanner, _, primary, scatter = case("thick_body", slice(0, None, 2))
+    assert (scatter / primary)[:, 22, 32].max() > 10
+    scan, grid = Scan(scanner, primary + scatter, flat=1), Reconstruction((50, 50, 20), 8.0, solved_views=8)
+    before, after, result = errors_hu(scanner, primary, scan, grid)
+    assert before > 300
+    assert after < 25
+    assert result.report["converged"]
+    assert result.report["scatter_to_primary"]["p99"] > 10
+
+    report = wambte.correct(scan, replace(grid, max_iterations=1, solved_views=2), **QUICK).report
+    assert not report["converged"]
+    assert "did not converge" in report["warnings"][0]
+
+
+def test_a_moved_prior_and_sinks():
+    scanner, phantom, primary, scatter = case("head", slice(0, None, 2))
+    # A quarter turn about z and a shift, which the transform must undo.
+    turned = {m: np.rot90(d, 1, (1, 2)) for m, d in zip(phantom.materials, phantom.densities, strict=True)}
+    grid = wambte.VoxelGrid((48, 42, 76), 4.0)
+    prior = wambte.Phantom(turned, grid=wambte.VoxelGrid(grid.size, 4.0, np.add(grid.origin_mm, (30, 0, 0))))
+    reconstruction = replace(HEAD, prior=prior, prior_rotation_deg=(0, 0, 90), prior_shift_mm=(0, -30, 0))
+    scan, written = Scan(scanner, primary + scatter, flat=1), []
+
+    class Sink:
+        def __setitem__(self, views, frames):
+            written.extend(zip(range(views.start, views.stop), frames.copy(), strict=True))
+
+    _, after, result = errors_hu(
+        scanner, primary, scan, reconstruction, scatter_out=Sink(), keep_projections=False
+    )
+    assert after < 5
+    assert result.report["model_mismatch"] < 0.01
+    assert result.projections is None
+    assert result.scatter is None
+    assert [view for view, _ in written] == list(range(45))
+    assert np.mean([frame for _, frame in written]) == pytest.approx(scatter.mean(), rel=0.03)
+
+    misplaced = wambte.correct(scan, replace(HEAD, prior=prior, solved_views=2), **QUICK)
+    assert "prior's position" in misplaced.report["warnings"][0]
+
+
+def test_a_helix_takes_a_prior_in_hu_or_the_users_reconstructor():
+    hu = wambte.Volume(
+        np.pad(np.zeros((20, 10, 14)), 3, constant_values=-1000), wambte.VoxelGrid((20, 16, 26), 8)
+    )
+    phantom, flat_scanner = placed_prior(Reconstruction(prior=hu), 1), case("head")[0]
+    scanner = replace(
+        flat_scanner, geometry=wambte.Orbit(800, 1100, np.arange(-360, 360, 15), feed_mm_per_turn=60)
+    )
+    truth = wambte.estimate_interpolated(scanner, phantom, 16, components=True, **QUICK)
+    scan = Scan(scanner, truth.primary + truth.scatter, flat=1)
+    with pytest.raises(InputError, match=r"helix.*prior"):
+        wambte.correct(scan)
+    result = wambte.correct(scan, Reconstruction(prior=hu, solved_views=16), **QUICK)
+    assert result.volume is None
+    assert "no volume" in result.report["warnings"][0]
+    np.testing.assert_allclose(result.projections, -np.log(truth.primary), atol=0.01)
+
+    def oracle(lines, scanner, grid):
+        """The true shape, at the attenuation that fits the data."""
+        unit = mass_thickness(scanner, phantom).sum(axis=0)
+        return sum(resampled(phantom, grid).values()) * (0.1 * np.sum(lines * unit) / np.sum(unit**2))
+
+    result = wambte.correct(
+        scan, Reconstruction((8, 8, 8), 20, solved_views=16), reconstructor=oracle, **QUICK
+    )
+    assert result.report["scan_type"] == "user"
+    assert result.scatter.mean() == pytest.approx(truth.scatter.mean(), rel=0.03)
+    with pytest.raises(InputError, match="grid's shape"):
+        wambte.correct(scan, reconstructor=lambda *_: np.zeros(3))
+
+
+def test_an_extra_object_counts_once_inside_the_field_and_scatters_from_outside_it():
+    water, plastic = wambte.water(), make_scatter.PLASTIC
+    scanner = replace(case("head", slice(0, None, 2))[0], detector=wambte.Detector(40, 24, 5.0))
+    body, couch = np.zeros((2, 40, 30, 50), np.float32)
+    body[:, 10:22, 19:31], couch[:, 5:9] = 1, 1.19
+    truth = wambte.estimate_interpolated(
+        scanner, wambte.Phantom({water: body, plastic: couch}, 6), 12, components=True, **QUICK
+    )
+    grid = Reconstruction((24, 24, 8), 6, extra=wambte.Phantom({plastic: couch}, 6), solved_views=12)
+    result = wambte.correct(Scan(scanner, truth.primary + truth.scatter, flat=1), grid, **QUICK)
+    assert np.abs(result.scatter / truth.scatter - 1).mean() < 0.04
+
+
+def test_rays_that_metal_stops_give_finite_values_and_a_warning():
+    scanner, _, primary, scatter = case("head", slice(0, None, 2))
+    blocked = primary.copy()
+    blocked[:, 12:20, 29:35] = 0
+    counts = blocked + scatter
+    counts[::9, 12:20, 29:35] = 0
+    result = wambte.correct(
+        Scan(scanner, counts, flat=1), replace(HEAD, solved_views=4, max_iterations=4), **QUICK
+    )
+    assert all(np.isfinite(a).all() for a in (result.volume.values, result.projections, result.scatter))
+    assert result.report["starved_share"] > 0
+    assert any("behind metal" in warning for warning in result.report["warnings"])
+
+
+def test_a_wrong_spectrum_or_offset_is_a_warning():
+    scanner, _, primary, scatter = case("head", slice(0, None, 2))
+    soft = replace(scanner, source=wambte.Source(wambte.Spectrum.line(35)))
+    shifted = replace(scanner, detector=replace(scanner.detector, offset_mm=(25, 0)))
+    for wrong, word in ((soft, "check the spectrum"), (shifted, "geometry")):
+        scan = Scan(wrong, primary + scatter, flat=1)
+        report = wambte.correct(scan, replace(HEAD, solved_views=4, max_iterations=3), **QUICK).report
+        assert any(word in warning and "converge" not in warning for warning in report["warnings"]), report
+
+
+def test_a_scan_of_nothing_has_no_scatter():
+    scanner = case("head", slice(0, None, 6))[0]
+    result = wambte.correct(Scan(scanner, np.ones(scanner.shape), flat=1), HEAD, **QUICK)
+    assert result.scatter.max() < 1e-6
+    np.testing.assert_allclose(result.volume.values, -1000, atol=0.1)
+    json.dumps(result.report, allow_nan=False)
+
+
+def test_densities_give_back_the_attenuation_for_any_list():
+    materials = [make_scatter.STEEL, wambte.water(), make_scatter.PLASTIC, make_scatter.ALUMINIUM]
+    attenuation = np.random.default_rng(0).uniform(0, 1, 2000).astype(np.float32) ** 4
+    densities = decompose(attenuation, materials, 70)
+    total = sum(values * m.attenuation_cm2_g(70) / 10 for m, values in densities.items())
+    np.testing.assert_allclose(total, attenuation, rtol=1e-5, atol=1e-8)
+    assert min(values.min() for values in densities.values()) == 0
+    assert sum(values > 1e-5 for values in densities.values()).max() == 2
+    for material in materials:
+        pure = decompose(material.attenuation_per_mm(70).astype(np.float32), materials, 70)
+        assert pure[material] == pytest.approx(material.density_g_cm3, rel=1e-4)
+
+
+def test_the_beam_reads_what_the_exact_primary_does():
+    scanner, phantom, _, _ = case("wide_body", [7])
+    grid = wambte.AntiScatterGrid(
+        0.04, 0.13, 1.3, 1500, wambte.Material(formula="Pb"), make_scatter.ALUMINIUM
+    )
+    spectrum = wambte.Spectrum(np.arange(20, 120.0), np.arange(100.0) * np.arange(100.0)[::-1] ** 2)
+    scanner = replace(
+        scanner,
+        detector=replace(scanner.detector, grid=grid),
+        source=replace(scanner.source, spectrum=spectrum),
+    )
+    found = Beam(scanner).line_integrals(phantom.materials, mass_thickness(scanner, phantom))
+    np.testing.assert_allclose(found, -np.log(wambte.primary(scanner, phantom)), rtol=2e-3, atol=1e-4)
+
+
+def test_resampling_keeps_the_mass_of_a_tilted_sheet():
+    sheet = wambte.Phantom({wambte.water(): np.ones((1, 30, 30))}, (2, 2, 0.5))
+    tilted = placed_prior(Reconstruction(prior=sheet, prior_rotation_deg=(20, 35, 10)), 1)
+    (density,) = resampled(tilted, wambte.VoxelGrid((24, 24, 24), 4)).values()
+    assert density.sum() * 4**3 == pytest.approx(60 * 60 * 0.5, rel=1e-5)
