@@ -27,7 +27,7 @@ def run(
     images = ("projections.mha", "scatter.mha")
     with running("demo", (), output, overwrite, ["scan", "volume.mha", *images, *PICTURES, jobs.PAGE]) as job:
         phantom = phantoms.head()
-        scanner = phantoms.scanner(phantom, views=180, columns=160, rows=120)
+        scanner = phantoms.scanner(phantom, views=180, columns=160, rows=144)
         # Monte Carlo would be an independent truth, but it takes minutes; `wambte bench` uses it.
         made = wambte.simulate(
             scanner, phantom, solved_views=24, progress=part_of(progress, 0, 0.4), **hardware
