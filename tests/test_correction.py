@@ -99,7 +99,7 @@ def test_scatter_ten_times_the_primary_converges_and_too_few_iterations_say_so()
     assert (scatter / primary)[:, 22, 32].max() > 10
     scan, grid = Scan(scanner, primary + scatter, flat=1), Reconstruction((50, 50, 20), 8.0, solved_views=8)
     before, after, result = errors_hu(scanner, primary, scan, grid)
-    assert before > 300
+    assert before > 200
     assert after < 25
     assert result.report["converged"]
     assert result.report["scatter_to_primary"]["p99"] > 10

@@ -15,25 +15,22 @@ class Anderson:
         self._last: tuple[Floats, Floats] | None = None
         self._secants: deque[tuple[Floats, Floats]] = deque(maxlen=_DEPTH)
 
-    def map_changed(self) -> None:
-        """The next residual is of a slightly different map. What is known of its slope still holds."""
+    def skip_secant(self) -> None:
+        """The last step does not show the map's slope: it was too long, or the map has since changed."""
         self._last = None
 
-    def step(self, state: Floats, residual: Floats, gain: Floats, weight: Floats) -> Floats:
-        """The next state: `state + gain * residual`, improved. `weight` makes such steps comparable."""
+    def step(self, state: Floats, proposal: Floats, weight: Floats) -> Floats:
+        """Improves on the map's `proposal` for the next state. `weight` makes its elements comparable."""
+        residual, result = proposal - state, proposal.copy()
         if self._last is not None:
-            self._secants.append((state - self._last[0], residual - self._last[1]))
-        self._last = state, residual
-        result = state + gain * residual
+            self._secants.append((proposal - self._last[0], residual - self._last[1]))
+        self._last = proposal, residual
         if self._secants:
-            scale = gain * weight
             rows = np.array(
-                [(r * scale).ravel() for r in (residual, *(change for _, change in self._secants))]
+                [(r * weight).ravel() for r in (residual, *(change for _, change in self._secants))]
             )
             products = np.einsum("ik,jk->ij", rows, rows, dtype=np.float64)
             normal = products[1:, 1:] + (_DAMPING * products[0, 0] + 1e-30) * np.eye(len(self._secants))
-            for (move, change), share in zip(
-                self._secants, np.linalg.solve(normal, products[0, 1:]), strict=True
-            ):
-                result -= np.float32(share) * (move + gain * change)
+            for (move, _), share in zip(self._secants, np.linalg.solve(normal, products[0, 1:]), strict=True):
+                result -= np.float32(share) * move
         return result

@@ -55,8 +55,8 @@ def of_solution(scan: BinnedScan, solution: Solution, tolerance: float, from_pri
     if not solution.converged:
         warnings.append(
             f"the correction did not converge: the line integrals still changed by "
-            f"{solution.iterations[-1]['change']:.3f} in iteration {len(solution.iterations)}, and the limit is "
-            f"{tolerance:g}; raise max_iterations, and check the spectrum, geometry and materials"
+            f"{solution.iterations[-1]['change']:.3f} in iteration {len(solution.iterations)}, and the "
+            f"limit is {tolerance:g}; raise max_iterations, and check the spectrum, geometry and materials"
         )
     if mismatch > _MISMATCH_LIMIT:
         warnings.append(

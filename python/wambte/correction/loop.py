@@ -19,6 +19,8 @@ LEAST_PRIMARY_SHARE = 0.01
 _FIRST_STEP_DEG = 30.0
 _FIRST_VIEWS = 7
 _SCATTER_WIDTH = 0.2  # Of the field: about how far a change of the primary is felt in the scatter.
+_POWER = 0.7  # Behind thick matter, scatter falls about as this power of the primary.
+_LINEAR_BELOW = 0.2  # A longer step tells nothing of the slope near the fixed point.
 
 
 @dataclass
@@ -103,12 +105,12 @@ def iterate(
         modelled = solver.solve(phantom, rough, lambda _: progress(1 - 0.75 ** len(history)))
         target = modelled * _data_over_model(scan, beam, primary, as_read)
 
-        residual = np.stack([target, one_energy - model.linearised(as_read)]) - state
-        gain = np.stack([1 / (1 + _loop_gain(scan, beam, primary, target)), ones])
-        state = anderson.step(state, residual, gain, weight=np.stack([1 / (primary + 0.05 * measured), ones]))
-        np.maximum(state[0], 0.25 * np.minimum(scatter, target), out=state[0])
-        # Far from the fixed point a step may overshoot the measured signal; no pixel follows it all the way.
-        previous, primary = primary, np.maximum(primary_of(measured, state[0]), primary / 3)
+        proposal = np.stack(
+            [_settled(scan, primary, scatter, target), one_energy - model.linearised(as_read)]
+        )
+        state = anderson.step(state, proposal, weight=np.stack([1 / (primary + 0.05 * measured), ones]))
+        np.maximum(state[0], proposal[0] / 2, out=state[0])
+        previous, primary = primary, primary_of(measured, state[0])
 
         change = float(np.abs(np.log(primary / previous))[shadow_of(primary)].mean())
         history.append(
@@ -122,7 +124,9 @@ def iterate(
         stalled = len(history) > 4 and change > 0.8 * history[-3]["change"]
         if rough and (change <= TOLERANCES["fast"] or stalled or len(history) >= most - 1):
             rough = False
-            anderson.map_changed()
+            anderson.skip_secant()
+        elif change > _LINEAR_BELOW:
+            anderson.skip_secant()
     return Solution(state[0], modelled, np.exp(-as_read), change <= tolerance, history)
 
 
@@ -140,11 +144,17 @@ def _data_over_model(scan: BinnedScan, beam: Floats, primary: Floats, model_line
     return np.asarray(np.clip((data + floor) / (model + floor), 0.5, 2))
 
 
-def _loop_gain(scan: BinnedScan, beam: Floats, primary: Floats, scatter: Floats) -> Floats:
-    """By how much the modelled scatter falls for each part more that is removed.
+def _settled(scan: BinnedScan, primary: Floats, scatter: Floats, target: Floats) -> Floats:
+    """Where the scatter would settle if, from `target`, it followed a power of the primary.
 
-    Removing dS lowers P by as much, and so P L by (L - 1) dS. This only sets the length of a step.
+    Removing the target itself would overshoot, and diverge once scatter exceeds the primary. Here each pixel
+    finds the factor x for which P x + target x^power is the signal, which is always positive. It is 1 when
+    the target is what was removed, so the power sets only the speed and not the fixed point.
     """
-    lines = np.maximum(-np.log(primary), 0)
-    response = scan.blur(beam * np.maximum(lines - 1, 0) * scatter, _SCATTER_WIDTH)
-    return response / (scan.blur(beam * primary * lines, _SCATTER_WIDTH) + np.float32(1e-20))
+    signal, log_factor = primary + scatter, np.zeros_like(primary)
+    for _ in range(3):  # Newton's method, on logarithms.
+        direct, scattered = primary * np.exp(log_factor), target * np.exp(_POWER * log_factor)
+        log_factor -= (
+            np.log((direct + scattered) / signal) * (direct + scattered) / (direct + _POWER * scattered)
+        )
+    return target * np.exp(_POWER * scan.blur(log_factor, _SCATTER_WIDTH / 4))

@@ -21,7 +21,6 @@ _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and s
 _CLEAR_VOXELS = 0.25  # A ray through less matter than this counts as clear.
 _CLEAR_VIEWS = 0.03  # A voxel on the skin is grazed by clear rays in about this share of the views.
 _DENSER = 1.1  # Soft tissue is water of up to this density, not water with a little bone in it.
-_RELAXATION = 1.3  # The multiplicative update converges below 2.
 DETAIL_WIDTH = 0.02
 """Of the field. In finer detail the model differs from the data by its own blur, which nothing can mend."""
 
@@ -137,7 +136,7 @@ class ObjectModel:
             shortfall = (wanted - found) / (
                 np.maximum(wanted, found) + np.float32(0.02 * wanted.max() + 1e-6)
             )
-            self._log_gain += _RELAXATION * self._mean_over_views(shortfall)
+            self._log_gain += self._mean_over_views(shortfall)
             np.clip(self._log_gain, -3, 0.7, out=self._log_gain)
 
     def _hull(self, line_integrals: Floats, typical_per_mm: float) -> Floats:

@@ -108,7 +108,7 @@ def solve_adaptively(
 ) -> Solved:
     """Solves the middle of each interval, and goes on halving where the spline had missed it.
 
-    Halving cuts the error at least four times, so a miss of 2.5 tolerances leaves well under one.
+    Halving cuts the error at least four times, so a miss of four tolerances leaves at most one.
     """
     solved = Solved(start, logarithm(solve(start)))
     pending, errors = path.intervals(start), []
@@ -123,7 +123,7 @@ def solve_adaptively(
         solved = Solved(np.append(solved.views, views), np.concatenate([solved.log_scatter, found]))
         pending = []
         for (low, view, high), miss in zip(splits, misses, strict=True):
-            if miss > 2.5 * tolerance and high - low >= 4 * _FINEST_STEP_DEG:
+            if miss > 4 * tolerance and high - low >= 4 * _FINEST_STEP_DEG:
                 pending += [(low, path.position[view]), (path.position[view], high)]
             else:
                 errors.append(miss)
