@@ -127,7 +127,7 @@ def simulate(
     counts, random = np.empty_like(direct), np.random.default_rng(chosen.seed)
     for view, open_frame in enumerate(np.broadcast_to(flat, counts.shape)):
         if chosen.method == "monte-carlo":
-            scatter[view] = _without_pixel_noise(scatter[view], open_frame)
+            scatter[view] = without_pixel_noise(scatter[view], open_frame)
         mean = (direct[view] + scatter[view]) * open_frame
         counts[view] = mean if photons is None else random.poisson(mean)
     report = solved.report | {"photons": None if photons is None else level, "seed": chosen.seed}
@@ -151,11 +151,11 @@ def _flat(scanner: Scanner) -> Floats:
     return open_beam(scanner)
 
 
-def _without_pixel_noise(scatter: Floats, flat: Floats) -> Floats:
+def without_pixel_noise(scatter: Floats, flat: Floats) -> Floats:
     """Monte Carlo's own noise is not the scan's. It is small only over blocks, so smooth to their size."""
-    from wambte.methods.monte_carlo import BLOCKS, smoothed
+    from wambte.methods.monte_carlo import noise_block, smoothed
 
-    sigma = np.divide(scatter.shape, BLOCKS[::-1]) / 2
+    sigma = np.array(noise_block(scatter.shape)[::-1]) / 2
     return np.asarray(smoothed(scatter * flat, sigma) / flat, np.float32)
 
 

@@ -4,7 +4,6 @@ It is a baseline for comparison, and patents may cover it.
 """
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import fft
 from wambte import _core
 from wambte._values import Doubles, Progress
 from wambte.methods.kernel_cache import kernels_for
+from wambte.methods.panels import interpolator, with_pixels
 from wambte.methods.pencil_beams import Kernels
 from wambte.plan import open_beam
 from wambte.result import Estimate
@@ -72,14 +72,11 @@ class KernelMethod:
         columns, rows = (
             math.ceil(n / math.ceil(n / _MOST_PIXELS_A_SIDE)) for n in (panel.columns, panel.rows)
         )
-        pixel_mm = (panel.pixel_mm[0] * panel.columns / columns, panel.pixel_mm[1] * panel.rows / rows)
-        self._coarse = replace(
-            scanner, detector=replace(panel, columns=columns, rows=rows, pixel_mm=pixel_mm)
-        )
+        self._coarse = with_pixels(scanner, columns, rows)
         self._phantom, self._threads = phantom, settings.threads or 0
         self._tables = build_tables(scanner, phantom.materials)
         self._superposition = Superposition(kernels_for(scanner, phantom, settings.threads), self._coarse)
-        self._down, self._across = _interpolator(rows, panel.rows), _interpolator(columns, panel.columns).T
+        self._down, self._across = interpolator(rows, panel.rows), interpolator(columns, panel.columns).T
 
     def solve(self, vectors: Doubles, components: bool, progress: Progress | None) -> Estimate:
         scatter = np.empty((len(vectors), len(self._down), self._across.shape[1]), np.float32)
@@ -103,9 +100,3 @@ class KernelMethod:
             if progress:
                 progress((first + len(views)) / len(vectors))
         return Estimate(scatter=scatter, report={"device": "cpu"})
-
-
-def _interpolator(coarse: int, fine: int) -> Doubles:
-    """The matrix of linear interpolation between two rows of pixels that span the same length."""
-    place = np.clip((np.arange(fine) + 0.5) * coarse / fine - 0.5, 0, coarse - 1)
-    return np.asarray(np.maximum(1 - np.abs(place[:, None] - np.arange(coarse)), 0))

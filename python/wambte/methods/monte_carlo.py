@@ -12,15 +12,16 @@ import numpy as np
 from wambte import _core
 from wambte._values import Doubles, Progress
 from wambte.errors import InputError
+from wambte.methods.panels import block_sums
 from wambte.result import Estimate
 from wambte.scanner import Scanner
 from wambte.settings import Settings, instruction_set
 from wambte.tables import build_tables
 from wambte.volume import Phantom
 
-BLOCKS = (32, 24)
+_BLOCKS = (32, 24)
 """Noise is measured on about this many blocks across and down the panel."""
-MARGIN = 0.7
+_MARGIN = 0.7
 """The share of the tolerance that the noise is brought down to."""
 _MOST_GROWTH = 30  # A short run measures its noise too roughly to plan further ahead.
 # Histories times the squared goal: for the first run, and for giving up. Keyed by forced detection.
@@ -56,7 +57,7 @@ class MonteCarlo:
     def __init__(self, scanner: Scanner, phantom: Phantom, settings: Settings) -> None:
         self._settings = settings
         self._frame = scanner.shape[1:]
-        self._block = (math.ceil(self._frame[1] / BLOCKS[0]), math.ceil(self._frame[0] / BLOCKS[1]))
+        self._block = noise_block(self._frame)
         self._core = _core.MonteCarlo(
             scanner,
             build_tables(scanner, phantom.materials),
@@ -103,7 +104,7 @@ class MonteCarlo:
 
     def _run(self, view: Doubles, progress: Progress) -> _Sums:
         settings, sums = self._settings, _Sums()
-        forced, goal = bool(settings.forced_detection), MARGIN * settings.target_error
+        forced, goal = bool(settings.forced_detection), _MARGIN * settings.target_error
         most = settings.histories or int(_MOST_EFFORT[forced] / goal**2)
         count = settings.histories or max(int(_FIRST_EFFORT[forced] / goal**2), 1024)
         # The whole is not known ahead, so a run that is not planned as the last gets a tenth of the rest.
@@ -124,13 +125,9 @@ class MonteCarlo:
 
     def _noise(self, sums: _Sums) -> float:
         """The RMS of the standard error over the signal, in the blocks that have any."""
-        signal = sums.parts.reshape(3, *self._frame).sum(axis=0)
-        for axis, step in enumerate(self._block[::-1]):
-            signal = np.add.reduceat(signal, np.arange(0, self._frame[axis], step), axis=axis)
-        lit = signal.ravel() > 0
-        if not lit.any():
-            return 0.0
-        return float(np.sqrt(np.mean(sums.block_variance[lit] / signal.ravel()[lit] ** 2)))
+        signal = block_sums(sums.parts.reshape(3, *self._frame).sum(axis=0), self._block).ravel()
+        lit = signal > 0
+        return float(np.sqrt(np.mean(sums.block_variance[lit] / signal[lit] ** 2))) if lit.any() else 0.0
 
     def _report(self, histories: list[int], errors: list[float]) -> dict[str, Any]:
         settings, worst, warnings = self._settings, max(errors, default=0.0), []
@@ -149,6 +146,11 @@ class MonteCarlo:
             "noise_block_pixels": list(self._block),
             "warnings": warnings,
         }
+
+
+def noise_block(frame_shape: tuple[int, ...]) -> tuple[int, int]:
+    """The columns and rows of a block, for a frame of rows x columns."""
+    return math.ceil(frame_shape[1] / _BLOCKS[0]), math.ceil(frame_shape[0] / _BLOCKS[1])
 
 
 def smoothed(frame: Any, sigma_pixels: Any) -> Doubles:
