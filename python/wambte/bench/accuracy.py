@@ -47,6 +47,8 @@ class Trial:
     def __init__(self, case: Case, form: Form, threads: int | None) -> None:
         self.name, self.phantom, self.scanner = case.name, case.phantom, case.scanner
         self.form, self.threads = form, threads
+        # On the CPU, since a GPU would serve only some of the methods.
+        self.common: dict[str, Any] = {"tolerance": form.tolerance, "threads": threads, "device": "cpu"}
         if is_circle(case.scanner) and isinstance(orbit := case.scanner.geometry, Orbit):
             angles = orbit.angles_deg[0] + np.linspace(0, 360, form.scan_views, endpoint=False)
             self.scanner = replace(case.scanner, geometry=replace(orbit, angles_deg=angles))
@@ -59,8 +61,7 @@ class Trial:
         self.noise: Doubles = np.array([run.report["error_estimate"] for run in runs])
 
     def plan(self, **settings: Any) -> Plan:
-        # On the CPU, since a GPU would serve only some of the methods.
-        return Plan(self.scanner, self.phantom, threads=self.threads, device="cpu", **settings)
+        return Plan(self.scanner, self.phantom, **self.common | settings)
 
     def solve(self, *, all_views: bool, **settings: Any) -> Solution:
         """The time leaves out building the plan, and is the best of three where it is short."""

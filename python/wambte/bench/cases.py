@@ -69,7 +69,8 @@ class Form:
     scan_views: int
     solved_views: int
     reference_tolerance: float
-    monte_carlo_tolerance: float
+    tolerance: float
+    """Of every method, where an experiment does not vary it."""
     tolerances: tuple[float, ...]
     levels: tuple[int, ...]
     thresholds: tuple[float, ...]
@@ -81,23 +82,23 @@ FULL = Form(
     voxel_mm={"sphere": 2.0, "head": 2.0, "thorax": 2.5},
     columns=192,
     scan_views=180,
-    solved_views=6,
+    solved_views=5,
     reference_tolerance=0.005,
-    monte_carlo_tolerance=0.01,
+    tolerance=0.01,
     tolerances=(0.06, 0.03, 0.01, 0.005),
     levels=(1, 2, 3, 4),
     thresholds=(0.5, 0.2, THRESHOLD, 0.01, 0.001),
     wavelets=("haar", "db2", "sym4", "coif1", "bior2.2"),
-    shares=(0.05, 0.1, 0.2, 0.4),
+    shares=(0.1, 0.2, 0.4),
 )
 QUICK = Form(
-    voxel_mm={"sphere": 6.0, "head": 6.0, "thorax": 8.0},
+    voxel_mm={"sphere": 5.2, "head": 5.6, "thorax": 8.0},
     columns=64,
     scan_views=60,
-    solved_views=2,
-    reference_tolerance=0.015,
-    monte_carlo_tolerance=0.03,
-    tolerances=(0.06, 0.03),
+    solved_views=3,
+    reference_tolerance=0.02,
+    tolerance=0.03,
+    tolerances=(0.06, 0.03, 0.015),
     levels=(1, 2),
     thresholds=(0.3, THRESHOLD),
     wavelets=("haar", "db2"),

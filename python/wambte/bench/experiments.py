@@ -71,9 +71,8 @@ class Experiments:
         yield 1.0
 
     def _solve(self, name: str) -> None:
-        trial, settings = self._trial, VARIANTS[name].settings
-        if name == "monte-carlo":
-            settings = settings | {"tolerance": trial.form.monte_carlo_tolerance}
+        trial = self._trial
+        settings = VARIANTS[name].settings | {"tolerance": trial.form.tolerance}
         solution = self._solved[name] = trial.solve(all_views=True, **settings)
         self.pictures.scatter[name] = solution.scatter[0]
         self.figures["methods"][name] = {
@@ -111,10 +110,10 @@ class Experiments:
     def _trade_error_for_time(self, name: str) -> None:
         trial, own = self._trial, self._solved[name]
         series: list[dict[str, Any]] = []
-        if name in ("wam", "monte-carlo"):
-            series = [{"tolerance": tolerance} for tolerance in trial.form.tolerances]
-            if name == "monte-carlo":
-                series = [s for s in series if s["tolerance"] > trial.form.monte_carlo_tolerance]
+        if name == "wam":
+            series = [{"tolerance": t} for t in trial.form.tolerances if t != trial.form.tolerance]
+        elif name == "monte-carlo":
+            series = [{"tolerance": t} for t in trial.form.tolerances if t > trial.form.tolerance]
         elif name == "coarse":
             series = [{"level": level} for level in trial.form.levels if level != LEVEL]
         settings = self.figures["methods"][name]["settings"]
@@ -159,9 +158,7 @@ class Experiments:
         blocks = Blocks(scanner, trial.phantom, LEVEL, trial.threads)
 
         def solve(mask: Any) -> Floats:
-            return solve_blocks(
-                scanner, trial.phantom, LEVEL, mask, threads=trial.threads, device="cpu"
-            ).scatter
+            return solve_blocks(scanner, trial.phantom, LEVEL, mask, **trial.common).scatter
 
         finest = solve(blocks.occupied)
         for wavelet in (*trial.form.wavelets, RANDOM):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, ticker
 from matplotlib.figure import Figure
 
 from wambte.bench.cases import VARIANTS
@@ -16,7 +16,7 @@ from wambte.methods.monte_carlo import noise_block, smoothed
 _COLOURS = dict(zip(VARIANTS, ("C7", "C1", "C4", "C0", "C2", "C5", "C3"), strict=True)) | {
     "reference": "black"
 }
-_ERROR_PERCENT, _ERROR_HU = 10, 50
+_ERROR_PERCENT, _ERROR_HU = 10, 100
 _LEAST_PERCENT = 0.03  # An error within the reference's noise can come out as 0, which a log axis lacks.
 
 
@@ -44,14 +44,36 @@ def _figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def _image_row(part: Any, axes: Any, images: dict[str, Any], label: str, titled: bool, **style: Any) -> None:
-    for ax, (title, image) in zip(axes, images.items(), strict=True):
-        ax.set_axis_off()
-        if image is not None:
-            shown = ax.imshow(image, origin="lower", interpolation="nearest", **style)
-        if titled:
-            ax.set_title(title, fontsize=10)
-    part.colorbar(shown, ax=list(axes), label=label, pad=0.01, aspect=10, shrink=0.9)
+class _Sheet:
+    """Two rows of images over a row of plots. Placed by hand: a layout engine takes seconds on so many."""
+
+    def __init__(self, title: str, images: int, aspect: float, plots: int) -> None:
+        self._width, self._side = 1.45 * max(images, 7) + 1.2, 1.45
+        self._tall = (self._side - 0.06) * min(aspect, 1.5)
+        self._height = 2 * self._tall + 3.9
+        self.figure = Figure(figsize=(self._width, self._height))
+        self.figure.suptitle(title)
+        each = (self._width - 1.9) / plots
+        self.plots = [self._axes(0.8 + index * each, 0.55, each - 0.8, 2.3) for index in range(plots)]
+
+    def images(self, row: int, images: dict[str, Any], label: str, **style: Any) -> None:
+        bottom = 3.1 + (1 - row) * (self._tall + 0.1)
+        for index, (title, image) in enumerate(images.items()):
+            if image is not None:
+                ax = self._axes(0.1 + index * self._side, bottom, self._side - 0.06, self._tall)
+                shown = ax.imshow(image, origin="lower", interpolation="nearest", **style)
+                ax.set_axis_off()
+                ax.set_title(title if row == 0 else "", fontsize=10)
+        bar = self._axes(0.15 + len(images) * self._side, bottom + 0.05, 0.1, self._tall - 0.1)
+        self.figure.colorbar(shown, cax=bar, label=label)
+
+    def finish(self) -> Figure:
+        self.figure.legend(loc="lower right", bbox_to_anchor=(1, 0.55 / self._height), frameon=False)
+        return self.figure
+
+    def _axes(self, left: float, bottom: float, width: float, height: float) -> Any:
+        across, up = self._width, self._height
+        return self.figure.add_axes((left / across, bottom / up, width / across, height / up))
 
 
 def _scatter(name: str, pictures: Pictures) -> Figure:
@@ -63,15 +85,11 @@ def _scatter(name: str, pictures: Pictures) -> Figure:
     errors = {
         t: None if t == "reference" else 100 * (f / np.maximum(truth, 1e-20) - 1) for t, f in frames.items()
     }
-    figure = _figure(max(9, 1.5 * len(frames) + 1), 6.2)
-    figure.suptitle(f"{name}: scatter in the first view (Monte Carlo smoothed for display)")
-    top, bottom = figure.subfigures(2, 1)
-    axes = top.subplots(2, len(frames))
-    _image_row(top, axes[0], frames, "% of open\nbeam", True, vmin=truth.min(), vmax=truth.max())
-    _image_row(
-        top, axes[1], errors, "error, %", False, cmap="RdBu_r", vmin=-_ERROR_PERCENT, vmax=_ERROR_PERCENT
-    )
-    across, up, off = bottom.subplots(1, 3)
+    heading = f"{name}: scatter in the first view (Monte Carlo smoothed for display)"
+    sheet = _Sheet(heading, len(frames), truth.shape[0] / truth.shape[1], 3)
+    sheet.images(0, frames, "% of open\nbeam", vmin=0.95 * truth.min(), vmax=1.05 * truth.max())
+    sheet.images(1, errors, "error, %", cmap="RdBu_r", vmin=-_ERROR_PERCENT, vmax=_ERROR_PERCENT)
+    across, up, off = sheet.plots
     row, column = (side // 2 for side in truth.shape)
     for title, frame in frames.items():
         style = {"color": _COLOURS[title], "linewidth": 2.5 if title == "reference" else 1.1}
@@ -82,8 +100,7 @@ def _scatter(name: str, pictures: Pictures) -> Figure:
     across.set(xlabel="column, in the middle row", ylabel="% of the open beam")
     up.set(xlabel="row, in the middle column")
     off.set(xlabel="column, in the middle row", ylabel="error, %", ylim=(-_ERROR_PERCENT, _ERROR_PERCENT))
-    bottom.legend(loc="outside right center", frameon=False)
-    return figure
+    return sheet.finish()
 
 
 def _reconstruction(name: str, pictures: Pictures) -> Figure:
@@ -96,16 +113,10 @@ def _reconstruction(name: str, pictures: Pictures) -> Figure:
     errors = {
         title: None if title == "no scatter" else np.abs(image - ideal) for title, image in slices.items()
     }
-    tall = 2.7 * min(ideal.shape[0] / ideal.shape[1], 1.5) + 0.5
-    figure = _figure(max(9, 1.4 * len(slices) + 1), tall + 3)
-    figure.suptitle(f"{name}: corrected reconstructions")
-    top, bottom = figure.subfigures(2, 1, height_ratios=(tall, 2.6))
-    axes = top.subplots(2, len(slices))
-    _image_row(
-        top, axes[0], slices, "HU", True, cmap="gray", vmin=level - 400 * scale, vmax=level + 600 * scale
-    )
-    _image_row(top, axes[1], errors, "error, HU", False, cmap="magma", vmin=0, vmax=_ERROR_HU * scale)
-    values, off = bottom.subplots(1, 2)
+    sheet = _Sheet(f"{name}: corrected reconstructions", len(slices), ideal.shape[0] / ideal.shape[1], 2)
+    sheet.images(0, slices, "HU", cmap="gray", vmin=level - 400 * scale, vmax=level + 600 * scale)
+    sheet.images(1, errors, "error, HU", cmap="magma", vmin=0, vmax=_ERROR_HU * scale)
+    values, off = sheet.plots
     row = len(ideal) // 2
     for title, image in slices.items():
         colour = _COLOURS.get(title, "black")
@@ -114,8 +125,7 @@ def _reconstruction(name: str, pictures: Pictures) -> Figure:
         off.plot(image[row] - ideal[row], **style)
     values.set(xlabel="x in voxels, in the middle row", ylabel="HU")
     off.set(xlabel="x in voxels", ylabel="error, HU", ylim=(-_ERROR_HU * scale, _ERROR_HU * scale))
-    bottom.legend(loc="outside right center", frameon=False, fontsize=9)
-    return figure
+    return sheet.finish()
 
 
 def _blocks(name: str, pictures: Pictures) -> Figure:
@@ -160,6 +170,12 @@ def _with_legend(figure: Figure) -> Figure:
     return figure
 
 
+def _plain_log_ticks(ax: Any) -> None:
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+
+
 def _column(points: list[dict[str, Any]], key: str) -> list[float]:
     return [100 * point[key] for point in points]
 
@@ -185,6 +201,7 @@ def _error_against_time(cases: Cases) -> Figure:
             seconds = [point["seconds_per_view"] for point in points]
             ax.loglog(seconds, errors, "o-", color=_COLOURS[name], label=name, markersize=4)
         ax.axhline(100 * case["reference_noise"], color="black", linestyle=":", label="reference's noise")
+        _plain_log_ticks(ax)
     return _with_legend(figure)
 
 
@@ -195,6 +212,7 @@ def _thresholds(cases: Cases) -> Figure:
             points = [point for point in case["thresholds"] if point["level"] == level]
             errors = np.maximum(_column(points, "from_full"), _LEAST_PERCENT)
             ax.semilogy(_column(points, "refined_share"), errors, "o-", label=f"level {level}", markersize=4)
+        _plain_log_ticks(ax)
     return _with_legend(figure)
 
 

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from wambte import _core
 from wambte._values import Doubles, Progress
@@ -35,19 +35,22 @@ class Superposition:
         self._padded = tuple(fft.next_fast_len(2 * side - 1, real=True) for side in self._frame)
         pixel_mm = scanner.detector.pixel_mm
         v, u = (np.fft.fftfreq(n, 1 / n) * mm for n, mm in zip(self._padded, pixel_mm[::-1], strict=True))
+        # Scatter crosses the object on many paths, so the thickness that steers it is a blurred one.
+        self._blur_pixels = [kernels.groups[1].narrow_mm / 2 / mm for mm in pixel_mm[::-1]]
         self._spectra = [fft.rfft2(group.spread(u, v, pixel_mm)) for group in kernels.groups]
 
     def scatter(self, primary: Any) -> Doubles:
         primary = np.clip(primary, _LEAST_PRIMARY, 1, dtype=np.float64)
         depth, groups = -np.log(primary), self._kernels.groups
         member = np.searchsorted([group.most_depth for group in groups[:-1]], depth)
+        broad = ndimage.gaussian_filter(depth, self._blur_pixels, mode="nearest", truncate=3)
         both: Any = 0
         for index, (group, spectrum) in enumerate(zip(groups, self._spectra, strict=True)):
             source = (member == index) * self._open * primary * group.ratio(depth)
-            both = both + fft.rfft2([source, depth * source], self._padded) * spectrum
+            both = both + fft.rfft2([source, broad * source], self._padded) * spectrum
         plain, weighted = fft.irfft2(both, self._padded)[:, : self._frame[0], : self._frame[1]]
         # Scatter that heads for a thicker place is attenuated more, and for a thinner one less.
-        signal = plain + self._kernels.asymmetry * (weighted - depth * plain)
+        signal = plain + self._kernels.asymmetry * (weighted - broad * plain)
         return np.asarray(np.maximum(signal, 0) / self._open)
 
     def separate(self, measured: Any) -> Doubles:
@@ -59,7 +62,7 @@ class Superposition:
             factor = measured / (primary + self.scatter(primary))
             change = np.abs(primary * (factor - 1) / measured).max()
             primary = primary * factor
-            if change < 1e-4:
+            if change < 5e-4:
                 break
         return np.asarray(np.maximum(measured - primary, 0))
 

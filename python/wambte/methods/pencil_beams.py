@@ -159,7 +159,7 @@ def _fit_group(beams: _Beams, depths: Doubles, images: Doubles) -> Group:
     guess = [start, -0.1, 1, 0.2, np.log(reach / 12), np.log(reach / 2), 0]
     low = [-np.inf, -0.9, 0.1, 0, np.log(pixel / 4), np.log(pixel), -4]
     high = [np.inf, 0.9, 4, 1, np.log(4 * reach), np.log(10 * reach), 1]
-    return group(least_squares(residuals, guess, bounds=(low, high), ftol=1e-5).x)
+    return group(least_squares(residuals, guess, bounds=(low, high), ftol=1e-4).x)
 
 
 def _fit_asymmetry(beams: _Beams, thickness_mm: float) -> float:
