@@ -172,12 +172,14 @@ def _materials(phantom: Phantom) -> list[Material]:
 
 
 def _write_densities(folder: Path, phantom: Phantom) -> list[dict[str, Any]]:
+    from xraylib import AtomicNumberToSymbol
+
     from wambte.io import write_volume
-    from wambte.io.writers import material_keys
 
     parts = []
     for index, (material, density) in enumerate(zip(phantom.materials, phantom.densities, strict=True)):
         name = f"density-{index}-{re.sub('[^a-z0-9]+', '-', material.name.lower())[:40]}.mha"
         write_volume(folder / name, Volume(density, phantom.grid), compress=True)
-        parts.append(material_keys(material) | {"density_g_cm3": None, "density": name})
+        shares = {AtomicNumberToSymbol(z): share for z, share in material.mass_fractions}
+        parts.append({"name": material.name, "mass_fractions": shares, "density": name})
     return parts
