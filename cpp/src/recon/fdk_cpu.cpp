@@ -40,7 +40,7 @@ class CpuFdk final : public FdkBackend {
         column_stride_(blocks_of(g_.height, kFilterRows) * kFilterRows + kMostLanes),
         frame_stride_(static_cast<std::size_t>(column_stride_) * g_.filtered_width),
         z_stride_(blocks_of(g_.slices, kMostLanes) * kMostLanes),
-        filtered_(kChunkViews * frame_stride_ + 4 * std::size_t{kMostLanes}),
+        filtered_(kChunkViews * frame_stride_),
         volume_(static_cast<std::size_t>(g_.size[0]) * g_.size[1] * z_stride_),
         scratch_(pool_.threads(), Aligned(std::size_t{kFilterRows} * (g_.fft_size + g_.width + kMostLanes))) {
   }

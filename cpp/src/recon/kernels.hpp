@@ -15,8 +15,8 @@ constexpr int kTileVoxels = 16;              ///< One call of backproject_tile d
 
 /// Filtered frames are stored column by column, so that a column of voxels reads consecutive values.
 struct FilteredFrames {
-  float* values;      ///< 4 kMostLanes finite values must follow the last frame.
-  int column_stride;  ///< At least the height, rounded up to kFilterRows.
+  float* values;
+  int column_stride;  ///< The height rounded up to kFilterRows, and kMostLanes more, which stay 0.
   std::size_t frame_stride;
 };
 

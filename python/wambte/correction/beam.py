@@ -91,7 +91,7 @@ class Linearisation:
     def __init__(
         self, beam: Beam, material: Material, energy_kev: float, columns: slice = slice(None)
     ) -> None:
-        thickness = beam.thickness_mm(material, np.arange(_CURVE_SAMPLES) * _CURVE_STEP)[columns]
+        thickness = beam.thickness_mm(material, np.arange(_CURVE_SAMPLES, dtype=float) * _CURVE_STEP)[columns]
         self._curves = (thickness * material.attenuation_per_mm(energy_kev)).astype(np.float32)
 
     def apply(self, line_integrals: Floats, threads: int) -> Floats:

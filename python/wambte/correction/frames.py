@@ -40,7 +40,7 @@ class FrameReader:
             _mean_frame(0 if scan.dead_pixels is None else scan.dead_pixels, frame, "dead_pixels") != 0
         )
         self._scale = np.ones(views) if scan.tube_output is None else 1 / scan.tube_output
-        flat = 1 if scan.flat is None else scan.flat
+        flat: Any = 1 if scan.flat is None else scan.flat
         self._flat_varies = scan.flat_angles_deg is not None or tuple(getattr(flat, "shape", ()))[:-2] == (
             views,
         )
@@ -54,7 +54,7 @@ class FrameReader:
             raise InputError("the flat is not above the dark at most pixels; check both (are they swapped?)")
         self._gain = self._gain_of(open_signal)
         if scan.bowtie_material is not None:
-            self.scanner = with_inferred_bowtie(self.scanner, 1 / self._gain, scan.bowtie_material)
+            self.scanner = with_inferred_bowtie(self.scanner, np.reciprocal(self._gain), scan.bowtie_material)
         self._glare = scan.glare and GlareFilter(scan.glare, self.scanner.detector, threads)
         self._glare_flats = self._flats_for_glare(self._gain) if self._glare else None
 
@@ -126,13 +126,13 @@ def _read(frames: Frames, views: slice, frame: Sequence[int], name: str) -> NDAr
 
 
 def _mean_frame(frames: Any, frame: Sequence[int], name: str) -> Floats:
-    shape = frames.shape if hasattr(frames, "shape") else ()
+    shape: Sequence[int] = getattr(frames, "shape", ())
     if len(shape) < 3:
         return np.broadcast_to(as_array(frames[:] if shape else frames, name), frame).astype(np.float32)
     total: Doubles = np.zeros(frame)
     for i in range(shape[0]):
         total += _read(frames, slice(i, i + 1), frame, name)[0]
-    return (total / shape[0]).astype(np.float32)
+    return np.asarray(total / shape[0], dtype=np.float32)
 
 
 def _dead_in_flat(open_signal: Floats) -> NDArray[np.bool_]:

@@ -69,7 +69,7 @@ class ScatterSolver:
             self.solved = solve_adaptively(self._scan.path, self._first, solve, settings.target_error)
             self._chosen, self._error = self.solved.views, self.solved.error
         weights = self._scan.path.spline(self.solved.views)[self._scan.views]
-        return np.exp(blend(weights, self._scan.crop(self.solved.log_scatter)))
+        return np.asarray(np.exp(blend(weights, self._scan.crop(self.solved.log_scatter))))
 
     def refinement(self, view: int) -> Volume | None:
         return self._plan.refinement(view) if self._settings.method in ("wam", "coarse") else None
@@ -157,4 +157,4 @@ def _settled(scan: BinnedScan, primary: Floats, scatter: Floats, target: Floats)
         log_factor -= (
             np.log((direct + scattered) / signal) * (direct + scattered) / (direct + _POWER * scattered)
         )
-    return target * np.exp(_POWER * scan.blur(log_factor, _SCATTER_WIDTH / 4))
+    return np.asarray(target * np.exp(_POWER * scan.blur(log_factor, _SCATTER_WIDTH / 4)))

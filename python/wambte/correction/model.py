@@ -145,8 +145,8 @@ class ObjectModel:
         FDK leaves streaks and cone-beam haze there. They are faint, but in the full beam they scatter much.
         """
         least = min(_CLEAR_VOXELS * typical_per_mm * self._grid.inner.voxel_mm[0], 0.05)
-        clear = np.clip(1 - line_integrals / least, 0, 1)
-        return np.clip(2 - self._mean_over_views(clear) / _CLEAR_VIEWS, 0, 1)
+        clear = np.clip(1 - line_integrals / least, 0, 1, dtype=np.float32)
+        return np.asarray(np.clip(2 - self._mean_over_views(clear) / _CLEAR_VIEWS, 0, 1))
 
     def _mean_over_views(self, frames: Floats) -> Floats:
         return self._fdk(frames, "none") / self._coverage

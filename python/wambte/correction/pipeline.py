@@ -105,7 +105,7 @@ def correct(
         diagnosis.of_pixels(reader),
         (builder.report, builder.warnings) if builder else ({"scan_type": None}, [f"no volume: {refusal}"]),
     ]
-    report = {key: value for figures, _ in findings for key, value in figures.items()} | {
+    report: dict[str, Any] = {key: value for figures, _ in findings for key, value in figures.items()} | {
         "solved_views": sorted(solver.solved.views.tolist()),
         "interpolation_error": solver.solved.error,
         "solver": solver.report,
