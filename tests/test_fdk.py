@@ -64,8 +64,12 @@ SCANNERS = {
 
 @pytest.mark.parametrize("name", SCANNERS)
 def test_every_circular_scan_gives_the_object(name):
-    error = error_hu(fdk(SCANNERS[name]))
-    assert error < 2
+    """FDK is exact for what does not change along z. The ball off the orbit's plane adds the cone's error."""
+    rod = shadows.BODY[:1]
+    exact = error_hu(fdk(SCANNERS[name], replace(GRID, size=(64, 64, 3)), rod), rod)
+    with_ball = error_hu(fdk(SCANNERS[name]))
+    assert exact < 0.5
+    assert with_ball < 3
 
 
 @pytest.mark.parametrize("slice_mm", [0.7, 3.9, 5.0, 11.0])

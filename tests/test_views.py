@@ -37,6 +37,13 @@ def test_the_spline_passes_through_the_solved_views_and_follows_a_smooth_curve(n
         np.testing.assert_allclose(found, values, atol=1e-3 if path.closed else 4e-3)
 
 
+def test_a_helix_does_not_close():
+    orbit = wambte.Orbit(600, 900, np.arange(0, 720, 15), feed_mm_per_turn=20)
+    path = Path(replace(shadows.scanner(), geometry=orbit))
+    assert not path.closed
+    assert path.evenly(5)[[0, -1]].tolist() == [0, 47]
+
+
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_very_few_views_keep_a_constant(count):
     for angles in (ANGLES["full"], [0.0, 10, 20], [5.0]):

@@ -34,7 +34,8 @@ def decompose(
     mixed by volume with the next. The lowest is thinned down to vacuum, and the highest compressed.
     """
     by_level = {float(m.attenuation_per_mm(energy_kev)[0]): m for m in reversed(materials)}
-    levels, densities = sorted(by_level), {}
+    # The order is the user's, which the solver's `weights` follow.
+    levels, densities = sorted(by_level), {material: np.zeros_like(attenuation) for material in materials}
     left = np.maximum(attenuation, 0)
     for level, above in zip(levels, [*levels[1:], None], strict=True):
         own = left

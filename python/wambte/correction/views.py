@@ -36,6 +36,10 @@ class Path:
             ]
             steps = np.degrees(np.linalg.norm(np.hstack(moves), axis=1))
             position, gap = np.cumsum(steps) - steps, steps[-1]
+            # A helix ends at the angle where it began, but not at the height.
+            rises = np.abs(np.roll(source[:, 2], -1) - source[:, 2])
+            if rises[-1] > 2.5 * rises[:-1].max(initial=0) + 1e-3 * length.mean():
+                gap = np.inf
         self.position: Doubles = np.round(position, 6)
         self._stops, self._views = np.unique(self.position, return_index=True)
         step = np.diff(self._stops).max(initial=0)
