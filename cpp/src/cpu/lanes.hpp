@@ -42,10 +42,16 @@ WAMBTE_FN Real abs(Real x) { return from_bits(to_bits(x) & 0x7fffffff); }
 /// 2^x to 4 parts in a million; it never underflows to 0 or overflows.
 WAMBTE_FN Real exp2(Real x) {
   x = clamp(x, -100.F, 100.F);
-  const Real whole = floor(x), f = x - whole;
+  const Real f = fraction(x);
   // The polynomial is exact at both ends, so the function is continuous.
   const Real p = 1.F + f * (0.69303212F + f * (0.24137976F + f * (0.05203237F + f * 0.01355575F)));
-  return scale_by_power_of_two(p, whole);
+  return scale_by_floor(p, x);
+}
+
+/// 2^-depth to 1 part in 10,000, with the depth held between 0 and 60 so that no product of it is denormal.
+WAMBTE_FN Real transmission(Real depth) {
+  const Real x = clamp(-depth, -60.F, 0.F), f = fraction(x);
+  return scale_by_floor(1.F + f * (0.6954244F + f * (0.2263077F + f * 0.0782679F)), x);
 }
 
 /// log2(x) for normal x > 0, to 1e-7 near 1.

@@ -42,7 +42,8 @@ WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
 WAMBTE_FN Real rough_reciprocal(Real x) { return 1.F / x; }
 WAMBTE_FN Real rough_sqrt(Real x) { return sqrtf(x); }
 WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrtf(x); }
-WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return from_bits(to_bits(x) + to_int(n) * (1 << 23)); }
+WAMBTE_FN Real fraction(Real x) { return x - floor(x); }
+WAMBTE_FN Real scale_by_floor(Real x, Real n) { return from_bits(to_bits(x) + to_int(floor(n)) * (1 << 23)); }
 
 WAMBTE_FN bool any(bool mask) { return mask; }
 WAMBTE_FN int largest(Int x) { return x; }

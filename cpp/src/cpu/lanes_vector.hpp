@@ -53,7 +53,8 @@ WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
 
 // gather_where gives 0 where the mask is off. lookup32 picks from 32 words, by the index modulo 32; where it
 // is a permutation it is many times faster than a gather. The rough functions are right to 1e-4, for x > 0.
-// store_selected packs the selected lanes together, and may write a whole vector.
+// scale_by_floor multiplies by 2^floor(n). store_selected packs the selected lanes together, and may write a
+// whole vector.
 #if WAMBTE_LANES == 16
 
 WAMBTE_FN __mmask16 to_mask(Int mask) { return _mm512_movepi32_mask(same_bits<__m512i>(mask)); }
@@ -86,7 +87,8 @@ WAMBTE_FN Real inverse_sqrt(Real x) {
   const Real r = _mm512_rsqrt14_ps(x);
   return r * (1.5F - 0.5F * x * r * r);
 }
-WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return _mm512_scalef_ps(x, n); }
+WAMBTE_FN Real fraction(Real x) { return _mm512_reduce_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
+WAMBTE_FN Real scale_by_floor(Real x, Real n) { return _mm512_scalef_ps(x, n); }
 WAMBTE_FN bool any(Int mask) { return to_mask(mask) != 0; }
 WAMBTE_FN int largest(Int x) { return _mm512_reduce_max_epi32(same_bits<__m512i>(x)); }
 WAMBTE_FN float sum(Real x) { return _mm512_reduce_add_ps(x); }
@@ -163,7 +165,8 @@ WAMBTE_FN int count_selected(Int mask) {
 }
 WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
 WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrt(x); }
-WAMBTE_FN Real scale_by_power_of_two(Real x, Real n) { return from_bits(to_bits(x) + to_int(n) * (1 << 23)); }
+WAMBTE_FN Real fraction(Real x) { return x - floor(x); }
+WAMBTE_FN Real scale_by_floor(Real x, Real n) { return from_bits(to_bits(x) + to_int(floor(n)) * (1 << 23)); }
 WAMBTE_FN int largest(Int x) {
   int most = x[0];
   for (int i = 1; i < WAMBTE_LANES; ++i) most = x[i] > most ? x[i] : most;

@@ -35,12 +35,21 @@ WAMBTE_FN GridCrossing cross_grid(const GridShape& grid, Real slope, Real secant
           abs(spare) * per_period, abs(rest - grid.strip_mm) * per_period};
 }
 
-/// The attenuation coefficients are per mm and to base 2.
+/// The least optical depth over the period. Attenuation coefficients are per mm and to base 2.
+WAMBTE_FN Real grid_depth(const GridCrossing& c, Real strip, Real gap) {
+  return gap * (c.path_mm - c.least_mm) + strip * c.least_mm;
+}
+
+/// The mean transmission over the period, relative to that of the least depth. `excess` is strip less gap.
+WAMBTE_FN Real grid_openness(const GridCrossing& c, Real excess) {
+  const Real x = excess * c.more_mm, far = exp2(-x);
+  const Real between =
+      abs(x) < 0.02F ? 0.5F + 0.5F * far : (1.44269504F - 1.44269504F * far) * rough_reciprocal(x);
+  return c.at_least + c.at_most * far + (1.F - c.at_least - c.at_most) * between;
+}
+
 WAMBTE_FN Real grid_transmission(const GridCrossing& c, Real strip, Real gap) {
-  const Real excess = strip - gap, x = excess * c.more_mm, far = exp2(-x);
-  const Real between = abs(x) < 0.02F ? 0.5F + 0.5F * far : (1.F - far) * reciprocal(x * 0.69314718F);
-  return exp2(-(gap * c.path_mm + excess * c.least_mm)) *
-         (c.at_least + c.at_most * far + (1.F - c.at_least - c.at_most) * between);
+  return exp2(-grid_depth(c, strip, gap)) * grid_openness(c, strip - gap);
 }
 
 }  // namespace WAMBTE_ISA

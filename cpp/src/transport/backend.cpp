@@ -44,6 +44,7 @@ Image first_order(const NodeSignals& signals) {
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
   double first, multiple, noise;
+  double common;  // The part of the noise that all nodes share.
 };
 
 Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
@@ -51,18 +52,22 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   const Image first = upsample(view.first_nodes, first_order(signals).data(), {nodes.columns, nodes.rows}, 2);
   const Image mean = mean_multiple(view, signals);
   Shares squares{};
+  std::array<double, kCopies> shift{};
+  constexpr int kPairs = kCopies * (kCopies - 1);
   for (int node = 0; node < nodes.count(); ++node) {
     const double direct = first[node % nodes.rows * nodes.columns + node / nodes.rows],
                  total = direct + mean[node] + 1e-300;
     squares.first += std::pow(direct / total, 2);
     squares.multiple += std::pow(mean[node] / total, 2);
     for (std::size_t copy = 0; copy < kCopies; ++copy) {
-      squares.noise +=
-          std::pow((signals.multiple[copy * nodes.padded + node] / signals.paths - mean[node]) / total, 2);
+      const double miss = (signals.multiple[copy * nodes.padded + node] / signals.paths - mean[node]) / total;
+      squares.noise += miss * miss;
+      shift[copy] += miss / nodes.count();
     }
   }
   return {std::sqrt(squares.first / nodes.count()), std::sqrt(squares.multiple / nodes.count()),
-          std::sqrt(squares.noise / nodes.count() / (kCopies * (kCopies - 1)))};
+          std::sqrt(squares.noise / nodes.count() / kPairs),
+          std::sqrt(std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs)};
 }
 
 // The relative error of interpolating between nodes, from how far two orders of it differ.
@@ -127,7 +132,10 @@ Work& Work::operator+=(const Work& other) {
 }
 
 float first_order_budget(const Model& model) {
-  return static_cast<float>(K("FB", 0.4) * model.options.tolerance);
+  // In a thick object first order is the smaller part, about as in a Poisson count of scatters.
+  const double scatters = 0.4 * model.outline.albedo * model.outline.depth + 1e-6;
+  return static_cast<float>(K("FB", 0.3) * model.options.tolerance /
+                            std::max(scatters / std::expm1(scatters), 0.4));
 }
 
 Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect) {
@@ -145,16 +153,20 @@ Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect
 
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
   const double tolerance = model.options.tolerance;
-  int least = 128;
-  while (least < K("P0", 0.08) / (tolerance * tolerance)) least *= 2;
+  constexpr int kGrain = 128;
+  int least = kGrain;
+  while (least < K("P0", 0.15) / (tolerance * tolerance)) least *= 2;
   if (signals.paths == 0) return least;
-  const double excess = std::pow(shares_of(view, signals).noise / (K("MB", 0.45) * tolerance), 2);
+  // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
+  // and so needs a wider margin.
+  const Shares shares = shares_of(view, signals);
+  const double excess = (shares.noise * shares.noise + K("CM", 1.5) * shares.common * shares.common) /
+                        std::pow(K("MB", 0.7) * tolerance, 2);
   if (excess < 1.15) return signals.paths;
-  // Lattice rules are at their best at powers of two, and good halfway between.
-  const double wanted = std::min(signals.paths * std::min(excess, 8.0), 128.0 * least);
-  int paths = least;
-  while (paths < 0.9 * wanted) paths = (paths & (paths - 1)) == 0 ? paths / 2 * 3 : paths / 3 * 4;
-  return std::max(paths, signals.paths);
+  // A short run measures its noise too roughly to plan far ahead.
+  const double wanted = std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), 128.0 * least);
+  const int grain = std::max(kGrain, least / 4);
+  return std::max(static_cast<int>(std::ceil(wanted / grain)) * grain, signals.paths);
 }
 
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report) {

@@ -13,8 +13,8 @@ namespace wambte::WAMBTE_ISA {
 /// Tables by angle are evenly spaced in this function of s = 1 - cos(theta), which runs from 0 to kAngles
 /// - 1.
 WAMBTE_FN Real angle_coordinate(Real s, float knee) {
-  const Real y = rough_sqrt(clamp(0.5F * s, 1e-12F, 0.999F));
-  return y * ((kAngles - 1) * (1 + knee)) * rough_reciprocal(y + knee);
+  const Real y = rough_sqrt(clamp(s, 1e-12F, 1.98F));  // sqrt(2) sin(theta / 2), a little short of its end.
+  return y * ((kAngles - 1) * (1 + knee)) * rough_reciprocal(y + 1.41421356F * knee);
 }
 
 struct Angle {
@@ -24,8 +24,8 @@ struct Angle {
 
 WAMBTE_FN Angle angle_at(Real s, float knee) {
   const Real t = angle_coordinate(s, knee);
-  const Int index = min(to_int(t), splat(kAngles - 2));
-  return {index, index + 1, t - to_real(index)};
+  const Int index = to_int(t);
+  return {index, index + 1, fraction(t)};
 }
 
 WAMBTE_FN Real look_up(const float* table, const Angle& angle) {
@@ -37,7 +37,7 @@ WAMBTE_FN Real look_up(const float* table, const Angle& angle) {
 constexpr int kSoftLevels = 20;
 WAMBTE_FN float soft_width(int level) { return 1.F / static_cast<float>(8 << level); }
 WAMBTE_FN Real soft_bell(Real s, int level) {
-  return exp2(s * (-1.44269504F * static_cast<float>(8 << level)));
+  return transmission(s * (1.44269504F * static_cast<float>(8 << level)));
 }
 
 /// The level that smooths over about `soft_mm` on a detector `depth_mm` away.
@@ -120,14 +120,19 @@ WAMBTE_FN Real through_grid(const GridShape& grid, const Crossings& c, Real stri
 struct Leg {
   Sight line;
   Angle compton, rayleigh;
-  Real bell;  ///< The shape in which higher orders get their narrow part.
+  Int nearest;  ///< The Compton entry.
+  Real bell;    ///< The shape in which higher orders get their narrow part.
 };
 
-WAMBTE_FN Leg leg_to(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from) {
-  const Sight line = sight(nodes, node, from.position);
+WAMBTE_FN Leg leg_along(const Physics& physics, const Sight& line, const Scatterer& from) {
   const Real s = 1.F - dot(line.direction, splat3(from.direction)), bell = soft_bell(s, from.level);
-  return {line, angle_at(s, kComptonKnee), angle_at(s + soft_width(from.level) * bell, physics.rayleigh_knee),
-          bell};
+  const Angle compton = angle_at(s, kComptonKnee);
+  return {line, compton, angle_at(s + soft_width(from.level) * bell, physics.rayleigh_knee),
+          compton.fraction < 0.5F ? compton.index : compton.next, bell};
+}
+
+WAMBTE_FN Leg leg_to(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from) {
+  return leg_along(physics, sight(nodes, node, from.position), from);
 }
 
 /// The height of that shape for a mixture.
@@ -151,17 +156,22 @@ WAMBTE_FN Signal leg_signal(const Physics& physics, const float* row, const floa
   const int channels = Channels > 0 ? Channels : physics.channels;
   Real shifted{}, unshifted{};
   for (int c = 0; c < channels; ++c, row += kAngles) {
-    shifted -= look_up(row, leg.compton) * thickness[c];
-    unshifted -= row[0] * thickness[c];
+    shifted += look_up(row, leg.compton) * thickness[c];
+    unshifted += row[0] * thickness[c];
   }
-  Signal signal{look_up(mixed, leg.compton) * exp2(min(shifted, splat(0.F))),
-                (look_up(mixed + kAngles, leg.rayleigh) + narrow) * exp2(min(unshifted, splat(0.F)))};
+  Signal signal{look_up(mixed, leg.compton), look_up(mixed + kAngles, leg.rayleigh) + narrow};
   if constexpr (Grid) {
-    signal.compton *=
-        through_grid(physics.grid, crossing, look_up(row, leg.compton), look_up(row + kAngles, leg.compton));
-    signal.rayleigh *= through_grid(physics.grid, crossing, splat(row[0]), splat(row[kAngles]));
+    const Real strip = lookup32(row, leg.nearest), gap = lookup32(row + kAngles, leg.nearest);
+    const auto pass = [&](const GridCrossing& layer) __attribute__((always_inline)) {
+      signal.compton *= grid_openness(layer, strip - gap);
+      signal.rayleigh *= grid_openness(layer, splat(row[0] - row[kAngles]));
+      shifted += grid_depth(layer, strip, gap);
+      unshifted += grid_depth(layer, splat(row[0]), splat(row[kAngles]));
+    };
+    pass(crossing.layer[0]);
+    if (physics.grid.layers == 2) pass(crossing.layer[1]);
   }
-  return signal;
+  return {signal.compton * transmission(shifted), signal.rayleigh * transmission(unshifted)};
 }
 
 }  // namespace wambte::WAMBTE_ISA

@@ -88,8 +88,9 @@ Outline outline_of(const Tables& t, const OwnedLevel& level) {
   o.size_mm = std::cbrt(side[0] * side[1] * side[2]);
   o.density /= mass;
   o.typical_kev = mean_kev(t, o.thickness);
-  o.mass_attenuation = optical_depth(t, o.thickness, o.typical_kev) /
-                       std::accumulate(o.thickness.begin(), o.thickness.end(), 0.0);
+  o.depth = optical_depth(t, o.thickness, o.typical_kev);
+  o.albedo = albedo(t, o.thickness, o.typical_kev);
+  o.mass_attenuation = o.depth / std::accumulate(o.thickness.begin(), o.thickness.end(), 0.0);
   o.per_mm = o.mass_attenuation * o.density;
   return o;
 }
@@ -164,7 +165,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
 
   const double tolerance = options.tolerance, coarseness = std::sqrt(tolerance / 0.01);
   const std::vector<Group> groups =
-      energy_groups(tables, outline.thickness, K("GT", 0.2) * tolerance, kMostGroups);
+      energy_groups(tables, outline.thickness, K("GT", 0.4) * tolerance, kMostGroups);
   const Channels channels =
       attenuation_channels(tables, outline.thickness, outline.typical_kev, 0.2 * tolerance, kMostChannels);
   Mix identity(materials, std::vector<double>(materials));
@@ -199,8 +200,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   matter_.depth_per_thickness = static_cast<float>(unit[0] / std::log(2.0));
   matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
   matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));
-  matter_.reach =
-      static_cast<float>(1 - K("RE", 0.55) * albedo(tables, outline.thickness, outline.typical_kev));
+  matter_.reach = static_cast<float>(1 - K("RE", 0.55) * outline.albedo);
   for (float& side : cell_mm) side = static_cast<float>(K("FC", 3.2) * scale_mm);
   build_field(walk_level, channels.per_mm, unit, weights, executor);
 

@@ -21,8 +21,9 @@ struct Outline {
   double size_mm = 0;  ///< The side of a cube with the same spread of mass.
   double density = 0;  ///< Of the matter, weighted by mass.
   double typical_kev = 0;
-  double per_mm = 0;            ///< Attenuation at that density and energy.
-  double mass_attenuation = 0;  ///< The same for 1 g/cm3.
+  double depth = 0, albedo = 0;  ///< Of the typical ray at that energy.
+  double per_mm = 0;             ///< Attenuation at that density and energy.
+  double mass_attenuation = 0;   ///< The same for 1 g/cm3.
 };
 
 /// A coarse block, for the rough geometry of a view.

@@ -209,13 +209,12 @@ WAMBTE_FN Real roulette(Real chance, Real u) {
   return u < chance ? reciprocal(min(chance, splat(1.F))) : splat(0.F);
 }
 
-/// What a collision adds to the nodes. `paths` are its field cell's, [channel][node]; they serve a point
-/// elsewhere in the cell once the offset along each path is taken out.
+/// What a collision adds to the nodes, along its `leg` to them. `paths` are its field cell's,
+/// [channel][node]; they serve a point elsewhere in the cell once the offset along each path is taken out.
 template <int Channels, bool Grid>
 WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
-                                const Scatterer& from, const float* row, const float* mixed, float narrow,
-                                const FieldCell& cell, const float* paths) {
-  const Leg leg = leg_to(physics, nodes, node, from);
+                                const Scatterer& from, const Leg& leg, const float* row, const float* mixed,
+                                float narrow, const FieldCell& cell, const float* paths) {
   const Crossings crossing = Grid ? crossings(physics.grid, nodes, node, leg.line, beam.v) : Crossings{};
   const Real offset = dot(leg.line.direction, splat3(from.position) - splat3(cell.point));
   Real thickness[Channels > 0 ? Channels : kMostChannels];
@@ -225,6 +224,14 @@ WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const 
   const Signal signal =
       leg_signal<Channels, Grid>(physics, row, mixed, narrow * leg.bell, leg, thickness, crossing);
   return (signal.compton + signal.rayleigh) * leg.line.solid_angle;
+}
+
+template <int Channels, bool Grid>
+WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
+                                const Scatterer& from, const float* row, const float* mixed, float narrow,
+                                const FieldCell& cell, const float* paths) {
+  return collision_signal<Channels, Grid>(
+      physics, beam, nodes, node, from, leg_to(physics, nodes, node, from), row, mixed, narrow, cell, paths);
 }
 
 }  // namespace WAMBTE_ISA

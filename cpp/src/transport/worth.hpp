@@ -7,7 +7,7 @@ namespace wambte::WAMBTE_ISA {
 
 /// The transmission of `thickness` of channel 0, with the attenuation scaled by `share`.
 WAMBTE_FN Real faded(const Matter& matter, Real thickness, float share) {
-  return exp2(-min(thickness * (matter.depth_per_thickness * share), splat(30.F)));
+  return transmission(min(thickness * (matter.depth_per_thickness * share), splat(30.F)));
 }
 
 /// The attenuation is softened, since a cell's one point may be darker than the rest of it.

@@ -6,6 +6,10 @@
 namespace wambte::WAMBTE_ISA {
 namespace {
 
+// A leg is one long chain of dependent operations, too long for the processor to overlap with the next. So
+// this many go through each part of it in turn.
+constexpr int kPass = 8;
+
 WAMBTE_FN void add_to(float* p, Real x) { store(p, load(p) + x); }
 
 WAMBTE_FN void mix(const Physics& physics, const float* row, const float* amounts, std::ptrdiff_t stride,
@@ -47,21 +51,28 @@ struct Leaves {
                            level[p]};
       for (int g = 0; g < physics.groups; ++g)
         mix(physics, table_row(physics, g), leaves[p].density, 1, photons[g][p], mixed[g]);
-      for (int node = 0; node < nodes.padded; node += kLanes) {
-        const Leg leg = leg_to(physics, nodes, node, from);
-        const Crossings crossing =
-            Grid ? crossings(physics.grid, nodes, node, leg.line, scene.beam.v) : Crossings{};
-        Real thickness[Channels > 0 ? Channels : kMostChannels];
-        for (int c = 0; c < channels; ++c)
-          thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
-        Signal total{};
-        for (int g = 0; g < physics.groups; ++g) {
-          const Signal part = leg_signal<Channels, Grid>(physics, table_row(physics, g), mixed[g], Real{},
-                                                         leg, thickness, crossing);
-          total = {total.compton + part.compton, total.rayleigh + part.rayleigh};
+      for (int first = 0; first < nodes.padded; first += kPass * kLanes) {
+        const int vectors = nodes.padded - first < kPass * kLanes ? (nodes.padded - first) / kLanes : kPass;
+        Sight lines[kPass];
+        Leg legs[kPass];
+        for (int i = 0; i < vectors; ++i) lines[i] = sight(nodes, first + i * kLanes, from.position);
+        for (int i = 0; i < vectors; ++i) legs[i] = leg_along(physics, lines[i], from);
+        for (int i = 0, node = first; i < vectors; ++i, node += kLanes) {
+          const Leg leg = legs[i];
+          const Crossings crossing =
+              Grid ? crossings(physics.grid, nodes, node, leg.line, scene.beam.v) : Crossings{};
+          Real thickness[Channels > 0 ? Channels : kMostChannels];
+          for (int c = 0; c < channels; ++c)
+            thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
+          Signal total{};
+          for (int g = 0; g < physics.groups; ++g) {
+            const Signal part = leg_signal<Channels, Grid>(physics, table_row(physics, g), mixed[g], Real{},
+                                                           leg, thickness, crossing);
+            total = {total.compton + part.compton, total.rayleigh + part.rayleigh};
+          }
+          add_to(sums + node, total.compton * leg.line.solid_angle);
+          add_to(sums + nodes.padded + node, total.rayleigh * leg.line.solid_angle);
         }
-        add_to(sums + node, total.compton * leg.line.solid_angle);
-        add_to(sums + nodes.padded + node, total.rayleigh * leg.line.solid_angle);
       }
     }
   }
@@ -80,26 +91,40 @@ struct Vertices {
       __builtin_memcpy(&value, vertices.data + column * stride + i, sizeof value);
       return value;
     };
-    constexpr int kAhead = 3;
-    alignas(64) float mixed[2 * kAngles];
-    for (int i = 0; i < vertices.count; ++i) {
-      const int later = whole(Columns::kCell, i + kAhead < vertices.count ? i + kAhead : i);
-      __builtin_prefetch(cells + later);
-      for (int at = 0; at < cell_floats; at += 16) __builtin_prefetch(field + later * cell_floats + at);
-
-      const float* v = vertices.data + i;
-      const Scatterer from{{v[0], v[stride], v[2 * stride]},
-                           {v[3 * stride], v[4 * stride], v[5 * stride]},
-                           whole(Columns::kLevel, i)};
-      const int index = whole(Columns::kCell, i);
-      const float* row = table_row(physics, physics.groups + whole(Columns::kBin, i));
-      const float* amounts = v + Columns::kAmounts * stride;
-      mix(physics, row, amounts, stride, 1.F, mixed);
-      const float narrow = narrow_height(physics, row, amounts, stride, from.level);
+    for (int first = 0; first < vertices.count; first += kPass) {
+      const int count = vertices.count - first < kPass ? vertices.count - first : kPass;
+      alignas(64) float mixed[kPass][2 * kAngles];
+      Scatterer from[kPass];
+      const float* row[kPass];
+      float narrow[kPass];
+      int cell[kPass];
+      for (int i = 0; i < count; ++i) {
+        const int later = whole(Columns::kCell, first + i + (first + i + kPass < vertices.count ? kPass : 0));
+        __builtin_prefetch(cells + later, 0, 2);
+        for (int at = 0; at < cell_floats; at += 16)
+          __builtin_prefetch(field + later * cell_floats + at, 0, 2);
+        const float* v = vertices.data + first + i;
+        const float* amounts = v + Columns::kAmounts * stride;
+        from[i] = {{v[0], v[stride], v[2 * stride]},
+                   {v[3 * stride], v[4 * stride], v[5 * stride]},
+                   whole(Columns::kLevel, first + i)};
+        cell[i] = whole(Columns::kCell, first + i);
+        row[i] = table_row(physics, physics.groups + whole(Columns::kBin, first + i));
+        mix(physics, row[i], amounts, stride, 1.F, mixed[i]);
+        narrow[i] = narrow_height(physics, row[i], amounts, stride, from[i].level);
+      }
       for (int node = 0; node < nodes.padded; node += kLanes) {
-        add_to(sums + node,
-               collision_signal<Channels, Grid>(physics, scene.beam, nodes, node, from, row, mixed, narrow,
-                                                cells[index], field + index * cell_floats));
+        Sight lines[kPass];
+        Leg legs[kPass];
+        Real total{};
+        for (int i = 0; i < count; ++i) lines[i] = sight(nodes, node, from[i].position);
+        for (int i = 0; i < count; ++i) legs[i] = leg_along(physics, lines[i], from[i]);
+        for (int i = 0; i < count; ++i) {
+          total += collision_signal<Channels, Grid>(physics, scene.beam, nodes, node, from[i], legs[i],
+                                                    row[i], mixed[i], narrow[i], cells[cell[i]],
+                                                    field + cell[i] * cell_floats);
+        }
+        add_to(sums + node, total);
       }
     }
   }
