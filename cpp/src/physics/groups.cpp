@@ -82,6 +82,20 @@ struct Band {
   int order = 0;
 };
 
+// The band's weights times the Lagrange polynomial of node k.
+std::vector<std::array<double, 2>> line_shares(const Band& band, const Values& nodes, std::size_t k,
+                                               double weight) {
+  std::vector<std::array<double, 2>> lines;
+  for (std::size_t i = 0; i < band.weight.size(); ++i) {
+    double share = band.weight[i] / weight;
+    for (std::size_t other = 0; other < nodes.size(); ++other) {
+      if (other != k) share *= (band.log_kev[i] - nodes[other]) / (nodes[k] - nodes[other]);
+    }
+    lines.push_back({std::exp(band.log_kev[i]), share});
+  }
+  return lines;
+}
+
 // Signals that stand in for the scatter integrand: thin to thick paths, weighted as Compton and as Rayleigh.
 Values probes(const Tables& t, const Thickness& thickness, const Group& group) {
   const double e = group.energy_kev;
@@ -128,7 +142,7 @@ std::vector<Group> energy_groups(const Tables& t, const Thickness& thickness, do
     const double e = t.line_kev[i], weight = t.line_photons[i] * hardening(e);
     if (!(weight > 0)) continue;
     Band& band = bands[std::upper_bound(edges.begin(), edges.end(), e) - edges.begin()];
-    const Values signals = probes(t, thickness, {e, t.line_photons[i]});
+    const Values signals = probes(t, thickness, {e, t.line_photons[i], {}});
     band.log_kev.push_back(std::log(e));
     band.weight.push_back(weight);
     add(band.exact, signals);
@@ -153,7 +167,7 @@ std::vector<Group> energy_groups(const Tables& t, const Thickness& thickness, do
     worst->groups.clear();
     for (std::size_t k = 0; k < nodes.size(); ++k) {
       const double e = std::exp(nodes[k]);
-      worst->groups.push_back({e, weights[k] / hardening(e)});
+      worst->groups.push_back({e, weights[k] / hardening(e), line_shares(*worst, nodes, k, weights[k])});
     }
   }
   for (const Band& band : bands) groups.insert(groups.end(), band.groups.begin(), band.groups.end());

@@ -1,6 +1,7 @@
 // Reducing the dependence on energy to a few numbers.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "wambte/types.hpp"
@@ -17,6 +18,8 @@ double signal_behind(const Tables& tables, const Thickness& thickness, double sh
 
 struct Group {
   double energy_kev, photons;
+  /// The lines that it stands for, each with its share in the rule: {keV, share}. The shares add up to 1.
+  std::vector<std::array<double, 2>> lines;
 };
 
 /// The fewest energies, up to `most`, that integrate the attenuated spectrum to `tolerance`. They are the

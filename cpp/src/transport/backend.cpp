@@ -142,11 +142,13 @@ Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect
   Walk walk{};
   std::copy(kLatticeVector.begin(), kLatticeVector.end(), walk.lattice);
   walk.seed = scalar::scramble(model.options.seed * 16U + static_cast<std::uint32_t>(copy) + 1U);
-  walk.stretch = static_cast<float>(K("SR", 0.8)) * model.matter().reach *
+  walk.head = K("HD", 1);
+  walk.stretch = static_cast<float>(K("SR", 1.2)) * model.matter().reach *
                  static_cast<float>(1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2));
+  walk.stretch = std::min(walk.stretch, (float)K("SM", 0.8));
   if (pilot_walk > 0 && pilot_connect > 0) {
     walk.keep_walk = static_cast<float>(K("KW", 1.5)) * kPilotPaths / pilot_walk;
-    walk.keep_connect = static_cast<float>(K("KC", 1.5)) * kPilotPaths / pilot_connect;
+    walk.keep_connect = static_cast<float>(K("KC", 2.2)) * kPilotPaths / pilot_connect;
   }
   return walk;
 }

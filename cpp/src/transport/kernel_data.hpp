@@ -128,6 +128,7 @@ struct Refinement {
 struct Walk {
   std::uint32_t lattice[kLatticeDimensions];
   std::uint32_t seed;
+  float head;
   float stretch;                  ///< How far flights towards the detector are lengthened, 0 to 1.
   float keep_walk, keep_connect;  ///< A photon's worth times these is its chance to go on, and to be scored.
 };

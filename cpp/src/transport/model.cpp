@@ -95,6 +95,30 @@ Outline outline_of(const Tables& t, const OwnedLevel& level) {
   return o;
 }
 
+// How much the optical depth across the object is overstated when attenuation is averaged over a level's
+// blocks: rays do slip through the thin parts of a block, by about the variance of their depths in it.
+double averaging_error(const OwnedLevel& level, const Outline& outline) {
+  const double side_mm = level.side_mm();
+  double excess = 0, mass = 0;
+  for_blocks(level, [&](auto, auto, const Block& b) {
+    excess += std::min(b.detail * side_mm / 3, std::sqrt(static_cast<double>(b.detail)) / 2);
+    mass += b.density;
+  });
+  return excess / mass * outline.depth / outline.mass_attenuation;
+}
+
+// The size of cell at which that error is `allowed`, between the pyramid's levels.
+double cell_for_error(const std::vector<OwnedLevel>& levels, const Outline& outline, double allowed,
+                      double least_mm, double most_mm) {
+  for (const OwnedLevel& level : levels) {
+    if (level.blocks == nullptr || level.side_mm() < least_mm) continue;
+    const double error = averaging_error(level, outline);
+    if (error < allowed && level.side_mm() < most_mm) continue;
+    return std::clamp(level.side_mm() * std::pow(allowed / (error + 1e-300), 0.6), least_mm, most_mm);
+  }
+  return most_mm;
+}
+
 // The densities on the pyramid's level, or three times one, whose blocks are nearest to `side_mm`.
 OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double side_mm, const Executor& executor) {
   const auto miss = [&](double mm) { return std::abs(std::log(mm / side_mm)); };
@@ -171,8 +195,11 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   Mix identity(materials, std::vector<double>(materials));
   for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
 
-  const double scale_mm =
+  const double smooth_mm =
       coarseness * std::min(outline.size_mm / 40, std::max(0.12 / outline.per_mm, outline.size_mm / 100));
+  const double scale_mm =
+      cell_for_error(levels, outline, K("AE", 1) * tolerance,
+                     std::min(smooth_mm, coarseness * outline.size_mm / K("LS", 80)), smooth_mm);
 
   const OwnedLevel path_level = densities_near(levels, K("PC", 0.9) * scale_mm, executor);
   const OwnedLevel walk_level = densities_near(levels, K("WC", 1.3) * scale_mm, executor);
@@ -201,7 +228,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
   matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));
   matter_.reach = static_cast<float>(1 - K("RE", 0.55) * outline.albedo);
-  for (float& side : cell_mm) side = static_cast<float>(K("FC", 3.2) * scale_mm);
+  for (float& side : cell_mm) side = static_cast<float>(K("FC", 3.2) * smooth_mm);
   build_field(walk_level, channels.per_mm, unit, weights, executor);
 
   const OwnedLevel& rough = finest_within(levels, 8000);

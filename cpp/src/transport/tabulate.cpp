@@ -104,9 +104,23 @@ struct Scale {
   double photons, signal = 0;
 };
 
-void fill_row(float* row, double kev, const Scale& scale, const Channels& channels,
+// The Compton shift carries lines across a threshold or edge of the response one after another, which a
+// group's one energy would miss. So the change in response is averaged over its lines.
+double shifted_response(const Scale& scale, const Group& group, double cosine) {
+  const double own = scale.response(group.energy_kev);
+  if (group.lines.empty() || own == 0) return scale.response(compton_energy_kev(group.energy_kev, cosine));
+  double change = 0;
+  for (const auto& [kev, share] : group.lines) {
+    change +=
+        share * scale.response(compton_energy_kev(kev, cosine)) / std::max(scale.response(kev), 0.02 * own);
+  }
+  return own * change;
+}
+
+void fill_row(float* row, const Group& group, const Scale& scale, const Channels& channels,
               const std::vector<double>& unit, float knee, const NarrowWeights& narrow) {
   const Tables& t = scale.tables;
+  const double kev = group.energy_kev;
   for (std::size_t c = 0; c < unit.size(); ++c, row += kAngles) {
     tabulate(row, kComptonKnee, false, [&](double cosine) {
       return kLog2E * unit[c] * interpolate(t.energy_kev, channels.basis[c], compton_energy_kev(kev, cosine));
@@ -119,7 +133,7 @@ void fill_row(float* row, double kev, const Scale& scale, const Channels& channe
   }
   for (int m = 0; m < static_cast<int>(t.materials.size()); ++m) {
     tabulate(row, kComptonKnee, true, [&](double cosine) {
-      return kCmPerMm * compton_cm2_g_sr(t, m, kev, cosine) * scale.response(compton_energy_kev(kev, cosine));
+      return kCmPerMm * compton_cm2_g_sr(t, m, kev, cosine) * shifted_response(scale, group, cosine);
     });
     row += kAngles;
     const double response = scale.response(kev);
@@ -205,7 +219,8 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
     const std::size_t bin = row - groups.size();
     const double kev =
         group ? groups[row].energy_kev : top_kev * std::exp2(-static_cast<double>(bin) / kBinsAnOctave);
-    fill_row(&rows[row * p.row_floats], kev, scale, channels, unit, p.rayleigh_knee, narrow);
+    fill_row(&rows[row * p.row_floats], group ? groups[row] : Group{kev, 0, {}}, scale, channels, unit,
+             p.rayleigh_knee, narrow);
     if (group) return;
     // The floor keeps a photon alive that will be worth more once it has lost energy.
     bin_worth[bin] =

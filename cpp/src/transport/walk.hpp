@@ -153,9 +153,15 @@ WAMBTE_FN Real3 deflect(const Real3& d, Real y, Real turn) {
   return turned * inverse_sqrt(dot(turned, turned));
 }
 
-/// Scatters the photons. Their weight becomes that of the scattered part, so none is absorbed.
-WAMBTE_FN void scatter(const Physics& physics, const Walk& walk, Photon& photon, const Collision& at,
-                       int collision, const float* amounts, std::ptrdiff_t stride) {
+/// How much more a photon is worth for flying towards the detector.
+WAMBTE_FN Real heading_worth(const Beam& beam, const Walk& walk, const Real3& direction) {
+  const Real towards = dot(direction, splat3(beam.normal)), square = max(towards, splat(0.F)) * towards;
+  return (1.F + walk.head * square * square) * rough_reciprocal(1.F - walk.stretch * towards);
+}
+
+/// Scatters the photons, and returns the weight that scattered. None is absorbed: the weight falls instead.
+WAMBTE_FN Real scatter(const Physics& physics, const Beam& beam, const Walk& walk, Photon& photon,
+                       const Collision& at, int collision, const float* amounts, std::ptrdiff_t stride) {
   // One pass picks the process and the material: each option takes over with its share of the sum so far.
   Real u = draw(walk, photon.id, collision, kProcess), total{};
   const Int first = at.bin * (2 * physics.materials);
@@ -173,14 +179,29 @@ WAMBTE_FN void scatter(const Physics& physics, const Walk& walk, Photon& photon,
       u = total > 0.F ? u : draw(walk, photon.id, collision, kProcess);
     }
   }
-  const Real place = draw(walk, photon.id, collision, kPolar) * float{kQuantiles};
-  const Int quantile = to_int(place), entry = chosen * (kQuantiles + 1) + quantile;
-  const Real below = gather(physics.quantiles, entry);
-  const Real y = below + (place - to_real(quantile)) * (gather(physics.quantiles + 1, entry) - below);
-  photon.direction = deflect(photon.direction, y, draw(walk, photon.id, collision, kAzimuth));
-  photon.energy =
-      (chosen & 1) == 0 ? photon.energy * reciprocal(1.F + 2.F * photon.energy * y * y) : photon.energy;
-  photon.weight = total;
+  // Two opposite draws compete by how well they head for the detector, and the weight undoes that.
+  Real y[2], heading[2];
+  Real3 turned[2];
+  const Real polar = draw(walk, photon.id, collision, kPolar),
+             turn = draw(walk, photon.id, collision, kAzimuth);
+  for (int i = 0; i < 2; ++i) {
+    const Real place = (i == 0 ? polar : 1.F - polar) * float{kQuantiles};
+    const Int quantile = to_int(place), entry = chosen * (kQuantiles + 1) + quantile;
+    const Real below = gather(physics.quantiles, entry);
+    y[i] = below + (place - to_real(quantile)) * (gather(physics.quantiles + 1, entry) - below);
+    turned[i] = deflect(photon.direction, y[i], i == 0 ? turn : fraction(turn + 0.5F));
+    heading[i] = heading_worth(beam, walk, turned[i]);
+  }
+  const Real both = heading[0] + heading[1];
+  const auto second = u * both > heading[0];
+  const Real half_sine = second ? y[1] : y[0];
+  photon.direction = {second ? turned[1].x : turned[0].x, second ? turned[1].y : turned[0].y,
+                      second ? turned[1].z : turned[0].z};
+  photon.energy = (chosen & 1) == 0
+                      ? photon.energy * reciprocal(1.F + 2.F * photon.energy * half_sine * half_sine)
+                      : photon.energy;
+  photon.weight = total * 0.5F * both * reciprocal(second ? heading[1] : heading[0]);
+  return total;
 }
 
 WAMBTE_FN Real worth_of(const CellWorth* worth, float CellWorth::*which, Int cell) {
@@ -190,9 +211,8 @@ WAMBTE_FN Real worth_of(const CellWorth* worth, float CellWorth::*which, Int cel
 /// What photons that have just scattered may still add to the signal.
 WAMBTE_FN Real walk_worth(const Beam& beam, const Walk& walk, const CellWorth* worth, const Photon& photon,
                           const Collision& at) {
-  const Real towards = dot(photon.direction, splat3(beam.normal));
   return photon.weight * at.energy_worth * worth_of(worth, &CellWorth::walk, at.field_cell) *
-         reciprocal(1.F - walk.stretch * towards);
+         heading_worth(beam, walk, photon.direction);
 }
 
 /// What a collision sends straight to the nodes, for photons that came along `direction` and scatter

@@ -56,9 +56,9 @@ Pilot collide(const Scene& scene, const Walk& walk, const CellWorth* worth, floa
     const Collision at = fly<Channels>(scene.physics, scene.matter, scene.beam, walk, photon, collision);
     const Real3 incoming = photon.direction;
     collision_amounts(scene.matter, at, amounts, kBatch);
-    scatter(scene.physics, walk, photon, at, collision, amounts, kBatch);
+    const Real scattered = scatter(scene.physics, scene.beam, walk, photon, at, collision, amounts, kBatch);
 
-    const Real to_connect = connect_worth(scene.beam, worth, incoming, photon.weight, at);
+    const Real to_connect = connect_worth(scene.beam, worth, incoming, scattered, at);
     const Real to_walk = walk_worth(scene.beam, walk, worth, photon, at);
     connect_total += to_connect;
     walk_total += to_walk;

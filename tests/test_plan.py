@@ -1,0 +1,116 @@
+"""Plans: repeatability, odd shapes, bad input and stopping."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from objects import ALUMINIUM, LEAD, ball, lopsided, rms, scanner
+
+import wambte
+from wambte import _core
+
+
+def test_threads_and_company_do_not_change_a_bit():
+    setup = scanner(angles=[0, 50, 100, 150, 200])
+    one, three = (wambte.estimate(setup, lopsided(), threads=n, quality="fast").scatter for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    np.testing.assert_array_equal(wambte.Plan(setup, lopsided(), quality="fast").estimate([3]).scatter[0], one[3])
+
+
+def test_one_plan_serves_several_python_threads():
+    plan = wambte.Plan(scanner(angles=[0, 50, 100, 150]), lopsided(), quality="fast")
+    with ThreadPoolExecutor(4) as pool:
+        apart = list(pool.map(lambda view: plan.estimate([view]).scatter[0], range(4)))
+    np.testing.assert_array_equal(apart, plan.estimate().scatter)
+
+
+@pytest.mark.parametrize("isa", _core.supported_isas()[:-1])
+@pytest.mark.parametrize("detector", [{}, {"tilt_deg": (0, 0, 30)}, {"grid": wambte.AntiScatterGrid(0.04, 0.15, 1, 800, LEAD)}])
+def test_instruction_sets_agree(monkeypatch, isa, detector):
+    best = wambte.estimate(scanner([17], **detector), lopsided(), components=True)
+    monkeypatch.setenv("WAMBTE_ISA", isa)
+    other = wambte.estimate(scanner([17], **detector), lopsided(), components=True)
+    assert other.report["instruction_set"] == isa
+    assert rms(other.scatter, best.scatter) < 1e-3
+    assert rms(other.primary, best.primary) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_odd_shapes_give_finite_positive_scatter(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.choice([1, 2, 5, 33], 3)
+    density = rng.random(shape) * 10 ** rng.uniform(-4, 1.3)
+    material = (wambte.water(), ALUMINIUM, LEAD)[seed % 3]
+    phantom = wambte.Phantom({material: density, wambte.bone(): 0 * density}, rng.uniform(1, 90, 3) / shape[::-1])
+    panel = {"columns": int(rng.choice([1, 2, 7, 130])), "rows": int(rng.choice([1, 3, 50])), "pixel_mm": rng.uniform(0.1, 9, 2)}
+    spectrum = wambte.Spectrum.line(float(rng.choice([10, 33, 140, 800])))
+    result = wambte.estimate(scanner([rng.uniform(0, 360)], spectrum, **panel), phantom, quality="fast", components=True)
+    for image in (result.scatter, result.primary, result.compton, result.rayleigh, result.multiple):
+        assert np.isfinite(image).all()
+        assert image.min() >= 0
+    json.dumps(result.report, allow_nan=False)
+
+
+def test_nothing_in_the_beam_gives_no_scatter():
+    aside = wambte.Phantom({wambte.water(): ball()}, grid=wambte.VoxelGrid((40, 40, 40), 1, (0, 0, 400)))
+    for phantom in (wambte.Phantom({wambte.water(): 0 * ball()}, 1), aside):
+        result = wambte.estimate(scanner(), phantom, components=True)
+        assert not result.scatter.any()
+        assert (result.primary == 1).all()
+
+
+def test_air_may_surround_the_scanner():
+    density = np.pad(ball(8), 36) + 0.0012
+    setup = scanner(distances=(200, 350))
+    with_air = wambte.estimate(setup, wambte.Phantom({wambte.water(): density}, 10), quality="fast")
+    without = wambte.estimate(setup, wambte.Phantom({wambte.water(): ball(8)}, 10), quality="fast")
+    assert 1 < with_air.scatter.mean() / without.scatter.mean() < 1.5
+
+
+@pytest.mark.parametrize(("distances", "words"), [((500, 520), "detector is inside"), ((30, 800), "source is inside")])
+def test_a_scanner_inside_the_object_is_refused(distances, words):
+    with pytest.raises(wambte.InputError, match=words):
+        wambte.estimate(scanner(distances=distances), lopsided())
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"qualty": "fast"}, "did you mean 'quality'"),
+        ({"method": "wham"}, "did you mean 'wam'"),
+        ({"tolerance": 1}, "0.01 means 1 %"),
+        ({"threads": 0}, "threads"),
+        ({"threshold": float("nan")}, "finite"),
+        ({"weights": (1,)}, "each of the 2 materials"),
+        ({"device": "gpu"}, "device"),
+    ],
+)
+def test_bad_settings_are_named(settings, words):
+    with pytest.raises(wambte.InputError, match=words):
+        wambte.Plan(scanner(), lopsided(), **settings)
+
+
+@pytest.mark.parametrize("views", [[5], [], "all", [0.5]])
+def test_bad_views_are_named(views):
+    with pytest.raises(wambte.InputError, match="views is"):
+        wambte.Plan(scanner(), lopsided(), quality="fast").estimate(views)
+
+
+def test_an_exception_from_progress_stops_the_solve_and_leaves_the_plan_usable():
+    def stop(done):
+        raise KeyboardInterrupt
+
+    plan, seen = wambte.Plan(scanner(angles=range(4)), lopsided(), quality="fast"), []
+    before = plan.estimate(progress=seen.append).scatter
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+    with pytest.raises(KeyboardInterrupt):
+        plan.estimate(progress=stop)
+    np.testing.assert_array_equal(plan.estimate().scatter, before)
+
+
+def test_the_error_estimate_follows_the_tolerance():
+    estimates = [wambte.estimate(scanner(), lopsided(), tolerance=t).report["error_estimate"] for t in (0.03, 0.005)]
+    assert 0.005 < estimates[0] < 0.03
+    assert 0.001 < estimates[1] < 0.005

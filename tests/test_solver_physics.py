@@ -1,0 +1,138 @@
+"""The solver against closed forms, symmetry and our Monte Carlo."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xraylib
+from objects import ALUMINIUM, LEAD, TUBE, ball, lopsided, rms, scanner
+
+import wambte
+from wambte.plan import mass_thickness, open_beam
+
+
+def pixel_places(panel):
+    u = (np.arange(panel.columns) - (panel.columns - 1) / 2) * panel.pixel_mm[0] + panel.offset_mm[0]
+    v = (np.arange(panel.rows) - (panel.rows - 1) / 2) * panel.pixel_mm[1] + panel.offset_mm[1]
+    return u[None, :], v[:, None]
+
+
+@pytest.mark.parametrize(("formula", "kev"), [("H2O", 15), ("H2O", 60), ("Ti", 120), ("Pb", 790)])
+def test_a_speck_scatters_as_its_cross_sections_say(formula, kev):
+    setup = scanner(spectrum=wambte.Spectrum.line(kev), columns=64, rows=48, pixel_mm=4)
+    grams = 1e-3 * 0.1**3
+    speck = wambte.Phantom({wambte.Material(formula=formula): np.full((1, 1, 1), 1e-3)}, 1)
+    result = wambte.estimate(setup, speck, components=True, quality="precise")
+
+    radius = np.hypot(*pixel_places(setup.detector))
+    theta = np.arctan(radius / 300)
+    per_cm2_sr = 100 * grams / 500**2 * np.cos(theta) ** 3 / 300**2 * np.hypot(radius, 800) ** 3 / 800
+    shift = 1 / (1 + kev / 511 * (1 - np.cos(theta)))
+    compton = np.vectorize(xraylib.DCS_Compt_CP)(formula, kev, theta) * shift * per_cm2_sr
+    rayleigh = np.vectorize(xraylib.DCS_Rayl_CP)(formula, kev, theta) * per_cm2_sr
+    away = radius > 30  # A point source of scatter has a cusp that no smooth map holds.
+    assert rms(result.compton[0][away], compton[away]) < 0.015
+    assert rms(result.rayleigh[0][away], rayleigh[away]) < 0.02
+    assert result.rayleigh.sum() == pytest.approx(rayleigh.sum(), rel=0.02)
+    assert result.multiple.sum() < 1e-3 * result.scatter.sum()
+
+
+def test_orders_grow_with_their_power_of_the_density():
+    thin, twice = (
+        wambte.estimate(scanner(), wambte.Phantom({wambte.water(): ball() * d}, 2), components=True)
+        for d in (1e-3, 2e-3)
+    )
+    assert twice.compton.sum() / thin.compton.sum() == pytest.approx(2, rel=0.005)
+    assert twice.multiple.sum() / thin.multiple.sum() == pytest.approx(4, rel=0.005)
+
+
+def test_the_parts_add_up():
+    r = wambte.estimate(scanner(), lopsided(), components=True, quality="fast")
+    np.testing.assert_allclose(r.compton + r.rayleigh + r.multiple, r.scatter, rtol=1e-5)
+
+
+def test_the_primary_follows_beer_and_lambert():
+    setup = scanner(offset_mm=(20, -7))
+    slab = wambte.Phantom({ALUMINIUM: np.full((9, 3, 11), 2.7)}, (40, 5, 40))
+    g_cm2 = 2.7 * 1.5 * np.hypot(np.hypot(*pixel_places(setup.detector)), 800) / 800
+    signal = TUBE.photons * TUBE.energy_kev
+    expected = np.exp(-g_cm2[..., None] * ALUMINIUM.attenuation_cm2_g(TUBE.energy_kev)) @ signal / signal.sum()
+    np.testing.assert_allclose(mass_thickness(setup, slab)[0, 0], g_cm2, rtol=1e-4)
+    np.testing.assert_allclose(wambte.primary(setup, slab)[0], expected, rtol=2e-4)
+
+
+def test_the_open_beam_falls_with_the_cube_of_the_cosine_and_the_bowtie():
+    bowtie = wambte.Bowtie(ALUMINIUM, [-10, 10], [0, 20])
+    setup = scanner(spectrum=wambte.Spectrum.line(50), bowtie=bowtie)
+    u, v = pixel_places(setup.detector)
+    through = np.exp(-ALUMINIUM.attenuation_per_mm(50) * (10 + np.degrees(np.arctan(u / 800))))
+    expected = through / np.hypot(np.hypot(u, v), 800) ** 3
+    np.testing.assert_allclose(open_beam(setup), expected / expected.max(), rtol=1e-3)
+
+
+def test_turning_and_mirroring_the_object_with_the_scanner_changes_nothing():
+    phantom = lopsided()
+    pairs = list(zip(phantom.materials, phantom.densities, strict=True))
+    straight = wambte.estimate(scanner(angles=[20]), phantom).scatter
+    turned = wambte.Phantom({m: np.rot90(d, -1, (1, 2)) for m, d in pairs}, 2.5)
+    mirrored = wambte.Phantom({m: d[::-1, :, ::-1] for m, d in pairs}, 2.5)
+    assert rms(wambte.estimate(scanner(angles=[110]), turned).scatter, straight) < 0.01
+    assert rms(wambte.estimate(scanner(angles=[-20]), mirrored).scatter[:, ::-1, ::-1], straight) < 0.01
+    assert rms(straight[:, ::-1, ::-1], straight) > 0.03
+
+
+def test_a_volume_lies_where_its_axes_put_it():
+    phantom = lopsided()
+    grid = wambte.VoxelGrid((40, 40, 40), 2.5, axes=((0, 0, -1), (1, 0, 0), (0, 1, 0)))
+    stored = {m: d[::-1].transpose(1, 2, 0) for m, d in zip(phantom.materials, phantom.densities, strict=True)}
+    a, b = (wambte.estimate(scanner([33]), p, components=True) for p in (phantom, wambte.Phantom(stored, grid=grid)))
+    np.testing.assert_allclose(a.primary, b.primary, rtol=1e-3)
+    assert rms(a.scatter, b.scatter) < 0.01
+
+
+def test_dividing_a_material_in_two_changes_nothing():
+    twin = wambte.Material("twin", formula="H2O")
+    one = wambte.estimate(scanner(), wambte.Phantom({wambte.water(): ball()}, 2.5))
+    two = wambte.estimate(scanner(), wambte.Phantom({wambte.water(): 0.3 * ball(), twin: 0.7 * ball()}, 2.5))
+    assert two.report["channels"] == 1
+    assert rms(two.scatter, one.scatter) < 0.01
+
+
+def test_the_scatter_of_two_half_fields_adds_up():
+    whole, left, right = (
+        wambte.estimate(scanner(field=(u, (-30, 50))), lopsided()).scatter for u in ((-70, 70), (-70, 9), (9, 70))
+    )
+    assert rms(left + right, whole) < 0.01
+
+
+def many_materials():
+    materials = [wambte.Material(formula=f) for f in ("Al", "Ti", "I", "Gd")]
+    places = ((0.5, 0, 0), (-0.4, 0.3, 0.2), (0, -0.5, -0.3), (0, 0.3, 0.6))
+    inserts = {m: d * ball(centre=c, radius=0.25) for m, d, c in zip(materials, (2, 1, 0.1, 0.1), places, strict=True)}
+    return wambte.Phantom({wambte.water(): ball()} | inserts, 2)
+
+
+def helix(setup):
+    return replace(setup, geometry=replace(setup.geometry, angles_deg=[200], feed_mm_per_turn=40))
+
+
+SMALL = {"columns": 48, "rows": 36, "pixel_mm": 5}
+GRID = wambte.AntiScatterGrid(0.04, 0.15, 1.0, 700, LEAD, ALUMINIUM)
+SCANNERS = {
+    "tilted": scanner(tilt_deg=(12, -8, 25), offset_mm=(30, 10), **SMALL),
+    "curved helix": helix(scanner(radius_mm=400, **SMALL)),
+    "grid and bowtie": scanner(grid=GRID, bowtie=wambte.Bowtie(ALUMINIUM, [-8, 0, 8], [20, 1, 15]), **SMALL),
+    "crossed grid": scanner(grid=replace(GRID, crossed=True, height_mm=0.6), **SMALL),
+    "threshold": scanner(response=wambte.Response.counting(47), distances=(500, 620), **SMALL),
+    "slit": scanner(field=((-120, 120), (-4, 4)), **SMALL),
+}
+
+
+@pytest.mark.parametrize("name", [*SCANNERS, "k edges"])
+def test_monte_carlo_agrees(name):
+    setup, phantom = (SCANNERS[name], lopsided(2)) if name in SCANNERS else (scanner(**SMALL), many_materials())
+    solved, truth = (
+        wambte.estimate(setup, phantom, **settings).scatter.reshape(6, 6, 8, 6).mean((1, 3))
+        for settings in ({}, {"method": "monte-carlo", "tolerance": 0.015})
+    )
+    assert rms(solved, truth) < 0.013  # The tolerance, and the reference's noise on these blocks.
