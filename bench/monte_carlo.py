@@ -1,0 +1,128 @@
+"""The solver against Monte Carlo at the same error. Prints Markdown tables.
+
+Usage: python bench/monte_carlo.py CASE_FOLDER... Each folder has case.toml and hubbell.npz.
+
+Monte Carlo's times are not waited for. They are scaled from short runs, with its variance as 1 / histories.
+The smoothing is the best of many widths for the reference, which a user could not choose. Set-up is left out
+on both sides, and all use every processor but for the histories a second, which are on one.
+"""
+
+import statistics
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import wambte
+from wambte import io
+from wambte.methods.monte_carlo import smoothed
+from wambte.methods.panels import block_sums
+
+BLOCK = 8
+RUNS = 4
+HISTORIES = {False: 2_000_000, True: 6000}
+"""Of each short run, by forced detection."""
+WIDTHS_IN_BLOCKS = (0, *np.geomspace(0.7, 16, 14))
+
+
+class Reference:
+    def __init__(self, folder):
+        file, stored = io.load(folder / "case.toml"), np.load(folder / "hubbell.npz")
+        self.scanner, self.phantom = file.scanner, file.phantom
+        self.scatter, self.sigma = (stored[name][0].astype(float) for name in ("scatter", "scatter_sigma"))
+
+    def squared_error(self, blocks):
+        """Relative, with the reference's own noise taken out."""
+        return np.mean(((blocks - self.scatter) ** 2 - self.sigma**2) / self.scatter**2)
+
+    def timed(self, views=(0,), **settings):
+        """The first view's block means, and the seconds that a view takes."""
+        plan = wambte.Plan(self.scanner, self.phantom, device="cpu", **settings)
+        start = time.perf_counter()
+        scatter = plan.estimate(list(views)).scatter[0]
+        seconds = (time.perf_counter() - start) / len(views)
+        return block_sums(scatter.astype(float), (BLOCK, BLOCK)) / BLOCK**2, seconds
+
+
+@dataclass
+class Rival:
+    """For each smoothing width: the squared bias, and the variance after one second."""
+
+    squared_bias: np.ndarray
+    variance: np.ndarray
+
+    def seconds_to(self, error, smoothing=True):
+        room = (error**2 - self.squared_bias)[: None if smoothing else 1]
+        return float(np.min(self.variance[: room.size][room > 0] / room[room > 0]))
+
+
+def measure_rival(reference, forced):
+    settings = {"method": "monte-carlo", "forced_detection": forced}
+    runs = [reference.timed(histories=HISTORIES[forced], seed=seed, **settings) for seed in range(RUNS)]
+    overhead = reference.timed(histories=32, **settings)[1]  # The open beam and the tallies do not scale.
+    seconds = min(seconds for _, seconds in runs) - overhead
+    bias, variance = [], []
+    for width in WIDTHS_IN_BLOCKS:
+        images = np.array([smoothed(image, width) for image, _ in runs])
+        variance.append(seconds * np.mean(images.var(axis=0, ddof=1) / reference.scatter**2))
+        # What smoothing does to the reference itself, less the noise that it takes away from it.
+        change = np.mean((smoothed(reference.scatter, width) / reference.scatter - 1) ** 2)
+        bias.append(max(change - np.mean((reference.sigma / reference.scatter) ** 2), 0) if width else 0)
+    return Rival(np.array(bias), np.array(variance))
+
+
+def seconds_to_reach(folder, error):
+    """What Monte Carlo needs for this relative RMS error on a case, by the way that it is run."""
+    reference = Reference(Path(folder))
+    analog, forced = (measure_rival(reference, forced) for forced in (False, True))
+    return {
+        "analog": analog.seconds_to(error, smoothing=False),
+        "analog, smoothed": analog.seconds_to(error),
+        "forced": forced.seconds_to(error, smoothing=False),
+        "forced, smoothed": forced.seconds_to(error),
+    }
+
+
+def analog_histories_a_second(reference):
+    settings = {"method": "monte-carlo", "forced_detection": False, "threads": 1}
+    count = 2 * HISTORIES[False]
+    return count / (
+        reference.timed(histories=count, **settings)[1] - reference.timed(histories=32, **settings)[1]
+    )
+
+
+def main(folders):
+    least_error = 0.003  # The references resolve no less.
+    print(
+        "| case | solver's error | solver | analog | analog, smoothed | forced | forced, smoothed | analog histories/s a core |"
+    )
+    print("| --- " * 8 + "|")
+    ratios = []
+    for folder in folders:
+        if not (folder / "hubbell.npz").exists():
+            print(f"{folder} has no hubbell.npz, and is left out", file=sys.stderr)
+            continue
+        reference = Reference(folder)
+        blocks, seconds = reference.timed(views=[0] * 24)
+        error = np.sqrt(max(reference.squared_error(blocks), least_error**2))
+        needs = seconds_to_reach(folder, error).values()
+        ratios.append([need / seconds for need in needs])
+        cells = " | ".join(f"{need:.3g} s ({need / seconds:,.0f}x)" for need in needs)
+        rate = analog_histories_a_second(reference) / 1e6
+        print(
+            f"| {folder.name} | {error:.2%} | {1e3 * seconds:.1f} ms | {cells} | {rate:.1f} million |",
+            flush=True,
+        )
+    print(
+        "| median | | | "
+        + " | ".join(f"{statistics.median(c):,.0f}x" for c in zip(*ratios, strict=True))
+        + " | |"
+    )
+    print("\nMonte Carlo's times are scaled from short runs, with its noise as 1 / sqrt(histories).")
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    main([Path(argument).resolve() for argument in sys.argv[1:]])
