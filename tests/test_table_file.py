@@ -105,3 +105,15 @@ def test_the_command_replaces_only_when_told_and_never_an_input(folder):
     assert Path("t.wbt").read_bytes().startswith(b"\x89WBT")
     assert run(["tables", "scan.toml", "-o", "scan.toml", "--overwrite"]) == 2
     assert Path("scan.toml").read_text() == SCANNER_KEYS
+
+
+def test_the_command_exports_a_bowtie_that_is_inferred_from_the_flat(folder):
+    import tifffile
+
+    flat = np.tile(np.float32(1000) * np.hanning(10)[1:-1].astype(np.float32), (8, 1))
+    tifffile.imwrite("flat.tif", flat)
+    tifffile.imwrite("view.tif", flat / 2)
+    keys = SCANNER_KEYS.replace("60 }", '60, bowtie = { material = "Al", profile = "flat" } }')
+    Path("inferred.toml").write_text(keys + 'projections = { files = "view.tif", flat = "flat.tif" }')
+    assert run(["tables", "inferred.toml", "-o", "t.wbt"]) == 0
+    assert struct.pack("<d", ALUMINIUM.attenuation_per_mm([60])[0]) in Path("t.wbt").read_bytes()
