@@ -111,9 +111,9 @@ def test_the_cache_serves_other_pixels_and_views_but_not_another_beam(fits):
         lambda text: json.dumps(json.loads(text) | {"format": 99}),
     ],
 )
-def test_a_damaged_cache_file_is_fitted_again(fits, damage):
+def test_a_damaged_cache_file_is_fitted_again(fits, damage, tmp_path):
     kernel_cache.kernels_for(SCANNER, slab(10))
-    (path,) = kernel_cache.cache_folder().iterdir()
+    (path,) = (tmp_path / "kernels").iterdir()
     good = path.read_text()
     path.write_text(damage(good))
     assert kernel_cache.kernels_for(SCANNER, slab(10)) == MADE_UP

@@ -39,7 +39,10 @@ class Response:
 
     @classmethod
     def scintillator(cls, material: Material, thickness_mm: float) -> "Response":
-        """The energy that a photon at normal incidence leaves in a layer at its first collision."""
+        """The mean energy that a photon at normal incidence leaves in a layer, over all its collisions.
+
+        K fluorescence and scattered photons escape through either face or are absorbed again.
+        """
         from wambte.scintillator import absorbed_kev
 
         thickness = number(thickness_mm, "the scintillator's thickness_mm", above=0)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wambte._values import Doubles, curve, number, numbers, settle
+from wambte.cache import cached
 from wambte.errors import InputError
 from wambte.materials import HIGHEST_KEV, LOWEST_KEV, Material
 
@@ -42,18 +44,17 @@ class Spectrum:
         anode_angle_deg: float = 12.0,
         filters: Sequence[tuple[Material, float]] = (),
     ) -> "Spectrum":
-        """SpekPy's model of a tube, behind `filters`: pairs of a material and its thickness in mm."""
-        import spekpy
+        """SpekPy's model of a tube, behind `filters`: pairs of a material and its thickness in mm.
+
+        SpekPy takes seconds to start, so each bare tube's spectrum is cached on disk.
+        """
+        from importlib import metadata
 
         kvp = number(kvp, "kvp", above=0)
         angle = number(anode_angle_deg, "anode_angle_deg", above=0)
-        try:
-            tube = spekpy.Spek(kvp=kvp, th=angle, targ=anode, dk=1.0 if kvp <= 200 else 2.0)
-            energy, photons = tube.get_spectrum()
-        except Exception as error:  # SpekPy raises nothing narrower.
-            raise InputError(
-                f"SpekPy has no {anode!r} tube at {kvp:g} kVp ({error}); change them, or give a spectrum file"
-            ) from error
+        tube = {"kvp": kvp, "th": angle, "targ": anode, "dk": 1.0 if kvp <= 200 else 2.0}
+        key = repr((metadata.version("spekpy"), tube)).encode()
+        energy, photons = np.array(cached("spectra", key, lambda: _bare_tube(tube)))
         for material, thickness_mm in filters:
             thickness = number(thickness_mm, f"the thickness of the {material.name} filter", at_least=0)
             photons = photons * np.exp(-material.attenuation_per_mm(energy) * thickness)
@@ -62,6 +63,19 @@ class Spectrum:
     @property
     def mean_kev(self) -> float:
         return float(np.average(self.energy_kev, weights=self.photons))
+
+
+def _bare_tube(tube: dict[str, Any]) -> Any:
+    """Bin centres and photon numbers, for these arguments of SpekPy's."""
+    import spekpy
+
+    try:
+        return np.asarray_chkfinite(spekpy.Spek(**tube).get_spectrum()).tolist()
+    except Exception as error:  # SpekPy raises nothing narrower.
+        raise InputError(
+            f"SpekPy has no {tube['targ']!r} tube at {tube['kvp']:g} kVp ({error}); "
+            "change them, or give a spectrum file"
+        ) from error
 
 
 @dataclass(frozen=True, eq=False)

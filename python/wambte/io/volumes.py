@@ -58,8 +58,24 @@ def write_volume(path: PathLike, volume: Volume, *, compress: bool = False) -> N
         elif suffix == ".npy":
             with scratch.open("wb") as file:
                 np.save(file, volume.values)
+        elif suffix == ".mha" and not compress:  # The default of every job; SimpleITK is slow to load.
+            grid = volume.grid
+            with scratch.open("wb") as file:
+                file.write(metaimage_header(grid.size, grid.voxel_mm, grid.origin_mm, grid.axes))
+                file.write(np.ascontiguousarray(volume.values, "<f4").data)
         else:
             _write_itk(scratch, volume, compress)
+
+
+def metaimage_header(size: Any, spacing: Any, origin: Any, axes: Any) -> bytes:
+    """For little-endian float32 values that follow it in the same file."""
+    numbers = {"TransformMatrix": axes, "Offset": origin, "ElementSpacing": spacing, "DimSize": size}
+    return (
+        "ObjectType = Image\nNDims = 3\nBinaryData = True\nBinaryDataByteOrderMSB = False\n"
+        "CompressedData = False\n"
+        + "".join(f"{key} = {' '.join(map(repr, np.ravel(row).tolist()))}\n" for key, row in numbers.items())
+        + "ElementType = MET_FLOAT\nElementDataFile = LOCAL\n"
+    ).encode()
 
 
 def _grid(header: Any) -> VoxelGrid:

@@ -13,7 +13,7 @@ from wambte._values import as_array
 from wambte.detector import Detector, Response
 from wambte.errors import InputError
 from wambte.io.files import PathLike, staged, suffix_of
-from wambte.io.volumes import write_volume
+from wambte.io.volumes import metaimage_header, write_volume
 from wambte.materials import Material
 from wambte.scanner import Orbit, Scanner
 from wambte.volume import Volume, VoxelGrid
@@ -30,15 +30,7 @@ class ProjectionWriter:
         self.path, self.shape = Path(path), scanner.shape
         if suffix_of(self.path) != ".mha":
             raise InputError(f"{path}: projections are streamed to MetaImage; end the name with .mha")
-        spacing, origin = _placement(scanner.detector)
-        self._header = (
-            "ObjectType = Image\nNDims = 3\nBinaryData = True\nBinaryDataByteOrderMSB = False\n"
-            "CompressedData = False\nTransformMatrix = 1 0 0 0 1 0 0 0 1\n"
-            f"Offset = {' '.join(map(repr, origin))}\n"
-            f"ElementSpacing = {' '.join(map(repr, spacing))}\n"
-            f"DimSize = {' '.join(map(str, self.shape[::-1]))}\nElementType = MET_FLOAT\nElementDataFile = "
-            "LOCAL\n"
-        ).encode()
+        self._header = metaimage_header(self.shape[::-1], *_placement(scanner.detector), np.eye(3, dtype=int))
         self._missing = np.ones(self.shape[0], bool)
         self._file: Any = None
 

@@ -1,47 +1,35 @@
 """Fitted kernels on disk, named by all that they depend on."""
 
-import hashlib
-import json
 import logging
 import math
-import os
-from contextlib import suppress
-from dataclasses import asdict, astuple
-from pathlib import Path
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
+from wambte.cache import cached
 from wambte.errors import InputError
 from wambte.methods.pencil_beams import Group, Kernels, SetUp, fit_kernels
 from wambte.scanner import Orbit, Scanner
 from wambte.source import Spectrum
 from wambte.volume import Phantom
 
-FORMAT = 1
-"""Goes up when the file or the fit changes. It is part of the name, so versions can share a folder."""
+_FIT = 1
+"""Goes up when the fit, or what it gives, changes."""
 
 _log = logging.getLogger("wambte")
 
 
-def cache_folder() -> Path:
-    import platformdirs
-
-    return Path(os.environ.get("WAMBTE_CACHE_DIR") or platformdirs.user_cache_dir("wambte")) / "kernels"
-
-
 def kernels_for(scanner: Scanner, phantom: Phantom, threads: int | None = None) -> Kernels:
-    """Reads the scanner's kernels, or fits and stores them. A file that cannot be used is replaced."""
+    """Reads the scanner's kernels, or fits and stores them."""
     set_up = _set_up(scanner, phantom)
-    path = cache_folder() / f"{FORMAT}-{_digest(set_up)}.json"
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return _read(path)
-    _log.info("fitting scatter kernels for this spectrum and geometry")
-    kernels = fit_kernels(set_up, threads)
-    try:
-        _write(path, kernels)
-    except OSError as error:
-        _log.warning("the kernels cannot be cached (%s); set WAMBTE_CACHE_DIR to a writable folder", error)
-    return kernels
+
+    def fit() -> dict[str, Any]:
+        _log.info("fitting scatter kernels for this spectrum and geometry")
+        return asdict(fit_kernels(set_up, threads))
+
+    stored = cached("kernels", _key(set_up), fit)
+    return Kernels(tuple(Group(**group) for group in stored["groups"]), stored["asymmetry"])
 
 
 def _set_up(scanner: Scanner, phantom: Phantom) -> SetUp:
@@ -69,7 +57,7 @@ def _set_up(scanner: Scanner, phantom: Phantom) -> SetUp:
     return SetUp(spectrum, panel.response, panel.grid, to_object, to_panel, reach_mm)
 
 
-def _digest(set_up: SetUp) -> str:
+def _key(set_up: SetUp) -> bytes:
     spectrum, response = set_up.spectrum, set_up.response
     numbers = np.concatenate(
         [
@@ -85,25 +73,4 @@ def _digest(set_up: SetUp) -> str:
             response.signal,
         ]
     )
-    return hashlib.sha256(numbers.astype("<f4").tobytes() + repr(set_up.grid).encode()).hexdigest()[:32]
-
-
-def _read(path: Path) -> Kernels:
-    stored = json.loads(path.read_bytes())
-    kernels = Kernels(tuple(Group(**group) for group in stored["groups"]), stored["asymmetry"])
-    if stored["format"] != FORMAT or stored["checksum"] != _checksum(kernels):
-        raise ValueError(f"{path} is damaged")
-    return kernels
-
-
-def _write(path: Path, kernels: Kernels) -> None:
-    from wambte.io.files import staged
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with staged(path) as scratch:
-        content = {"format": FORMAT, "checksum": _checksum(kernels), **asdict(kernels)}
-        scratch.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
-
-
-def _checksum(kernels: Kernels) -> str:
-    return hashlib.sha256(repr(astuple(kernels)).encode()).hexdigest()[:16]
+    return bytes(numbers.astype("<f4").tobytes()) + repr((_FIT, set_up.grid)).encode()
