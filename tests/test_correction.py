@@ -62,6 +62,24 @@ def test_a_truncated_body_behind_a_bowtie_that_only_the_flat_shows():
     assert result.report["converged"]
 
 
+def test_a_part_far_wider_than_the_field_warns_only_of_a_wrong_geometry():
+    """FDK alone gives an outline whose signal is 10 % from the measured one."""
+    block = np.full((12, 14, 19), 2.699, np.float32)
+    block[2:9, 3:6, 3:16] = block[:, 8:11, 5:8] = 0
+    phantom = wambte.Phantom({make_scatter.ALUMINIUM: block}, 5.4)
+    orbit, source = wambte.Orbit(150, 600, np.arange(0, 360, 6)), wambte.Source(wambte.Spectrum.line(100))
+    scanner = wambte.Scanner(orbit, wambte.Detector(48, 16, 5.6), source)
+    made = wambte.simulate(scanner, phantom, solved_views=12, **QUICK)
+    grid = made.reconstruction(size=(8, 8, 4), solved_views=12)
+    result = wambte.correct(made.scan(), grid, **QUICK)
+    assert result.report["warnings"] == []
+    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.08)
+
+    shifted = replace(scanner, detector=replace(scanner.detector, offset_mm=(25, 0)))
+    scan, grid = replace(made.scan(), scanner=shifted), replace(grid, solved_views=4, max_iterations=3)
+    assert any("modelled signal" in text for text in wambte.correct(scan, grid, **QUICK).report["warnings"])
+
+
 def test_steel_and_aluminium_inside_plastic():
     scanner, _, primary, scatter = case("steel_in_plastic")
     materials = (make_scatter.PLASTIC, make_scatter.STEEL, make_scatter.ALUMINIUM)

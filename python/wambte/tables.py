@@ -9,6 +9,7 @@ from wambte._values import Doubles
 from wambte.detector import EDGE_GAP, AntiScatterGrid
 from wambte.materials import LOWEST_KEV, Material, edges_kev, scattering_per_g
 from wambte.scanner import Scanner
+from wambte.source import Bowtie
 
 _SAMPLES_AN_OCTAVE = 64  # Linear interpolation of E^-3 is then right to 2e-4.
 _Q_PER_ANGSTROM = np.concatenate([[0], np.geomspace(2e-3, 65, 500)])  # 800 keV backwards gives 64.5.
@@ -70,11 +71,8 @@ def build_tables(scanner: Scanner, materials: Sequence[Material]) -> Tables:
         line_kev=lines,
         line_photons=photons / photons.sum(),
         response=np.interp(energy, response.energy_kev, response.signal),
-        bowtie=bowtie
-        and BowtieTable(
-            bowtie.fan_angle_deg, bowtie.thickness_mm, bowtie.material.attenuation_per_mm(energy)
-        ),
-        grid=grid and _grid_table(grid, energy),
+        bowtie=None if bowtie is None else _bowtie_table(bowtie, energy),
+        grid=None if grid is None else _grid_table(grid, energy),
     )
 
 
@@ -84,6 +82,10 @@ def _energies(lines: Doubles, edges: Sequence[float], response_kev: Doubles) -> 
     steps = np.outer(edges, [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
     energy = np.unique(np.concatenate([smooth, steps, lines, response_kev]))
     return energy[(energy >= low) & (energy <= high)]
+
+
+def _bowtie_table(bowtie: Bowtie, energy: Doubles) -> BowtieTable:
+    return BowtieTable(bowtie.fan_angle_deg, bowtie.thickness_mm, bowtie.material.attenuation_per_mm(energy))
 
 
 def _grid_table(grid: AntiScatterGrid, energy: Doubles) -> GridTable:

@@ -1,6 +1,7 @@
 """The small copy of a scan that the loop works on: 80 pixels across the field, and a view every 5 degrees."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _PIXELS_ACROSS_FIELD = 80
 _LEAST_LIT_PIXELS = 12
 _VIEW_STEP_DEG = 5.0
 _LEAST_VIEWS = 56
+DETAIL_WIDTH = 0.02
+"""Of the field. In finer detail a model with voxels like the pixels differs from the data by its own blur."""
 
 
 def scattered_once(primary: Floats) -> Floats:
@@ -67,11 +70,14 @@ class BinnedScan:
     def blur(self, frames: Floats, share_of_field: float) -> Floats:
         """With a Gaussian whose sigma is this share of the field's width."""
         sigma_mm = share_of_field * 2 * self.field.radius_mm * self.field.zoom
-        across, down = (
-            _gaussian_matrix(count, sigma_mm / pitch)
-            for count, pitch in zip(frames.shape[:0:-1], self.scanner.detector.pixel_mm, strict=True)
-        )
-        return np.asarray(down @ frames @ across.T)
+        return blurred(frames, [sigma_mm / pitch for pitch in self.scanner.detector.pixel_mm[::-1]])
+
+
+def blurred(values: Floats, sigmas: Sequence[float]) -> Floats:
+    """With Gaussians along the last two or three axes, their widths in samples."""
+    *deep, down, across = map(_gaussian_matrix, values.shape[-len(sigmas) :], sigmas)
+    values = down @ values @ across.T
+    return np.asarray((deep[0] @ values.swapaxes(0, 1)).swapaxes(0, 1) if deep else values)
 
 
 def _gaussian_matrix(count: int, sigma: float) -> Floats:

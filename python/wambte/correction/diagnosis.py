@@ -8,7 +8,7 @@ from wambte._values import Floats
 from wambte.correction.binned import BinnedScan
 from wambte.correction.frames import FAULTS, FrameReader
 from wambte.correction.loop import Solution, primary_of, shadow_of
-from wambte.correction.model import DETAIL_WIDTH, ObjectModel
+from wambte.correction.model import ObjectModel
 from wambte.reconstruction import Reconstruction
 
 _MISMATCH_LIMIT = 0.05
@@ -81,7 +81,7 @@ def of_solution(scan: BinnedScan, solution: Solution, tolerance: float, from_pri
 def _mismatch(scan: BinnedScan, solution: Solution) -> float:
     """The relative RMS difference, past the few pixels over which the model's coarse grid blurs an edge."""
     modelled = solution.modelled_primary + solution.modelled_scatter
-    difference: Floats = scan.blur(np.log(modelled / scan.measured), DETAIL_WIDTH)
+    difference: Floats = scan.blur(np.log(modelled / scan.measured), solution.detail_width)
     return float(np.sqrt(np.mean(difference**2)))
 
 

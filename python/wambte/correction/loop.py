@@ -7,8 +7,8 @@ import numpy as np
 
 from wambte._values import Floats, Progress
 from wambte.correction.anderson import Anderson
-from wambte.correction.binned import BinnedScan, scattered_once
-from wambte.correction.model import DETAIL_WIDTH, ObjectModel
+from wambte.correction.binned import DETAIL_WIDTH, BinnedScan, scattered_once
+from wambte.correction.model import ObjectModel
 from wambte.correction.views import Indices, Solved, blend, logarithm, solve_adaptively
 from wambte.plan import Plan, open_beam
 from wambte.reconstruction import Reconstruction
@@ -32,6 +32,8 @@ class Solution:
     modelled_scatter: Floats
     modelled_primary: Floats
     """Both of the last object."""
+    detail_width: float = DETAIL_WIDTH
+    """The finest detail that this object can show, as a share of the field."""
     converged: bool = True
     iterations: list[dict[str, Any]] = field(default_factory=list)
 
@@ -76,7 +78,7 @@ class ScatterSolver:
 
 
 def primary_of(measured: Floats, scatter: Floats) -> Floats:
-    return np.maximum(measured - scatter, LEAST_PRIMARY_SHARE * measured)
+    return np.asarray(np.maximum(measured - scatter, LEAST_PRIMARY_SHARE * measured))
 
 
 def shadow_of(primary: Floats) -> Any:
@@ -127,7 +129,7 @@ def iterate(
             anderson.skip_secant()
         elif change > _LINEAR_BELOW:
             anderson.skip_secant()
-    return Solution(state[0], modelled, np.exp(-as_read), change <= tolerance, history)
+    return Solution(state[0], modelled, np.exp(-as_read), model.detail_width, change <= tolerance, history)
 
 
 def _data_over_model(scan: BinnedScan, beam: Floats, primary: Floats, model_lines: Floats) -> Floats:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from wambte._values import Floats
+from wambte.correction.art import Art
 from wambte.correction.beam import Beam, Linearisation
-from wambte.correction.binned import BinnedScan
-from wambte.correction.fdk import Reconstructor, UserReconstruction, start_fdk
+from wambte.correction.binned import BinnedScan, blurred
+from wambte.correction.fdk import Reconstructor, UserReconstruction
 from wambte.correction.model_grid import ModelGrid
 from wambte.correction.output import base_material
 from wambte.correction.placing import DENSEST_G_CM3, added, resampled, trimmed
@@ -21,8 +22,8 @@ _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and s
 _CLEAR_VOXELS = 0.25  # A ray through less matter than this counts as clear.
 _CLEAR_VIEWS = 0.03  # A voxel on the skin is grazed by clear rays in about this share of the views.
 _DENSER = 1.1  # Soft tissue is water of up to this density, not water with a little bone in it.
-DETAIL_WIDTH = 0.02
-"""Of the field. In finer detail the model differs from the data by its own blur, which nothing can mend."""
+_DENSEST_OUTSIDE = 1.2  # Past the field nothing tells materials apart: it is the base, or a little more.
+_OUTLINE_VOXELS = 2.0  # The blur that takes the streaks out of what lies past the field.
 
 
 def decompose(
@@ -58,7 +59,7 @@ class ObjectModel:
         settings: Settings,
         reconstructor: Reconstructor | None,
     ) -> None:
-        self._scan, self._settings, self._reconstructor = scan, settings, reconstructor
+        self._scan, self._settings = scan, settings
         self._materials, self._extend = reconstruction.materials or (), reconstruction.extend
         self._beam = Beam(scan.scanner)
         base = base_material(reconstruction, self._beam.mean_kev())
@@ -69,9 +70,9 @@ class ObjectModel:
         self._grid = grid = ModelGrid.of(scan, reconstruction, self._base_per_mm, reconstructor is None)
         self._extra = resampled(reconstruction.extra, grid.whole) if reconstruction.extra else {}
         self._extra_lines = self.project(Phantom(self._extra, grid=grid.whole))[0] if self._extra else 0
-        self._log_gain = np.zeros(grid.inner.shape, np.float32)
-        if reconstructor is None:
-            self._coverage = np.maximum(self._fdk(np.ones_like(scan.measured), "none"), 1e-3)
+        self.detail_width = grid.detail_width
+        self._outside = grid.radii_mm() > scan.field.radius_mm
+        self._method = reconstructor or Art(scan, grid, settings)
         self.attenuation = np.zeros(grid.inner.shape, np.float32)
         """Of the last object, per mm at `energy_kev`, without the extra one."""
 
@@ -81,40 +82,53 @@ class ObjectModel:
 
     def fit(self, line_integrals: Floats) -> tuple[Phantom, Floats, Floats]:
         """From line integrals at `energy_kev`, the extra object's included: the object, and its `project`."""
-        values = self._reconstruct(line_integrals)
-        # FDK is far off only where rows are cut, so only then is it worth several updates for one solve.
-        cut_off = self._grid.radius_mm > 1.1 * self._scan.field.radius_mm
-        for _ in range(3 if cut_off else 1):
-            phantom = self._to_phantom(values * np.exp(self._log_gain))
-            one_energy, as_read = self.project(phantom)
-            self._learn(line_integrals, one_energy)
+        own, method = line_integrals - self._extra_lines, self._method
+        if isinstance(method, Art):
+            values = self._by_fdk(own, method)
+            typical = self._typical_per_mm(values)
+            method.sweep(own, lambda: self._cleaned(values * method.gain(), typical))
+            values = values * method.gain()
+        else:
+            theirs = UserReconstruction(method, self._scan.scanner, self._grid.inner)
+            theirs.add(self._scan.uncrop(own), None)
+            values = theirs.finish() * (self._grid.radii_mm() <= self._grid.radius_mm)
+            typical = self._typical_per_mm(values)
+        self.attenuation = self._cleaned(values, typical)
+        phantom = self._to_phantom(self.attenuation)
+        one_energy, as_read = self.project(phantom)
+        if isinstance(method, Art):
+            method.learn(line_integrals, one_energy)
         return phantom, one_energy, as_read
 
-    def _reconstruct(self, line_integrals: Floats) -> Floats:
-        own, grid = line_integrals - self._extra_lines, self._grid
-        if self._reconstructor:
-            theirs = UserReconstruction(self._reconstructor, self._scan.scanner, grid.inner)
-            theirs.add(self._scan.uncrop(own), None)
-            values = theirs.finish()
-        else:
-            values = self._fdk(own, "ramp", self._base_per_mm * self._extend)
+    def _by_fdk(self, line_integrals: Floats, art: Art) -> Floats:
+        grid, values = self._grid, art.fdk(line_integrals, "ramp", self._base_per_mm * self._extend)
         typical = self._typical_per_mm(values)
-        values *= grid.radii_mm() <= grid.radius_mm
-        # Outside the field little but the outline is right, and around it is a haze.
-        outside = grid.radii_mm() > self._scan.field.radius_mm
-        values[:, outside] = np.minimum(values[:, outside], typical) * np.clip(
-            4 * values[:, outside] / typical - 1, 0, 1
+        if grid.truncated:
+            smooth = blurred(np.minimum(values, typical), [_OUTLINE_VOXELS] * 3)
+            values[:, self._outside] = smooth[:, self._outside]
+        # Some views see the skin and all beyond it against the open beam. FDK leaves streaks and cone-beam
+        # haze there. They are faint, but in the full beam they scatter much.
+        least = min(_CLEAR_VOXELS * typical * grid.inner.voxel_mm[0], 0.05)
+        clear = art.mean_over_views(np.clip(1 - line_integrals / least, 0, 1, dtype=np.float32))
+        return np.asarray(
+            values * np.clip(2 - clear / _CLEAR_VIEWS, 0, 1) * (grid.radii_mm() <= grid.radius_mm)
         )
-        return values if self._reconstructor else values * self._hull(own, typical)
+
+    def _cleaned(self, values: Floats, typical_per_mm: float) -> Floats:
+        """Without what is too faint to be matter. It overwrites `values`."""
+        # Outside the field little but the outline is right, and around it is a haze.
+        outer = values[:, self._outside] / typical_per_mm
+        values[:, self._outside] = (
+            typical_per_mm * np.minimum(outer, _DENSEST_OUTSIDE) * np.clip(4 * outer - 1, 0, 1)
+        )
+        return np.asarray(values * np.clip(values / (_AIR_BELOW * typical_per_mm) - 1, 0, 1))
 
     def _typical_per_mm(self, values: Floats) -> float:
         """The base material's attenuation, unless the whole object is lighter."""
         return float(np.clip(values.max(), 1e-3 * self._base_per_mm, self._base_per_mm))
 
-    def _to_phantom(self, values: Floats) -> Phantom:
-        grid = self._grid
-        self.attenuation = values * np.clip(values / (_AIR_BELOW * self._typical_per_mm(values)) - 1, 0, 1)
-        densities = decompose(self.attenuation, self._materials, self.energy_kev)
+    def _to_phantom(self, attenuation: Floats) -> Phantom:
+        grid, densities = self._grid, decompose(attenuation, self._materials, self.energy_kev)
         body = {material: grid.padded(density, self._extend) for material, density in densities.items()}
         return trimmed(added([body, self._extra], grid.whole))
 
@@ -126,35 +140,3 @@ class ObjectModel:
         )
         read = self._beam.line_integrals(phantom.materials, mass)
         return self._scan.crop(np.tensordot(attenuation, mass, 1)), self._scan.crop(read)
-
-    def _learn(self, wanted: Floats, found: Floats) -> None:
-        """Scales each voxel of later objects by how much the rays through it fell short in the last one.
-
-        This is a step of multiplicative ART. It mends what FDK gets wrong in truncated rows and wide cones.
-        """
-        if self._reconstructor is None:
-            wanted, found = (self._scan.blur(np.maximum(lines, 0), DETAIL_WIDTH) for lines in (wanted, found))
-            shortfall = (wanted - found) / (
-                np.maximum(wanted, found) + np.float32(0.02 * wanted.max() + 1e-6)
-            )
-            self._log_gain += self._mean_over_views(shortfall)
-            np.clip(self._log_gain, -3, 0.7, out=self._log_gain)
-
-    def _hull(self, line_integrals: Floats, typical_per_mm: float) -> Floats:
-        """0 at voxels that some views see against the open beam, and 1 at the others.
-
-        FDK leaves streaks and cone-beam haze there. They are faint, but in the full beam they scatter much.
-        """
-        least = min(_CLEAR_VOXELS * typical_per_mm * self._grid.inner.voxel_mm[0], 0.05)
-        clear = np.clip(1 - line_integrals / least, 0, 1, dtype=np.float32)
-        return np.asarray(np.clip(2 - self._mean_over_views(clear) / _CLEAR_VIEWS, 0, 1))
-
-    def _mean_over_views(self, frames: Floats) -> Floats:
-        return self._fdk(frames, "none") / self._coverage
-
-    def _fdk(self, frames: Floats, window: str, edge_per_mm: float = 0.0) -> Floats:
-        scan, grid = self._scan, self._grid
-        margins = (max(grid.radius_mm - scan.field.radius_mm, 0), grid.inner.size[2] * grid.inner.voxel_mm[2])
-        fdk = start_fdk(scan.scanner, grid.inner, self._settings, window, edge_per_mm, margins)
-        fdk.add(scan.uncrop(frames), None)
-        return fdk.finish()

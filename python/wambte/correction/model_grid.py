@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte._values import Floats
-from wambte.correction.binned import BinnedScan
+from wambte.correction.binned import DETAIL_WIDTH, BinnedScan
 from wambte.correction.field import rays
 from wambte.correction.placing import bounds_mm
 from wambte.reconstruction import Reconstruction
@@ -27,6 +27,10 @@ class ModelGrid:
     """The voxels that `whole` has before and after `inner`, along z, y and x."""
     whole: VoxelGrid
     """With room for the object's ends and for the extra object."""
+    truncated: bool
+    """Whether the object goes on well past the field, sideways."""
+    detail_width: float
+    """`DETAIL_WIDTH`, and more as the voxels are larger than the pixels."""
 
     @classmethod
     def of(cls, scan: BinnedScan, reconstruction: Reconstruction, per_mm: float, by_fdk: bool) -> "ModelGrid":
@@ -55,7 +59,8 @@ class ModelGrid:
             outside = (bounds_mm(reconstruction.extra.grid) - bounds_mm(inner)) * [[-1], [1]]
             pads[:, :2] = np.clip(np.ceil(outside[:, :2] / voxel), 0, across)
         whole = VoxelGrid(inner.size + pads.sum(axis=0), inner.voxel_mm, origin - pads[0] * inner.voxel_mm)
-        return cls(inner, radius, pads.T[::-1], whole)
+        detail = DETAIL_WIDTH * voxel * field.zoom / detector.pixel_mm[0]
+        return cls(inner, radius, pads.T[::-1], whole, radius > 1.1 * field.radius_mm, detail)
 
     def radii_mm(self) -> Floats:
         """Of the voxels of an inner slice, from the axis."""

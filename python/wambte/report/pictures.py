@@ -53,7 +53,7 @@ def middle_slices(volume: Volume) -> list[Slice]:
     axes = np.array(volume.grid.axes)
     order = list(max(permutations(range(3)), key=lambda p: np.abs(axes[p, range(3)]).sum()))
     values = volume.values.T.transpose(order)
-    values = np.flip(values, np.flatnonzero(axes[order, range(3)] < 0).tolist()).T
+    values = np.flip(values, tuple(np.flatnonzero(axes[order, range(3)] < 0).tolist())).T
     z, y, x = (n // 2 for n in values.shape)
     width, depth, height = np.multiply(volume.grid.size, volume.grid.voxel_mm)[order].tolist()
     return [
