@@ -17,6 +17,7 @@ set(CMAKE_CUDA_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 
 include(cmake/core.cmake)
+include(cmake/cuda.cmake)
 include(cmake/sdk.cmake)
 if(WAMBTE_PYTHON)
   include(cmake/python.cmake)

@@ -101,7 +101,7 @@ def test_threads_and_chunks_do_not_change_a_bit():
     scanner, grid = SCANNERS["half-fan"], wambte.VoxelGrid((40, 37, 9), 4)
     frames, results = shadows.line_integrals(scanner), []
     for threads, chunk in ((1, 120), (3, 7)):
-        core = _core.Fdk(scanner, grid, "ramp", 0.02, 0, 0, threads, "auto")
+        core = _core.Fdk(scanner, grid, "ramp", 0.02, 0, 0, threads, "auto", "cpu")
         for first in range(0, 120, chunk):
             core.add(frames[first : first + chunk], None)
         results.append(core.finish())
@@ -110,7 +110,7 @@ def test_threads_and_chunks_do_not_change_a_bit():
 
 def test_the_core_refuses_too_few_too_many_and_non_finite_frames():
     scanner = shadows.scanner(np.arange(0, 360, 30.0))
-    core = _core.Fdk(scanner, wambte.VoxelGrid((8, 8, 2), 4), "ramp", 0, 0, 0, 1, "auto")
+    core = _core.Fdk(scanner, wambte.VoxelGrid((8, 8, 2), 4), "ramp", 0, 0, 0, 1, "auto", "cpu")
     frames = np.full(scanner.shape, np.nan, np.float32)
     core.add(frames[:5], None)
     with pytest.raises(InputError, match="only 5 frames"):

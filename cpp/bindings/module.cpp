@@ -6,6 +6,7 @@
 namespace py = pybind11;
 
 namespace wambte::bindings {
+void bind_device(py::module_& module);
 void bind_tables(py::module_& module);
 void bind_montecarlo(py::module_& module);
 }  // namespace wambte::bindings
@@ -35,6 +36,7 @@ void bind_recon(py::module_& module);
 
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
+  wambte::bindings::bind_device(module);
   wambte::bindings::bind_tables(module);
   wambte::bindings::bind_transport(module);
   wambte::bindings::bind_montecarlo(module);

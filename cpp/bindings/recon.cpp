@@ -2,6 +2,7 @@
 #include <optional>
 
 #include "convert.hpp"
+#include "device.hpp"
 #include "recon/fdk.hpp"
 #include "recon/mending.hpp"
 
@@ -40,13 +41,17 @@ auto on_threads(int threads, Work work) {
 
 std::unique_ptr<Fdk> make_fdk(const py::object& scanner, const py::object& grid, const std::string& filter,
                               double edge_per_mm, double side_margin_mm, double end_margin_mm, int threads,
-                              const std::string& isa) {
+                              const std::string& isa, const std::string& device) {
   const Detector detector = to_detector(scanner);
   const std::vector<View> views = to_views(scanner.attr("vectors")());
   const VoxelGrid voxels = to_grid(grid);
   const FdkOptions options{filter_window(filter), edge_per_mm, side_margin_mm, end_margin_mm};
   const py::gil_scoped_release released;
-  return std::make_unique<Fdk>(detector, views, voxels, options, cpu_fdk_backend(threads, choose_isa(isa)));
+  Device used;
+  auto fdk = std::make_unique<Fdk>(detector, views, voxels, options,
+                                   fdk_backend(choose_device(device), threads, choose_isa(isa), &used));
+  tell(used);
+  return fdk;
 }
 
 void add_frames(Fdk& fdk, const Floats& frames, const py::object& progress) {

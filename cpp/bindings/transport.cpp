@@ -1,6 +1,7 @@
 #include <atomic>
 
 #include "convert.hpp"
+#include "device.hpp"
 #include "transport/cpu_images.hpp"
 #include "transport/solver.hpp"
 
@@ -76,7 +77,8 @@ py::tuple solve(Solver& solver, const Doubles& vectors, bool components, const p
 py::dict describe(const Solver& solver) {
   const Model& model = solver.model();
   const Physics physics = model.physics.view();
-  py::dict facts("device"_a = solver.device(), "instruction_set"_a = isa_name(solver.isa()),
+  tell(solver.choice());
+  py::dict facts(**report_of(solver.choice()), "instruction_set"_a = isa_name(solver.isa()),
                  "threads"_a = solver.threads(), "level"_a = std::max(model.top - model.splits, 0),
                  "block_mm"_a = model.levels[model.top].side_mm(), "energy_groups"_a = physics.groups,
                  "channels"_a = physics.channels, "field_cells"_a = model.cells.size());
@@ -113,7 +115,7 @@ py::tuple top_level(const Solver& solver) {
 
 Floats direct(const std::string& what, const py::object& tables, const py::object& scanner,
               const Doubles& vectors, const py::object& grid, const std::vector<Floats>& densities,
-              int threads, const std::string& isa, const py::object& progress) {
+              int threads, const std::string& isa, const py::object& progress, const std::string& device) {
   const DirectImage kind = what == "primary"     ? DirectImage::kPrimary
                            : what == "thickness" ? DirectImage::kThickness
                                                  : DirectImage::kOpenBeam;
@@ -133,7 +135,10 @@ Floats direct(const std::string& what, const py::object& tables, const py::objec
     const Progress tell = to_progress(progress);
     const Executor executor = pool.executor(
         [&] { tell(static_cast<double>(rows) / static_cast<double>(views.size() * detector.rows)); });
-    direct_images(physics, detector, object, views, kind, out, choose_isa(isa), executor, [&] { ++rows; });
+    Device chosen = choose_device(device);
+    direct_images(chosen, physics, detector, object, views, kind, out, choose_isa(isa), executor,
+                  [&] { ++rows; });
+    bindings::tell(chosen);
     tell(1);
   }
   return image;

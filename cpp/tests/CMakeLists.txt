@@ -14,6 +14,7 @@ if(WAMBTE_TESTS)
   target_compile_definitions(wambte_tests PRIVATE WAMBTE_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
   # The time goes into the library, so optimising the tests would buy nothing but build time.
   target_compile_options(wambte_tests PRIVATE -O0)
+  set_target_properties(wambte_tests PROPERTIES UNITY_BUILD ON)
   add_test(NAME wambte_tests COMMAND wambte_tests)
 endif()
 

@@ -16,6 +16,8 @@ Doubles = NDArray[np.float64]
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done. An exception from it stops the work."""
 
+_DLPACK_CPU = 1
+
 
 def number(value: Any, name: str, *, above: float | None = None, at_least: float | None = None) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
@@ -55,9 +57,11 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
     """A NumPy array of real numbers, from an array, a sequence, or anything with DLPack on any device."""
     if hasattr(value, "__dlpack__") and not isinstance(value, np.ndarray):
         try:
-            value = np.from_dlpack(value, device="cpu")
-        except TypeError:  # A producer from before DLPack 1.0 cannot be asked for a device.
-            value = np.from_dlpack(value)
+            value = _from_dlpack(value)
+        except (BufferError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} cannot be read through DLPack ({error}); give it as a float32 array on the CPU"
+            ) from error
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
@@ -65,6 +69,17 @@ def as_array(value: Any, name: str) -> NDArray[Any]:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} holds {array.dtype} values; give real numbers")
     return array
+
+
+def _from_dlpack(value: Any) -> NDArray[Any]:
+    try:
+        return np.from_dlpack(value, device="cpu")
+    except (BufferError, TypeError):  # Before DLPack 1.0, neither side can ask for a copy to the host.
+        on_host = value.__dlpack_device__()[0] == _DLPACK_CPU
+        to_host = (
+            None if on_host else getattr(value, "cpu", None) or getattr(value, "get", None)
+        )  # torch, CuPy
+        return np.from_dlpack(to_host() if to_host else value)
 
 
 def series(value: Any, name: str) -> Doubles:

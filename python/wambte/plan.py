@@ -61,9 +61,11 @@ class Plan:
                 f"{settings.target_error:.1%}; ask for a smaller tolerance, or use the method monte-carlo"
             )
             _log.warning(warning)
-            report["warnings"] = [warning]
+            report["warnings"] = [*report["warnings"], warning]
         if components and result.primary is None:
-            image = _direct("primary", self._scanner, vectors, self._phantom, settings.threads, None)
+            image = _direct(
+                "primary", self._scanner, vectors, self._phantom, settings.threads, None, settings.device
+            )
             result = replace(result, primary=image)
         return replace(result, report=report)
 
@@ -101,20 +103,27 @@ def estimate(
 
 
 def primary(
-    scanner: Scanner, phantom: Phantom, *, threads: int | None = None, progress: Progress | None = None
+    scanner: Scanner,
+    phantom: Phantom,
+    *,
+    threads: int | None = None,
+    device: str = "auto",
+    progress: Progress | None = None,
 ) -> Floats:
     """The unscattered signal as a fraction of the open beam, along an exact ray to each pixel's centre."""
-    return _direct("primary", scanner, scanner.vectors(), phantom, threads, progress)
+    return _direct("primary", scanner, scanner.vectors(), phantom, threads, progress, device)
 
 
-def mass_thickness(scanner: Scanner, phantom: Phantom, *, threads: int | None = None) -> Floats:
+def mass_thickness(
+    scanner: Scanner, phantom: Phantom, *, threads: int | None = None, device: str = "auto"
+) -> Floats:
     """Materials x views x rows x columns, in g/cm2."""
-    return _direct("thickness", scanner, scanner.vectors(), phantom, threads, None)
+    return _direct("thickness", scanner, scanner.vectors(), phantom, threads, None, device)
 
 
 def open_beam(scanner: Scanner, view: int = 0) -> Floats:
     """What each pixel reads with no object and the collimator open, relative to the brightest."""
-    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, 1, None)[0]
+    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, 1, None, "cpu")[0]
     return np.asarray(image / image.max())
 
 
@@ -130,6 +139,9 @@ def solve_blocks(scanner: Scanner, phantom: Phantom, level: int, mask: Any, **se
 
 
 def _method(scanner: Scanner, phantom: Phantom, settings: Settings) -> Method:
+    if settings.method in ("monte-carlo", "kernel") and settings.device.startswith("cuda"):
+        _core.choose_device(settings.device)  # A GPU that is named must be there, whatever the method.
+        _log.warning("the method %s runs on the CPU", settings.method)
     if settings.method == "monte-carlo":
         from wambte.methods.monte_carlo import MonteCarlo
 
@@ -152,10 +164,20 @@ def _direct(
     phantom: Phantom | None,
     threads: int | None,
     progress: Progress | None,
+    device: str,
 ) -> Floats:
     tables = build_tables(scanner, phantom.materials if phantom else [water()])
     grid, densities = (phantom.grid, phantom.densities) if phantom else (None, ())
     count = 0 if threads is None else whole(threads, "threads", most=1024)
     return _core.direct_images(
-        what, tables, scanner, vectors, grid, densities, count, instruction_set(), progress
+        what,
+        tables,
+        scanner,
+        vectors,
+        grid,
+        densities,
+        count,
+        instruction_set(),
+        progress,
+        Settings(device=device).device,
     )

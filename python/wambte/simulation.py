@@ -121,7 +121,11 @@ def simulate(
             scanner, phantom, solved_views, progress=stage(0, _SCATTER_SHARE), **settings
         )
     direct = primary(
-        scanner, phantom, threads=chosen.threads, progress=stage(_SCATTER_SHARE, 1 - _SCATTER_SHARE)
+        scanner,
+        phantom,
+        threads=chosen.threads,
+        device=chosen.device,
+        progress=stage(_SCATTER_SHARE, 1 - _SCATTER_SHARE),
     )
     flat, scatter = _flat(scanner) * np.float32(level), solved.scatter
     counts, random = np.empty_like(direct), np.random.default_rng(chosen.seed)

@@ -92,7 +92,7 @@ typedef struct wambte_object {
 /* Each call reads the fields that concern it. NULL in its place gives every default. */
 typedef struct wambte_options {
   size_t struct_size;
-  const char* device; /* "auto" (default), "cpu", "cuda" or "cuda:N"; for plans and reconstructors. */
+  const char* device;          /* "auto" (default), "cpu", "cuda" or "cuda:N"; not for the correction. */
   const char* instruction_set; /* "auto" (default), "baseline", "avx2" or "avx512". */
   int32_t threads;             /* Default: one for each processor. The result does not depend on it. */
   int32_t method;              /* A WAMBTE_METHOD_ value. */

@@ -47,7 +47,7 @@ enum class Filter { kRamp, kSheppLogan, kCosine, kHann };
 /// Each call reads the fields that concern it.
 struct Options {
   int threads = 0;                       ///< 0: one for each processor. The result does not depend on it.
-  std::string device = "auto";           ///< "auto", "cpu", "cuda" or "cuda:N"; for Plan and Reconstructor.
+  std::string device = "auto";           ///< "auto", "cpu", "cuda" or "cuda:N"; not for apply_correction.
   std::string instruction_set = "auto";  ///< "auto", "baseline", "avx2" or "avx512".
 
   Method method = Method::kWam;

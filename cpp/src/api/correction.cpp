@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "api/arguments.hpp"
+#include "device/choice.hpp"
 #include "recon/fdk.hpp"
 #include "recon/frames.hpp"
 
@@ -19,9 +20,7 @@ FdkOptions fdk_options(const Options& given) {
 }
 
 FdkBackendFactory backend_for(const Options& options) {
-  if (options.device != "auto" && options.device != "cpu")
-    throw DeviceError("this build of wambte has no CUDA; use the device cpu");
-  return cpu_fdk_backend(options.threads, choose_isa(options.instruction_set));
+  return fdk_backend(choose_device(options.device), options.threads, choose_isa(options.instruction_set));
 }
 
 }  // namespace

@@ -86,7 +86,8 @@ void primary(const Tables& tables, const Detector& detector, const Object& objec
   const double all_rows = static_cast<double>(checked.size()) * detector.rows;
   std::atomic<std::size_t> rows{0};
   ThreadPool pool(options.threads);
-  direct_images(tables, detector, object, checked, DirectImage::kPrimary, image.data,
+  Device device = choose_device(options.device);
+  direct_images(device, tables, detector, object, checked, DirectImage::kPrimary, image.data,
                 choose_isa(options.instruction_set),
                 pool.executor([&] { tell(static_cast<double>(rows) / all_rows); }), [&] { ++rows; });
   tell(1);

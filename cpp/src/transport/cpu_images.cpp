@@ -13,11 +13,7 @@ namespace {
 
 std::size_t whole_batches(std::size_t count) { return (count + kBatch - 1) / kBatch * kBatch; }
 
-// Where each ray along one side falls in the map with its margin, and its share for the next pixel.
-struct Deposit {
-  int index;
-  float next;
-};
+}  // namespace
 
 std::vector<Deposit> deposits(const NarrowSetup& n, std::size_t side) {
   const double pitch = static_cast<double>(n.span[2 * side + 1] - n.span[2 * side]) / n.rays[side];
@@ -30,8 +26,6 @@ std::vector<Deposit> deposits(const NarrowSetup& n, std::size_t side) {
   }
   return all;
 }
-
-}  // namespace
 
 std::size_t narrow_stride(const NarrowSetup& narrow) { return whole_batches(narrow.size[0]); }
 

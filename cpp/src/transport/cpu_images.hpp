@@ -6,6 +6,8 @@
 
 namespace wambte {
 
+/// For each ray along side 0 (a) or 1 (b).
+std::vector<Deposit> deposits(const NarrowSetup& narrow, std::size_t side);
 /// The rows of the narrow part's map are this far apart.
 std::size_t narrow_stride(const NarrowSetup& narrow);
 /// The blurred map of the narrow part, or nothing if no ray of the beam comes near the detector.

@@ -18,6 +18,12 @@ struct Layers {
   float bound[kMostLayers + 1];  ///< The share of the way from the source to the beam plane.
 };
 
+/// Where a ray falls along one side of the map with its margin, and its share for the next pixel.
+struct Deposit {
+  int index;
+  float next;
+};
+
 namespace WAMBTE_ISA {
 
 /// Writes each layer's signal for each mm2 of the beam plane to out[layer * out_stride].

@@ -10,12 +10,42 @@ Solver::Solver(const Tables& tables, const Detector& detector, const Object& obj
                const SolverOptions& options, const Progress& progress)
     : isa_(choose_isa(options.isa)),
       pool_(options.threads),
-      model_(tables, detector, object, upright, options, pool_.executor([&] {
-        if (progress) progress(0);
-      })),
+      device_(choose_device(options.device)),
+      model_(prepare(tables, detector, object, upright, options, progress)),
       cpu_(model_, isa_, pool_.threads()) {
-  if (options.device != "auto" && options.device != "cpu")
-    throw DeviceError("this build of wambte has no CUDA; use the device cpu");
+  try {
+    if (gpu_) gpu_->load(model_);
+  } catch (const DeviceError& error) {
+    give_up_gpu(error);
+  }
+}
+
+Model Solver::prepare(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
+                      const SolverOptions& options, const Progress& progress) {
+  const Executor executor = pool_.executor([&] {
+    if (progress) progress(0);
+  });
+  try {
+    if (device_.gpu >= 0) {
+      gpu_ = gpu::make_transport(device_.gpu);
+      const auto build = [&](const auto&... arguments) { gpu_->build_pyramid(arguments...); };
+      return {tables, detector, object, upright, options, executor, build};
+    }
+  } catch (const DeviceError& error) {
+    give_up_gpu(error);
+  }
+  return {tables, detector, object, upright, options, executor};
+}
+
+void Solver::give_up_gpu(const DeviceError& error) {
+  const std::lock_guard lock(device_mutex_);
+  device_.give_up(error);
+  gpu_.reset();
+}
+
+Device Solver::choice() const {
+  const std::lock_guard lock(device_mutex_);
+  return device_;
 }
 
 std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Images& images,
@@ -26,7 +56,14 @@ std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Imag
   const Executor executor = pool_.executor([&] {
     if (progress) progress(static_cast<double>(done) / static_cast<double>(views.size()));
   });
-  std::vector<ViewReport> reports = cpu_.solve(views, images, executor, [&] { ++done; });
+  std::vector<ViewReport> reports;
+  try {
+    if (gpu_) reports = gpu_->solve(views, images, executor, [&] { ++done; });
+  } catch (const DeviceError& error) {
+    give_up_gpu(error);
+    done = 0;
+  }
+  if (!gpu_) reports = cpu_.solve(views, images, executor, [&] { ++done; });
   if (progress) progress(1);
   return reports;
 }

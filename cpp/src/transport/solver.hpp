@@ -5,6 +5,7 @@
 #include <mutex>
 #include <string>
 
+#include "device/choice.hpp"
 #include "transport/cpu_backend.hpp"
 
 namespace wambte {
@@ -27,13 +28,22 @@ class Solver {
   [[nodiscard]] const Model& model() const { return model_; }
   [[nodiscard]] Isa isa() const { return isa_; }
   [[nodiscard]] int threads() const { return pool_.threads(); }
-  [[nodiscard]] const std::string& device() const { return device_; }
+  /// "cpu" or "cuda:N". Under "auto" it turns to "cpu" if the GPU fails.
+  [[nodiscard]] const std::string& device() const { return choice().gpu < 0 ? cpu_name_ : first_name_; }
+  [[nodiscard]] Device choice() const;
 
  private:
+  Model prepare(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
+                const SolverOptions& options, const Progress& progress);
+  void give_up_gpu(const DeviceError& error);
+
   std::mutex mutex_;
+  mutable std::mutex device_mutex_;  ///< Its own, so that a progress function may ask for the device.
   Isa isa_;
   ThreadPool pool_;
-  std::string device_ = "cpu";
+  Device device_;
+  const std::string first_name_ = device_.name(), cpu_name_ = Device{}.name();
+  std::unique_ptr<gpu::Transport> gpu_;
   Model model_;
   CpuBackend cpu_;
 };

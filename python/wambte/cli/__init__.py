@@ -22,6 +22,7 @@ COMMANDS = {
     "geometry": "scan_files",
     "tables": "tables",
     "bench": "machine",
+    "selftest": "machine",
     "info": "machine",
 }
 """Each command and the module of this package that defines it under that name, in the order of --help."""

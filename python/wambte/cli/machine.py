@@ -1,4 +1,4 @@
-"""info and bench."""
+"""info, selftest and bench."""
 
 import json
 import platform
@@ -11,6 +11,7 @@ from wambte import __version__
 from wambte._values import choice
 from wambte.cli import options
 from wambte.cli.terminal import progress_bar
+from wambte.errors import DeviceError, WambteError
 from wambte.jobs import PHANTOMS
 from wambte.running import running
 from wambte.settings import METHODS, Settings, instruction_set
@@ -20,7 +21,7 @@ from wambte.settings import METHODS, Settings, instruction_set
 @click.option("--json", "as_json", is_flag=True, help="Print it as JSON.")
 def info(as_json: bool) -> None:
     """Show the version, and the instruction set, threads and devices in use."""
-    from wambte import _core
+    from wambte import _core, _devices
 
     supported = _core.supported_isas()
     wanted = choice(instruction_set() or "auto", "WAMBTE_ISA", ["auto", *supported])
@@ -31,15 +32,55 @@ def info(as_json: bool) -> None:
         "instruction_set": supported[-1] if wanted == "auto" else wanted,
         "supported_instruction_sets": supported,
         "threads": _core.available_threads(),
-        "devices": ["cpu"],
+        **_devices.facts(),
     }
     if as_json:
         click.echo(json.dumps({"format": 1, **facts}, indent=2))
         return
     for name, value in facts.items():
-        click.echo(
-            f"{name.replace('_', ' ') + ':':28}{', '.join(value) if isinstance(value, list) else value}"
-        )
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        if value:
+            click.echo(
+                f"{name.replace('_', ' ') + ':':28}{', '.join(value) if isinstance(value, list) else value}"
+            )
+
+
+@click.command()
+@options.hardware
+@options.verbosity
+def selftest(threads: int | None, device: str) -> None:
+    """Hold each GPU and instruction set against the CPU's baseline kernels.
+
+    The scatter, the primary and a reconstruction of a small head scan must agree within 0.1 %. With
+    --device cuda it is an error if there is no GPU.
+    """
+    from wambte import _core, _selftest
+
+    Settings(threads=threads, device=device)
+    if device == "auto":
+        found = _core.gpu_inventory()
+        gpus = [f"cuda:{index}" for index in range(len(found["gpus"]))]
+        if not gpus:
+            click.echo(f"No GPU is tested: {found['why_none']}.")
+    else:
+        gpus = [] if device == "cpu" else [_core.choose_device(device)["device"]]
+    if not gpus and len(_core.supported_isas()) == 1:
+        click.echo("This processor has only the baseline kernels, so there is nothing to compare.")
+        return
+    wrong = []
+    for row in _selftest.compare(gpus, threads):
+        name = row.instruction_set or row.device
+        verdict = "ok" if row.agrees else "WRONG"
+        click.echo(f"{row.what:16}{name:9}differs by {row.difference:8.4%}{row.seconds:8.2f} s  {verdict}")
+        if not row.agrees:
+            wrong.append(row)
+    if wrong:
+        names = ", ".join(dict.fromkeys(row.instruction_set or row.device for row in wrong))
+        problem = f"the results of {names} differ from the baseline's by over {_selftest.MOST_DIFFERENCE:.1%}"
+        if any(row.device == "cpu" for row in wrong):
+            raise WambteError(f"{problem}; set WAMBTE_ISA=baseline, and report this with `wambte info`")
+        raise DeviceError(f"{problem}; use --device cpu, and report this with `wambte info`")
 
 
 @click.command()

@@ -7,7 +7,7 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats, Progress, as_array
-from wambte.errors import DeviceError, InputError
+from wambte.errors import InputError
 from wambte.scanner import Scanner
 from wambte.settings import Settings, instruction_set
 from wambte.volume import Volume, VoxelGrid
@@ -25,10 +25,15 @@ def start_fdk(
     margins_mm: tuple[float, float] = (0.0, 0.0),
 ) -> _core.Fdk:
     """See FdkOptions in the core. The margins are sideways and along z."""
-    if settings.device.startswith("cuda"):
-        raise DeviceError('this build of wambte has no CUDA; use the device "cpu" or "auto"')
     return _core.Fdk(
-        scanner, grid, window, edge_per_mm, *margins_mm, settings.threads or 0, instruction_set()
+        scanner,
+        grid,
+        window,
+        edge_per_mm,
+        *margins_mm,
+        settings.threads or 0,
+        instruction_set(),
+        settings.device,
     )
 
 

@@ -134,7 +134,9 @@ class ObjectModel:
 
     def project(self, phantom: Phantom) -> tuple[Floats, Floats]:
         """An object's line integrals in the lit pixels: at `energy_kev`, and as the detector reads them."""
-        mass = mass_thickness(self._scan.scanner, phantom, threads=self._settings.threads)
+        mass = mass_thickness(
+            self._scan.scanner, phantom, threads=self._settings.threads, device=self._settings.device
+        )
         attenuation = np.array(
             [m.attenuation_cm2_g(self.energy_kev)[0] for m in phantom.materials], np.float32
         )

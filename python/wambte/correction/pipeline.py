@@ -174,7 +174,9 @@ def _solve(
     prior = placed_prior(reconstruction, binned.scanner.detector.pixel_mm[0] / binned.field.zoom / 2)
     scatter = solver.solve(prior, False, lambda _: progress(0))
     solution = Solution(
-        scatter, scatter, binned.crop(primary(binned.scanner, prior, threads=settings.threads))
+        scatter,
+        scatter,
+        binned.crop(primary(binned.scanner, prior, threads=settings.threads, device=settings.device)),
     )
     return solution, [
         diagnosis.of_solution(binned, solution, tolerance, from_prior=True),

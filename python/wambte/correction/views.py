@@ -165,7 +165,11 @@ def estimate_interpolated(
             part *= scale
     return Estimate(
         scatter=scatter,
-        primary=primary(scanner, phantom, threads=settings.get("threads")) if components else None,
+        primary=primary(
+            scanner, phantom, threads=settings.get("threads"), device=settings.get("device", "auto")
+        )
+        if components
+        else None,
         compton=parts[0],
         rayleigh=parts[1],
         multiple=parts[2],

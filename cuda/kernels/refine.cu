@@ -1,0 +1,72 @@
+// Choosing the blocks of one level, a thread to each. The lists that come out keep the blocks' order, so
+// neighbours stay together and the result is the same in every run.
+#include "kernels/launch.cuh"
+#include "transport/refine.hpp"
+#include "transport_kernels.hpp"
+
+namespace wambte::gpu {
+namespace {
+
+template <class Visit>
+__device__ __forceinline__ void each_child(const Pass& pass, const Place& at, Visit visit) {
+  for_children(pass.how.levels[pass.depth - 1], pass.how.levels[pass.depth], at.i, at.j, at.k, visit);
+}
+
+__global__ void judge(const __grid_constant__ Job job, const __grid_constant__ Field field,
+                      const __grid_constant__ Pass pass) {
+  const unsigned view = blockIdx.y;
+  Tally tally{};
+  if (thread_x() < pass.counts.of[view]) {
+    Refinement how = pass.how;
+    how.limit = field.limits[view];
+    how.node_mm = job.views[view].node_mm;
+    const Place at = pass.places[view][thread_x()];
+    const Verdict verdict =
+        judge_block(how, job.matter, job.views[view].beam, field.worth[view], pass.depth, at.i, at.j, at.k);
+    if (verdict.kind == Verdict::kLeaf)
+      tally = {1, 0, verdict.error * verdict.error, verdict.leaf.volume_mm3};
+    if (verdict.kind == Verdict::kSplit) each_child(pass, at, [&](int, int, int) { ++tally.children; });
+    pass.choices[view][thread_x()] = {verdict.leaf, tally.leaves, tally.children};
+  }
+  tally.leaves = block_sum(tally.leaves);
+  tally.children = block_sum(tally.children);
+  tally.variance = block_sum(tally.variance);
+  tally.lit_mm3 = block_sum(tally.lit_mm3);
+  if (threadIdx.x == 0) pass.tallies[view][blockIdx.x] = tally;
+}
+
+__global__ void list(const __grid_constant__ Pass pass, ByView<Leaf> leaves, ByView<Place> children) {
+  const unsigned view = blockIdx.y;
+  int leaf = 0, child = 0;
+  for (unsigned tile = threadIdx.x; tile < blockIdx.x; tile += kTileBlocks) {
+    leaf += pass.tallies[view][tile].leaves;
+    child += pass.tallies[view][tile].children;
+  }
+  leaf = block_sum(leaf);
+  child = block_sum(child);
+  const Choice choice = thread_x() < pass.counts.of[view] ? pass.choices[view][thread_x()] : Choice{};
+  leaf += sum_before(choice.leaves);
+  child += sum_before(choice.children);
+  if (choice.leaves > 0) leaves[view][leaf] = choice.leaf;
+  if (choice.children > 0) {
+    const Place at = pass.places[view][thread_x()];
+    each_child(pass, at, [&](int i, int j, int k) { children[view][child++] = {i, j, k}; });
+  }
+}
+
+Shape shape_of(const Job& job, const Pass& pass) {
+  return {dim3(cover(pass.counts.most(), kTileBlocks), job.view_count), kTileBlocks, kReductionBytes};
+}
+
+}  // namespace
+
+void judge_blocks(const Stream& stream, const Job& job, const Field& field, const Pass& pass) {
+  launch("choosing blocks", judge, shape_of(job, pass), stream, job, field, pass);
+}
+
+void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<Leaf> leaves,
+                 ByView<Place> children) {
+  launch("refining blocks", list, shape_of(job, pass), stream, pass, leaves, children);
+}
+
+}  // namespace wambte::gpu

@@ -1,0 +1,69 @@
+#include "resident.hpp"
+
+namespace wambte::gpu {
+
+Physics Resident::copy(const OwnedPhysics& physics) {
+  Physics there = physics.view();
+  there.rows = copy(physics.rows);
+  there.bowtie_mm = copy(physics.bowtie_mm);
+  there.source = copy(physics.source);
+  there.bin_worth = copy(physics.bin_worth);
+  there.totals = copy(physics.totals);
+  there.quantiles = copy(physics.quantiles);
+  return there;
+}
+
+void Resident::build_pyramid(const std::vector<OwnedLevel>& levels, const std::vector<float>& weights,
+                             std::uint32_t seed) {
+  // No copy may be left queued when a later call fails, since the levels are then freed.
+  const auto fetch = [&](void* to, const void* from, std::size_t bytes) {
+    stream_.to_host(to, from, bytes);
+    finish();
+  };
+  const float* weights_there = copy(weights);
+  for (const OwnedLevel& level : levels) {
+    const std::size_t values = level.count() * level.materials;
+    Level there = static_cast<const Level&>(level);
+    if (levels_.empty()) {
+      there.mean = there.sample = copy(level.mean, values);
+    } else {
+      there.blocks = room<Block>(level.count());
+      there.mean = room<float>(values);
+      there.sample = room<float>(values);
+      merge_level(stream_, levels_.back(), there, weights_there, seed);
+      fetch(level.blocks, there.blocks, level.count() * sizeof(Block));
+      fetch(level.mean, there.mean, values * sizeof(float));
+      fetch(level.sample, there.sample, values * sizeof(float));
+    }
+    levels_.push_back(there);
+  }
+  finish();
+}
+
+void Resident::load(const Model& model) {
+  if (model.empty()) return;
+  job.physics = copy(model.physics);
+  open_lines = model.physics.open_lines();
+  open_lines.table = copy(model.physics.open_table);
+
+  job.matter = model.matter();
+  job.matter.paths.words = copy(model.paths.words) + PackedGrid::kMargin;
+  job.matter.walk.words = copy(model.walk.words) + PackedGrid::kMargin;
+  job.matter.composition.words = copy(model.composition.words) + PackedGrid::kMargin;
+  job.matter.density_unit = copy(model.density_unit);
+  job.matter.cell_of = copy(model.cell_of);
+  job.cells = copy(model.cells);
+  job.cell_count = static_cast<int>(model.cells.size());
+  std::copy(model.cell_mm.begin(), model.cell_mm.end(), job.cell_mm);
+
+  refinement = model.refinement();
+  refinement.levels = copy(levels_);
+  refinement.marked = copy(model.marked);
+  std::vector<Place> places;
+  places.reserve(model.top_blocks.size());
+  for (const auto& [i, j, k] : model.top_blocks) places.push_back({i, j, k});
+  top_blocks = copy(places);
+  finish();
+}
+
+}  // namespace wambte::gpu

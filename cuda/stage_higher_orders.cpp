@@ -1,0 +1,75 @@
+#include "stages.hpp"
+
+namespace wambte::gpu {
+
+void HigherOrderStage::prepare(const std::vector<Walk>& walks) {
+  paths_.walks = walks_.upload(walks);
+  paths_.copies = static_cast<int>(walks.size() / c_.views.size());
+  paths_.row = c_.job.multiple_padded + Paths::kExtras;
+  paths_.totals = totals_.zeroed(walks.size() * paths_.row);
+}
+
+void HigherOrderStage::follow() {
+  paths_.partial = partial_.reserve(c_.views.size() * paths_.copies * paths_.row *
+                                    blocks_for(paths_.counts.most(), kPathsABlock));
+  follow_paths(c_.stream, c_.job, c_.field, paths_);
+  c_.clock.charge(kHigherOrders);
+}
+
+void HigherOrderStage::run_pilot() {
+  const std::size_t views = c_.views.size();
+  paths_ = {};
+  paths_.counters = counters_.zeroed(views);
+  prepare(std::vector<Walk>(views, walk_of(c_.model, kCopies, 0, 0)));
+  std::fill_n(paths_.counts.of, views, kPilotPaths);
+  follow();
+
+  const std::vector<double> totals = totals_.download(views * paths_.row);
+  std::vector<Walk> walks;
+  for (std::size_t view = 0; view < views; ++view) {
+    const double* extras = &totals[view * paths_.row + c_.job.multiple_padded];
+    for (int copy = 0; copy < kCopies; ++copy) {
+      walks.push_back(walk_of(c_.model, copy, static_cast<float>(extras[Paths::kWalkWorth]),
+                              static_cast<float>(extras[Paths::kConnectWorth])));
+    }
+  }
+  prepare(walks);
+}
+
+bool HigherOrderStage::start(const Executor& executor) {
+  Counts wanted{};
+  for (std::size_t i = 0; i < c_.views.size(); ++i)
+    wanted.of[i] = paths_wanted(c_.model, c_.views[i].setup, c_.views[i].signals);
+  for (bool queued = false;; queued = true) {
+    for (std::size_t i = 0; i < c_.views.size(); ++i) {
+      int& paths = c_.views[i].signals.paths;
+      paths_.first.of[i] = paths;
+      paths += paths_.counts.of[i] = std::min(wanted.of[i] - paths, c_.portions.paths);
+    }
+    if (paths_.counts.most() == 0) return queued;
+    if (queued) c_.stream.finish();  // A long queue could not be cancelled.
+    executor.checkpoint();
+    follow();
+  }
+}
+
+void HigherOrderStage::finish(const Executor& executor) {
+  do {
+    const std::vector<double> totals = totals_.download(c_.views.size() * kCopies * paths_.row);
+    const double* row = totals.data();
+    for (ViewState& view : c_.views) {
+      std::vector<double>& sums = view.signals.multiple;
+      sums.clear();
+      for (int copy = 0; copy < kCopies; ++copy, row += paths_.row)
+        sums.insert(sums.end(), row, row + view.setup.multiple_nodes.padded);
+    }
+  } while (start(executor));
+
+  const std::vector<PathCounters> counters = counters_.download(c_.views.size());
+  for (std::size_t i = 0; i < counters.size(); ++i) {
+    c_.views[i].report.work.collisions = static_cast<double>(counters[i].collisions);
+    c_.views[i].report.work.scored = static_cast<double>(counters[i].scored);
+  }
+}
+
+}  // namespace wambte::gpu

@@ -1,0 +1,67 @@
+#include "stages.hpp"
+
+namespace wambte::gpu {
+namespace {
+
+NarrowView flatten(const NarrowSetup& n) {
+  NarrowView view{};
+  if (n.layers.count == 0) return view;
+  view.layers = n.layers;
+  for (std::size_t side = 0; side < 2; ++side) {
+    view.rays[side] = n.rays[side];
+    view.size[side] = n.size[side];
+    view.radius[side] = n.radius[side];
+    view.ray_mm[side] = (n.span[2 * side + 1] - n.span[2 * side]) / static_cast<float>(n.rays[side]);
+    view.first_ray_mm[side] = n.span[2 * side] + view.ray_mm[side] / 2;
+  }
+  view.area = static_cast<float>(view.ray_mm[0] * view.ray_mm[1] / (n.pitch_mm[0] * n.pitch_mm[1]));
+  return view;
+}
+
+}  // namespace
+
+void NarrowStage::start() {
+  const std::size_t count = c_.views.size();
+  Narrow narrow{};
+  std::vector<NarrowView> views;
+  std::vector<std::vector<Deposit>> falls(count);
+  std::vector<std::vector<float>> blurs;
+  std::size_t most_layers = 0, rays = 0, sharp = 0;
+  map_stride_ = 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    const NarrowSetup& setup = c_.views[i].setup.narrow;
+    const NarrowView& n = views.emplace_back(flatten(setup));
+    blurs.push_back(setup.blurs);
+    const std::size_t layers = n.layers.count;
+    for (std::size_t side = 0; side < 2 && layers > 0; ++side) {
+      const std::vector<Deposit> along = deposits(setup, side);
+      falls[i].insert(falls[i].end(), along.begin(), along.end());
+      narrow.most_size[side] = std::max(narrow.most_size[side], n.size[side]);
+      narrow.most_radius[side] = std::max(narrow.most_radius[side], n.radius[side]);
+    }
+    most_layers = std::max(most_layers, layers);
+    rays = std::max(rays, layers * n.rays[0] * n.rays[1]);
+    sharp = std::max(sharp, layers * (n.size[0] + 2 * n.radius[0]) * (n.size[1] + 2 * n.radius[1]));
+    map_stride_ = std::max(map_stride_, static_cast<std::size_t>(n.size[0]) * n.size[1]);
+  }
+  if (most_layers == 0) return;
+  const Physics& physics = c_.job.physics;
+  narrow.views = views_.upload(views);
+  narrow.deposits = deposits_.upload_each(falls);
+  narrow.blurs = blurs_.upload_each(blurs);
+  narrow.scratch =
+      scratch_.for_views(count, (physics.channels + most_layers * physics.materials) * kNarrowThreads);
+  narrow.rays = rays_.for_views(count, rays);
+  narrow.sharp = sharp_.for_views(count, sharp);
+  narrow.map = map_.for_views(count, map_stride_);
+  map_narrow(c_.stream, c_.job, narrow);
+  c_.clock.charge(kNarrow);
+}
+
+void NarrowStage::finish() { maps_ = map_.download(c_.views.size() * map_stride_); }
+
+const float* NarrowStage::map(std::size_t view) const {
+  return c_.views[view].setup.narrow.layers.count == 0 ? nullptr : &maps_[view * map_stride_];
+}
+
+}  // namespace wambte::gpu

@@ -1,0 +1,130 @@
+// Device memory kept apart from host memory, by AddressSanitizer's poison: the host may not touch a GPU's
+// memory, and a kernel may touch neither the host's heap nor another GPU's memory. New memory holds NaN.
+#include <sanitizer/asan_interface.h>
+
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+
+#include "stand_in.hpp"
+
+// GCC does not install the header that declares it.
+extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void*, std::size_t),
+                                                         void (*on_free)(const volatile void*));
+
+namespace stand_in {
+namespace {
+
+constexpr int kHeap = -1, kPinned = -2;
+
+struct Piece {
+  const char* start;
+  std::size_t bytes;
+  int owner;  ///< A GPU's index, or one of the above.
+};
+
+// Everything that malloc has given. It is not on the heap itself, which is poisoned at times.
+constexpr std::size_t kMostPieces = 1 << 16;
+Piece pieces[kMostPieces];
+std::size_t piece_count = 0;
+
+// The newest are searched first, since most memory is short-lived.
+Piece* piece_at(const volatile void* memory, std::size_t bytes) {
+  const auto* start = static_cast<const char*>(const_cast<const void*>(memory));
+  for (Piece* piece = pieces + piece_count; piece-- != pieces;) {
+    if (start >= piece->start && start + bytes <= piece->start + piece->bytes) return piece;
+  }
+  return nullptr;
+}
+
+void on_malloc(const volatile void* memory, std::size_t bytes) {
+  if (piece_count == kMostPieces) fail("the heap has too many pieces to follow");
+  pieces[piece_count++] = {static_cast<const char*>(const_cast<const void*>(memory)), bytes, kHeap};
+}
+
+void on_free(const volatile void* memory) {
+  if (Piece* piece = piece_at(memory, 0)) *piece = pieces[--piece_count];
+}
+
+[[maybe_unused]] const int hooks = __sanitizer_install_malloc_and_free_hooks(on_malloc, on_free);
+
+void set_poison(const Piece& piece, bool poisoned) {
+  (poisoned ? __asan_poison_memory_region : __asan_unpoison_memory_region)(piece.start, piece.bytes);
+}
+
+void switch_sides(int gpu, bool to_device) {
+  for (std::size_t i = 0; i < piece_count; ++i) {
+    if (pieces[i].owner < 0) set_poison(pieces[i], to_device);
+    if (pieces[i].owner == gpu) set_poison(pieces[i], !to_device);
+  }
+}
+
+std::size_t bytes_of(int owner) {
+  std::size_t bytes = 0;
+  for (std::size_t i = 0; i < piece_count; ++i) bytes += pieces[i].owner == owner ? pieces[i].bytes : 0;
+  return bytes;
+}
+
+cudaError_t take(void** memory, std::size_t bytes, int owner) {
+  if (owner >= 0 && bytes_of(owner) + bytes > machine.memory_bytes) return cudaErrorMemoryAllocation;
+  if (posix_memalign(memory, 256, bytes) != 0) return cudaErrorMemoryAllocation;
+  std::memset(*memory, 0xff, bytes);
+  Piece* piece = piece_at(*memory, bytes);
+  if (piece == nullptr) fail("AddressSanitizer does not tell of allocations");
+  piece->owner = owner;
+  set_poison(*piece, owner >= 0);
+  return cudaSuccess;
+}
+
+cudaError_t give_back(void* memory, bool pinned) {
+  const Piece* piece = piece_at(memory, 0);
+  if (piece == nullptr || (pinned ? piece->owner != kPinned : piece->owner < 0))
+    fail("freed the wrong kind of memory");
+  std::free(memory);
+  return cudaSuccess;
+}
+
+}  // namespace
+
+DeviceSide::DeviceSide(int gpu) : gpu_(gpu) { switch_sides(gpu, true); }
+DeviceSide::~DeviceSide() { switch_sides(gpu_, false); }
+
+std::size_t bytes_held() {
+  std::size_t bytes = bytes_of(kPinned);
+  for (int gpu = 0; gpu < machine.gpus; ++gpu) bytes += bytes_of(gpu);
+  return bytes;
+}
+
+bool is_pinned(const void* memory, std::size_t bytes) {
+  const Piece* piece = piece_at(memory, bytes);
+  return piece != nullptr && piece->owner == kPinned;
+}
+
+void require_device(const void* memory, std::size_t bytes) {
+  const Piece* piece = piece_at(memory, bytes);
+  if (piece == nullptr || piece->owner != current_gpu())
+    fail("a copy reaches outside the current GPU's memory");
+}
+
+void copy_device(void* to, const void* from, std::size_t bytes, const void* device_side) {
+  const Piece* piece = piece_at(device_side, bytes);
+  if (piece == nullptr || piece->owner < 0) fail("device memory was freed before a copy that uses it");
+  set_poison(*piece, false);
+  std::memcpy(to, from, bytes);
+  set_poison(*piece, true);
+}
+
+}  // namespace stand_in
+
+using namespace stand_in;
+
+cudaError_t cudaMalloc(void** memory, std::size_t bytes) { return take(memory, bytes, current_gpu()); }
+cudaError_t cudaFree(void* memory) { return give_back(memory, false); }
+cudaError_t cudaMallocHost(void** memory, std::size_t bytes) { return take(memory, bytes, kPinned); }
+cudaError_t cudaFreeHost(void* memory) { return give_back(memory, true); }
+
+cudaError_t cudaMemGetInfo(std::size_t* free, std::size_t* total) {
+  *total = machine.memory_bytes;
+  *free = *total - bytes_of(current_gpu());
+  return cudaSuccess;
+}

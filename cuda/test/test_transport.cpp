@@ -1,0 +1,177 @@
+// The GPU's solver and primary against the CPU's.
+#include "transport/solver.hpp"
+#include "trials.hpp"
+
+namespace wambte::test {
+namespace {
+
+using Estimate = OnStandIn;
+using Primary = OnStandIn;
+using Image = Trial::Image;
+
+void compare(const Trial& trial, const char* device = "cuda") {
+  const std::vector<Image> gpu = trial.scatter(device), cpu = trial.scatter("cpu");
+  const std::array<const char*, 4> names{"scatter", "compton", "rayleigh", "multiple"};
+  for (std::size_t i = 0; i < names.size(); ++i) expect_agreement(gpu[i], cpu[i], names[i]);
+  EXPECT_GT(stand_in::machine.launches, 0);
+}
+
+/// A model with both back ends, and no Solver between.
+struct Both {
+  Both(const Trial& given, const gpu::Portions& portions)
+      : trial(given),
+        gpu(gpu::make_transport(0, portions)),
+        model(trial.tables, trial.detector, trial.object(), {0, 0, 1}, trial.options, pool.executor(),
+              [&](const auto&... arguments) { gpu->build_pyramid(arguments...); }),
+        cpu(model, choose_isa("auto"), 1) {
+    gpu->load(model);
+  }
+
+  Image solve(Backend& backend, const std::vector<View>& views) {
+    Image image(views.size() * trial.detector.rows * trial.detector.columns, std::nanf(""));
+    std::size_t done = 0;
+    reports = backend.solve(views, {image.data()}, pool.executor(), [&] { ++done; });
+    EXPECT_EQ(done, views.size());
+    return image;
+  }
+
+  const Trial& trial;
+  ThreadPool pool{1};
+  std::unique_ptr<gpu::Transport> gpu;
+  Model model;
+  CpuBackend cpu;
+  std::vector<ViewReport> reports;
+};
+
+TEST_F(Estimate, Plain) { compare(Trial()); }
+
+TEST_F(Estimate, AtTheStandardToleranceOnTheSecondGpu) {
+  Trial trial;
+  trial.options.tolerance = 0.01;
+  compare(trial, "cuda:1");
+}
+
+TEST_F(Estimate, WithABowtieAGridAndAnOffsetCollimatedPanel) {
+  Trial trial;
+  add_bowtie_and_grid(trial, false);
+  trial.detector.offset_mm = {35, -10};
+  trial.detector.field_mm = {-30, 140, -50, 40};
+  trial.orbit(1);
+  compare(trial);
+}
+
+TEST_F(Estimate, WithFiveMaterialsACrossedGridAndATiltedPanel) {
+  Trial trial(5);
+  add_bowtie_and_grid(trial, true);
+  tilt_panels(trial, 0.3, 0.15);
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{});
+  ASSERT_GT(both->model.physics.view().channels, 2);
+  ASSERT_FALSE(ViewSetup(both->model, trial.views[0]).first_nodes.upright);
+  compare(trial);
+}
+
+TEST_F(Estimate, WithOneMaterialAndOneCurvedRow) {
+  Trial trial(1);
+  trial.detector.rows = 1;
+  trial.detector.radius_mm = 700;
+  compare(trial);
+}
+
+TEST_F(Estimate, ByThePapersRule) {
+  Trial trial(3);
+  trial.options.threshold = 0.3;
+  trial.options.level = 0;
+  trial.options.tolerance = 0.1;
+  trial.detector = {5, 3, {40, 40}};
+  compare(trial);
+}
+
+TEST_F(Estimate, OfVacuumIsZero) {
+  Trial trial(1);
+  std::fill(trial.densities[0].begin(), trial.densities[0].end(), 0.F);
+  for (const Image& image : trial.scatter("cuda")) EXPECT_EQ(image, Image(trial.pixels()));
+}
+
+TEST_F(Estimate, OfUnlikeViewsDoesNotDependOnTheirBatches) {
+  Trial trial;
+  trial.options.tolerance = 0.05;
+  trial.orbit(7);
+  std::vector<View>& views = trial.views;
+  views[1].centre_mm = views[1].centre_mm * 0.3;  // Nearer, so it has more nodes.
+  for (const int dark : {2, 3, 4}) views[dark].source_mm.z = views[dark].centre_mm.z = 900;
+  // Portions so small that every loop over them runs several times.
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{2, 150, 100});
+  const Image cpu = both->solve(both->cpu, views);
+  const std::vector<ViewReport> expected = both->reports;
+  ASSERT_NE(expected[0].first_nodes, expected[1].first_nodes);
+  const Image gpu = both->solve(*both->gpu, views);
+  expect_agreement(gpu, cpu, "scatter");
+  for (std::size_t i = 0; i < views.size(); ++i) {
+    const ViewReport &a = both->reports[i], &b = expected[i];
+    EXPECT_EQ(a.paths, b.paths);
+    EXPECT_NEAR(a.error, b.error, 0.01 * b.error);
+    for (const auto count :
+         {&Work::leaves, &Work::lit_mm3, &Work::refined_mm3, &Work::collisions, &Work::scored})
+      EXPECT_NEAR(a.work.*count, b.work.*count, 0.01 * b.work.*count);
+  }
+  const Image alone = both->solve(*both->gpu, {views[0]});
+  EXPECT_TRUE(std::equal(alone.begin(), alone.end(), gpu.begin()));
+}
+
+TEST_F(Estimate, HasThePyramidOfTheCpu) {
+  const Trial trial(3);
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{});
+  const Model cpu(trial.tables, trial.detector, trial.object(), {0, 0, 1}, trial.options,
+                  both->pool.executor());
+  std::array<Image, 2> means, details;
+  for (const int side : {0, 1}) {
+    for (const OwnedLevel& level : (side == 0 ? both->model : cpu).levels) {
+      if (level.blocks == nullptr) continue;
+      means[side].insert(means[side].end(), level.mean, level.mean + level.count() * level.materials);
+      for (std::size_t i = 0; i < level.count(); ++i) details[side].push_back(level.blocks[i].detail);
+    }
+  }
+  expect_agreement(means[0], means[1], "means");
+  expect_agreement(details[0], details[1], "detail");
+}
+
+TEST_F(Estimate, GoesOnAfterBeingCancelled) {
+  Trial trial;
+  trial.options.tolerance = 0.1;
+  trial.orbit(3);
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{1});
+  {
+    Image dropped(trial.pixels());
+    EXPECT_THROW(
+        both->gpu->solve(trial.views, {dropped.data()}, both->pool.executor(), [] { throw Cancelled(); }),
+        Cancelled);
+  }
+  expect_agreement(both->solve(*both->gpu, {trial.views[2]}), both->solve(both->cpu, {trial.views[2]}),
+                   "scatter");
+}
+
+TEST_F(Primary, AndThicknessOverSeveralBatches) {
+  Trial trial(3);
+  add_bowtie_and_grid(trial, true);
+  trial.detector = {19, 11, {11, 15}, {8, -5}, 750, {-60, 100, -55, 50}};
+  trial.orbit(35);
+  tilt_panels(trial, 0.1, 0.05);
+  for (const DirectImage what : {DirectImage::kPrimary, DirectImage::kThickness}) {
+    expect_agreement(trial.direct("cuda:1", what), trial.direct("cpu", what),
+                     what == DirectImage::kPrimary ? "primary" : "thickness");
+  }
+}
+
+TEST_F(Primary, OfManyMaterialsAsksForMoreSharedMemory) {
+  Trial trial(1);
+  trial.detector = {5, 3, {20, 20}};
+  trial.densities.resize(100, trial.densities[0]);
+  trial.tables.materials.resize(100, trial.tables.materials[0]);
+  const DirectImage what = DirectImage::kThickness;
+  expect_agreement(trial.direct("cuda", what), trial.direct("cpu", what), "thickness");
+  stand_in::machine.most_shared_bytes = 48 * 1024;
+  EXPECT_THROW(static_cast<void>(trial.direct("cuda", what)), DeviceError);
+}
+
+}  // namespace
+}  // namespace wambte::test

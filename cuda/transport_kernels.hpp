@@ -1,0 +1,211 @@
+// The transport kernels: what they see, and the functions that queue them. All pointers are to the GPU's
+// memory. A launch serves every view of a batch, and no view's sums depend on the others in it.
+#pragma once
+
+#include "runtime.hpp"
+#include "transport/narrow.hpp"
+#include "transport/primary.hpp"
+
+namespace wambte::gpu {
+
+constexpr int kMostViews = 16;
+
+constexpr std::size_t blocks_for(std::size_t items, std::size_t a_block) {
+  return (items + a_block - 1) / a_block;
+}
+
+/// An array for each view of a batch.
+template <class T>
+struct ByView {
+  T* data;
+  std::size_t stride;
+  WAMBTE_FN T* operator[](unsigned view) const { return data + view * stride; }
+};
+
+/// A number for each view of a batch; 0 for those that it lacks.
+struct Counts {
+  int of[kMostViews];
+  [[nodiscard]] int most() const { return *std::max_element(of, of + kMostViews); }
+};
+
+struct ViewData {
+  Beam beam;
+  Nodes first_nodes, multiple_nodes;
+  float node_mm;
+};
+
+/// The model, which stays on the GPU, and a batch of views.
+struct Job {
+  Physics physics;
+  Matter matter;
+  const FieldCell* cells;
+  int cell_count;
+  float cell_mm[3];
+  const ViewData* views;
+  int view_count;
+  int first_padded, multiple_padded;  ///< The most that any view has.
+};
+
+/// Adds up `parts` rows of `size` floats, in order, for each of `groups`, and adds that to totals[group].
+void fold(const Stream& stream, const float* rows, int groups, int parts, int size, double* totals);
+
+/// Fills `coarse` from `fine`.
+void merge_level(const Stream& stream, const Level& fine, const Level& coarse, const float* weights,
+                 std::uint32_t seed);
+
+// The path field.
+
+constexpr int kFieldSlices = 64;
+
+struct Field {
+  ByView<float> paths;                  ///< [cell][channel][node], with the view's own padding.
+  ByView<float> flux, lit_share, load;  ///< By cell.
+  ByView<CellWorth> worth;
+  float* partial;         ///< views x kFieldSlices x multiple_padded.
+  ByView<double> signal;  ///< By node, multiple_padded apart. It starts at 0.
+  ByView<float> weights;  ///< By node.
+  float* limits;          ///< Refinement::limit of each view.
+};
+
+void trace_field(const Stream& stream, const Job& job, const Field& field);
+/// From the paths to each cell's worth, and the limit that gives the leaves this total error.
+void rate_field(const Stream& stream, const Job& job, const Field& field, float total_error);
+
+// Refinement and first order.
+
+constexpr int kTileBlocks = 128;
+constexpr int kLeafSlices = 256;
+
+struct Place {
+  int i, j, k;
+};
+
+struct Choice {
+  Leaf leaf;
+  int leaves, children;  ///< At most one of them is above 0.
+};
+
+/// Of kTileBlocks blocks.
+struct Tally {
+  int leaves, children;
+  float variance, lit_mm3;
+};
+
+/// Some blocks of one level.
+struct Pass {
+  Refinement how;
+  int depth;
+  ByView<Place> places;
+  Counts counts;
+  ByView<Choice> choices;
+  ByView<Tally> tallies;
+};
+
+/// Fills the choices and the tallies.
+void judge_blocks(const Stream& stream, const Job& job, const Field& field, const Pass& pass);
+/// Lists the leaves, and the children of the blocks that are split, in the order of the blocks.
+void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<Leaf> leaves,
+                 ByView<Place> children);
+
+/// The beam at a leaf.
+struct Light {
+  Scatterer from;
+  float scale, bowtie_mm;
+  float to_source[kMostChannels];
+};
+
+struct Leaves {
+  ByView<Leaf> leaves;
+  ByView<Light> lights;
+  Counts counts;
+  float* partial;  ///< views x kLeafSlices x 2 x first_padded.
+  double* totals;  ///< views x (Compton, Rayleigh) x first_padded.
+};
+
+/// Traces the leaves' paths, and adds their signals to the totals.
+void connect_leaves(const Stream& stream, const Job& job, const Leaves& leaves);
+
+// Higher orders.
+
+constexpr int kPathsABlock = 64;
+
+struct PathCounters {
+  unsigned long long collisions, scored;
+};
+
+struct Paths {
+  /// After the nodes, a row holds the summed worths at the first collision.
+  enum Extra { kWalkWorth, kConnectWorth, kExtras };
+  const Walk* walks;  ///< views x copies.
+  int copies;
+  Counts first, counts;    ///< Of each copy's paths.
+  int row;                 ///< multiple_padded + kExtras.
+  float* partial;          ///< views x copies x blocks x row.
+  double* totals;          ///< views x copies x row.
+  PathCounters* counters;  ///< By view.
+};
+
+/// Follows the paths, and adds their scores to the totals.
+void follow_paths(const Stream& stream, const Job& job, const Field& field, const Paths& paths);
+
+// The narrow part.
+
+constexpr int kNarrowThreads = 4096;  ///< For each view.
+
+/// See NarrowSetup. With no layers, nothing is worked out and the view's map is not written.
+struct NarrowView {
+  Layers layers;
+  int rays[2], size[2], radius[2];
+  float first_ray_mm[2], ray_mm[2];
+  float area;  ///< Of a ray, in pixels of the map.
+};
+
+struct Narrow {
+  const NarrowView* views;
+  int most_size[2], most_radius[2];
+  ByView<Deposit> deposits;  ///< Those along a, then those along b.
+  ByView<float> blurs;
+  ByView<float> scratch;  ///< (channels + layers x materials) x kNarrowThreads.
+  ByView<float> rays;     ///< [layer][b][a].
+  ByView<float> sharp;    ///< The same for the map's pixels, with the margin of the blurs.
+  ByView<float> map;      ///< [b][a].
+};
+
+void map_narrow(const Stream& stream, const Job& job, const Narrow& narrow);
+
+// Images.
+
+/// Evenly spaced rows of pixels, from the detector's first to its last.
+struct PixelRows {
+  const Beam* beams;
+  ByView<float> ends;  ///< The first and the last row: 2 x Nodes::kArrays x columns.
+  int views, rows, columns;
+};
+
+/// `out` is views x rows x columns: the signal for each mm2 with no object.
+void open_beam(const Stream& stream, const Physics& physics, const Lines& lines, const PixelRows& pixels,
+               float* out);
+/// `out` is the primary or, with `thickness_scale` above 0, each material's line integrals times that.
+void trace_pixels(const Stream& stream, const Physics& physics, const Lines& lines, const VoxelArrays& voxels,
+                  const PixelRows& pixels, float thickness_scale, float* out);
+
+/// A weighted sum of `count` consecutive values.
+struct Tap {
+  static constexpr int kPoints = 4;
+  int first, count;
+  float weight[kPoints];
+};
+
+struct Upsampling {
+  int views, images, rows, columns;
+  Counts fine_columns;
+  ByView<float> fine;  ///< One lattice for each view and image.
+  ByView<Tap> taps;    ///< Across the lattice by column, down it by row, and down the open beam by row.
+  ByView<float> open;
+  float* out;  ///< views x images x rows x columns.
+};
+
+/// Interpolates the lattices at each pixel, and divides by the open beam.
+void upsample(const Stream& stream, const Upsampling& upsampling);
+
+}  // namespace wambte::gpu

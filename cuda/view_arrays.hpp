@@ -1,0 +1,40 @@
+// Memory with a part for each view of a batch.
+#pragma once
+
+#include "transport/view_setup.hpp"
+#include "transport_kernels.hpp"
+
+namespace wambte::gpu {
+
+template <class T>
+class ViewArrays : public DeviceArray<T> {
+ public:
+  using DeviceArray<T>::DeviceArray;
+
+  ByView<T> for_views(std::size_t views, std::size_t each) { return {this->reserve(views * each), each}; }
+
+  /// One copy for all, with each padded to the longest.
+  ByView<T> upload_each(const std::vector<std::vector<T>>& arrays) {
+    std::size_t stride = 0;
+    for (const std::vector<T>& array : arrays) stride = std::max(stride, array.size());
+    std::vector<T> all(arrays.size() * stride);
+    for (std::size_t i = 0; i < arrays.size(); ++i)
+      std::copy(arrays[i].begin(), arrays[i].end(), all.data() + i * stride);
+    return {this->upload(all), stride};
+  }
+};
+
+/// One view's part of PixelRows::ends.
+inline std::vector<float> end_rows(const Panel& panel, double focus_mm) {
+  std::vector<float> ends;
+  for (const int row : {0, panel.detector.rows - 1}) {
+    const OwnedNodes pixels = OwnedNodes::pixel_row(panel, focus_mm, row);
+    for (int array = 0; array < Nodes::kArrays; ++array) {
+      const float* values = scalar::node_array(pixels.view(), array);
+      ends.insert(ends.end(), values, values + pixels.columns);
+    }
+  }
+  return ends;
+}
+
+}  // namespace wambte::gpu
