@@ -42,7 +42,7 @@ def works(threads: int | None) -> dict[str, Work]:
     """A head with a tube's spectrum. No size is a multiple of a warp."""
     phantom = phantoms.head(4.0)
     scanner = phantoms.scanner(phantom, views=45, columns=99, rows=75)
-    one_view = replace(scanner, geometry=wambte.Orbit(1000, 1500, [23.0]))
+    one_view = replace(scanner, geometry=wambte.Orbit(1000, 1500, np.array([23.0])))
     measured = wambte.primary(scanner, phantom, threads=threads, device="cpu")
     scan = wambte.Scan(scanner, -np.log(measured), values="line_integrals")
     grid = wambte.Reconstruction((67, 67, 45), 3.5, units="per_mm")

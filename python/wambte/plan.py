@@ -42,7 +42,7 @@ class Plan:
         vectors, settings = self._vectors(views), self._settings
         start = time.perf_counter()
         result = self._method.solve(vectors, components, progress)
-        report = {
+        report: dict[str, Any] = {
             "method": settings.method,
             "device": "cpu",
             "tolerance": settings.target_error,

@@ -55,7 +55,12 @@ class Art:
             views, values = self._views[subset], attenuation()
             top = max(float(values.max()), 1e-12)
             shape = Phantom({water(): values / top}, grid=self._grid.inner)
-            mass = mass_thickness(self._scan.scanner.select(views), shape, threads=self._settings.threads)
+            mass = mass_thickness(
+                self._scan.scanner.select(views),
+                shape,
+                threads=self._settings.threads,
+                device=self._settings.device,
+            )
             self.learn(wanted[views], self._scan.crop(mass[0]) * (10 * top), subset)
 
     def mean_over_views(self, frames: Floats, subset: int = 0) -> Floats:

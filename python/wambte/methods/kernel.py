@@ -97,6 +97,7 @@ class KernelMethod:
                 self._threads,
                 instruction_set(),
                 None,
+                "cpu",
             )
             for view, frame in enumerate(primary, first):
                 scatter[view] = self._down @ self._superposition.scatter(frame) @ self._across
