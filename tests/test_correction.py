@@ -10,7 +10,7 @@ import wambte
 from data import make_scatter
 from wambte import InputError, Reconstruction, Scan
 from wambte.correction.beam import Beam
-from wambte.correction.model import decompose
+from wambte.correction.densities import decompose
 from wambte.correction.placing import placed_prior, resampled
 from wambte.plan import mass_thickness, open_beam
 
@@ -241,6 +241,15 @@ def test_densities_give_back_the_attenuation_for_any_list():
     for material in materials:
         pure = decompose(material.attenuation_per_mm(70).astype(np.float32), materials, 70)
         assert pure[material] == pytest.approx(material.density_g_cm3, rel=1e-4)
+
+
+def test_a_blurred_sheet_of_bone_keeps_its_mass_and_dense_tissue_has_none():
+    water, bone = wambte.water(), wambte.bone()
+    share, tissue = np.zeros(60), np.full(60, 1.02)
+    share[10:13], tissue[40:45] = (0.05, 0.5, 0.05), 1.09
+    line = (1 - share) * tissue * water.attenuation_per_mm(70) + share * bone.attenuation_per_mm(70)
+    found = decompose(np.tile(line.astype(np.float32), (3, 3, 1)), [water, bone], 70)
+    np.testing.assert_allclose(found[bone][1, 1], share * bone.density_g_cm3, atol=1e-5)
 
 
 def test_the_beam_reads_what_the_exact_primary_does():

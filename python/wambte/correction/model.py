@@ -1,6 +1,5 @@
 """From line integrals to an object that the solver can take."""
 
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,11 +7,11 @@ from wambte._values import Floats
 from wambte.correction.art import Art
 from wambte.correction.beam import Beam, Linearisation
 from wambte.correction.binned import BinnedScan, blurred
+from wambte.correction.densities import decompose
 from wambte.correction.fdk import Reconstructor, UserReconstruction
 from wambte.correction.model_grid import ModelGrid
 from wambte.correction.output import base_material
-from wambte.correction.placing import DENSEST_G_CM3, added, resampled, trimmed
-from wambte.materials import Material
+from wambte.correction.placing import added, resampled, trimmed
 from wambte.plan import mass_thickness
 from wambte.reconstruction import Reconstruction
 from wambte.settings import Settings
@@ -21,32 +20,8 @@ from wambte.volume import Phantom
 _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and streaks.
 _CLEAR_VOXELS = 0.25  # A ray through less matter than this counts as clear.
 _CLEAR_VIEWS = 0.03  # A voxel on the skin is grazed by clear rays in about this share of the views.
-_DENSER = 1.1  # Soft tissue is water of up to this density, not water with a little bone in it.
 _DENSEST_OUTSIDE = 1.2  # Past the field nothing tells materials apart: it is the base, or a little more.
 _OUTLINE_VOXELS = 2.0  # The blur that takes the streaks out of what lies past the field.
-
-
-def decompose(
-    attenuation: Floats, materials: Sequence[Material], energy_kev: float
-) -> dict[Material, Floats]:
-    """Densities with this attenuation per mm at this energy.
-
-    Up to a little over its own attenuation a material is pure, at the density that fits. From there on it is
-    mixed by volume with the next. The lowest is thinned down to vacuum, and the highest compressed.
-    """
-    by_level = {float(m.attenuation_per_mm(energy_kev)[0]): m for m in reversed(materials)}
-    # The order is the user's, which the solver's `weights` follow.
-    levels, densities = sorted(by_level), {material: np.zeros_like(attenuation) for material in materials}
-    left = np.maximum(attenuation, 0)
-    for level, above in zip(levels, [*levels[1:], None], strict=True):
-        own = left
-        if above is not None:
-            pure = min(level * _DENSER, (level + above) / 2)
-            own = np.minimum(left, pure * np.maximum(above - attenuation, 0) / (above - pure))
-            left = left - own
-        material = by_level[level]
-        densities[material] = np.minimum(own * ((material.density_g_cm3 or 0) / level), DENSEST_G_CM3)
-    return densities
 
 
 class ObjectModel:
