@@ -95,10 +95,14 @@ def correct_into(
     settings: dict[str, Any],
 ) -> wambte.Correction:
     """Writes the volume, the page, and those of projections.mha and scatter.mha that `images` names."""
+    from threadpoolctl import threadpool_limits
+
     from wambte import io
     from wambte.report import write_page
 
     with ExitStack() as stack:
+        # The loop's matrices are small, and after each product BLAS's threads spin on the solver's cores.
+        stack.enter_context(threadpool_limits(1, "blas"))
         sinks: dict[str, Any] = {
             f"{Path(name).stem}_out": stack.enter_context(io.ProjectionWriter(job.path / name, scan.scanner))
             for name in images
