@@ -222,6 +222,19 @@ def test_a_wrong_spectrum_or_offset_is_a_warning():
         assert any(word in warning and "converge" not in warning for warning in report["warnings"]), report
 
 
+@pytest.mark.parametrize(("height_mm", "warned"), [(40, False), (200, True)])
+def test_a_beam_past_the_detector_warns_if_the_object_goes_on_there(height_mm, warned):
+    """With 8 views of a truncated object, which are also too few to fit it in subsets."""
+    source = wambte.Source(wambte.Spectrum.line(60), field_mm=((-60, 60), (-120, 120)))
+    scanner = wambte.Scanner(
+        wambte.Orbit(600, 900, np.arange(0, 360, 45)), wambte.Detector(20, 20, 6), source
+    )
+    phantom = wambte.Phantom({wambte.water(): np.ones((1, 1, 1))}, (100, 100, height_mm))
+    scan = wambte.simulate(scanner, phantom, solved_views=4, **QUICK).scan()
+    report = wambte.correct(scan, Reconstruction((8, 8, 8), solved_views=4, max_iterations=2), **QUICK).report
+    assert any("lights 40 mm of the object past" in text for text in report["warnings"]) == warned
+
+
 def test_a_scan_of_nothing_has_no_scatter():
     scanner = case("head", slice(0, None, 6))[0]
     result = wambte.correct(Scan(scanner, np.ones(scanner.shape), flat=1), HEAD, **QUICK)
@@ -257,7 +270,9 @@ def test_the_beam_reads_what_the_exact_primary_does():
     grid = wambte.AntiScatterGrid(
         0.04, 0.13, 1.3, 1500, wambte.Material(formula="Pb"), make_scatter.ALUMINIUM
     )
-    spectrum = wambte.Spectrum(np.arange(20, 120.0), np.arange(100.0) * np.arange(100.0)[::-1] ** 2)
+    # The first bins are as a filtered tube has them: not quite 0.
+    photons = np.append(np.full(18, 1e-300), np.arange(100.0) * np.arange(100.0)[::-1] ** 2)
+    spectrum = wambte.Spectrum(np.arange(2, 120.0), photons)
     scanner = replace(
         scanner,
         detector=replace(scanner.detector, grid=grid),

@@ -6,15 +6,16 @@ import numpy as np
 
 from wambte._values import Floats
 from wambte.correction.binned import BinnedScan
-from wambte.correction.fdk import start_fdk
+from wambte.correction.fdk import describe_orbit, start_fdk
 from wambte.correction.model_grid import ModelGrid
 from wambte.correction.views import Indices
+from wambte.errors import InputError
 from wambte.materials import water
 from wambte.plan import mass_thickness
 from wambte.settings import Settings
 from wambte.volume import Phantom
 
-_SUBSET_ORDER = (0, 2, 1, 3)  # More subsets would leave gaps that FDK refuses.
+_SUBSET_ORDER = (0, 2, 1, 3)  # Each lies as far as may be from the one before.
 _SWEEPS = 2
 _LOG_GAIN_RANGE = (-3.0, 1.5)
 
@@ -25,12 +26,7 @@ class Art:
     def __init__(self, scan: BinnedScan, grid: ModelGrid, settings: Settings) -> None:
         self._scan, self._grid, self._settings = scan, grid, settings
         self._log_gain = np.zeros(grid.inner.shape, np.float32)
-        every = np.arange(len(scan.views))
-        self._views = [every]
-        if grid.truncated:
-            # Without its ends, a part of a short scan might span too little for FDK.
-            ends = every[:0] if scan.path.closed else every[[0, -1]]
-            self._views += [np.union1d(every[k :: len(_SUBSET_ORDER)], ends) for k in _SUBSET_ORDER]
+        self._views = [np.arange(len(scan.views)), *(_subsets(scan, grid) if grid.truncated else ())]
         self._coverage = [
             np.maximum(self.fdk(np.ones_like(scan.measured[views]), "none", views=views), 1e-3)
             for views in self._views
@@ -76,3 +72,16 @@ class Art:
         fdk = start_fdk(scanner, grid.inner, self._settings, window, edge_per_mm, margins)
         fdk.add(scan.uncrop(frames), None)
         return fdk.finish()
+
+
+def _subsets(scan: BinnedScan, grid: ModelGrid) -> list[Indices]:
+    """Interleaved parts of the views, or all of them if a part has too few for FDK."""
+    every = np.arange(len(scan.views))
+    ends = every[:0] if scan.path.closed else every[[0, -1]]  # A short scan has no arc to spare.
+    parts = [np.union1d(every[k :: len(_SUBSET_ORDER)], ends) for k in _SUBSET_ORDER]
+    try:
+        for views in parts:
+            describe_orbit(scan.scanner.select(views), grid.inner)
+    except InputError:
+        return [every] * len(parts)
+    return parts

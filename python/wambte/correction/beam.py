@@ -14,6 +14,7 @@ from wambte.scanner import Scanner
 _CURVE_SAMPLES = 384
 _CURVE_STEP = 1 / 32
 _ENERGY_GROUPS = 20
+_LEAST_SHARE = 1e-30
 
 
 class Beam:
@@ -40,7 +41,11 @@ class Beam:
         if bowtie is not None:
             thickness = np.interp(self._fan_deg, bowtie.fan_angle_deg, bowtie.thickness_mm)
             signal *= self._through(bowtie.material, thickness[:, None])
-        self.shares: Doubles = signal / signal.sum(axis=1, keepdims=True)
+        signal /= signal.sum(axis=1, keepdims=True)
+        # A tube's softest bins hold 1e-300 or so behind its filters, and anything more takes them to 0.
+        counts = signal.max(axis=0) > _LEAST_SHARE
+        self.energy_kev = self.energy_kev[counts]
+        self.shares: Doubles = signal[:, counts]
         """Of the open beam's signal: columns x energies."""
         self._central = self.shares[np.abs(self._fan_deg).argmin()]
 

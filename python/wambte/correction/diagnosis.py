@@ -9,12 +9,14 @@ from wambte.correction.binned import BinnedScan
 from wambte.correction.frames import FAULTS, FrameReader
 from wambte.correction.loop import Solution, primary_of, shadow_of
 from wambte.correction.model import ObjectModel
+from wambte.correction.model_grid import unseen_beam_mm
 from wambte.reconstruction import Reconstruction
 
 _MISMATCH_LIMIT = 0.05
 _DENSITY_LIMIT = 0.15
 _CLAMPED_LIMIT = 1e-4
 _MENDED_LIMIT = 0.01
+_UNSEEN_LIMIT = 0.1  # Of the height that the detector sees.
 
 Findings = tuple[dict[str, Any], list[str]]
 
@@ -83,6 +85,17 @@ def _mismatch(scan: BinnedScan, solution: Solution) -> float:
     modelled = solution.modelled_primary + solution.modelled_scatter
     difference: Floats = scan.blur(np.log(modelled / scan.measured), solution.detail_width)
     return float(np.sqrt(np.mean(difference**2)))
+
+
+def of_unseen_beam(scan: BinnedScan, model: ObjectModel) -> Findings:
+    """What the beam lights scatters as much as what is seen, and no mismatch shows a wrong guess at it."""
+    unseen_mm, slices = unseen_beam_mm(scan), model.attenuation.sum(axis=(1, 2))
+    reaches_an_end = max(slices[0], slices[-1]) > 0.1 * slices.max()
+    warning = (
+        f"the beam lights {unseen_mm:.0f} mm of the object past the detector along z, where its shape is a "
+        "guess; if it narrows or ends there, give a prior, or check source.field_mm"
+    )
+    return {}, [warning] if reaches_an_end and unseen_mm > _UNSEEN_LIMIT * np.ptp(scan.field.z_mm) else []
 
 
 def of_densities(model: ObjectModel, reconstruction: Reconstruction) -> Findings:

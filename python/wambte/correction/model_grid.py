@@ -52,7 +52,7 @@ class ModelGrid:
         origin = (corner, corner, low - spread + height / 2)
         inner = VoxelGrid((across, across, slices), (voxel, voxel, height), origin)
 
-        beyond = min(_MEAN_FREE_PATHS_BEYOND / per_mm, radius) + min(_unseen_beam_mm(scan), 2 * radius)
+        beyond = min(_MEAN_FREE_PATHS_BEYOND / per_mm, radius) + min(unseen_beam_mm(scan), 2 * radius)
         pads = np.zeros((2, 3), int)
         pads[:, 2] = math.ceil((beyond - min(spread, 0)) / max(height, voxel / 8))
         if reconstruction.extra is not None:
@@ -84,7 +84,7 @@ def _cut_off_mm(scan: BinnedScan, per_mm: float) -> float:
     return 0.75 * max(float(deepest), 0) / per_mm
 
 
-def _unseen_beam_mm(scan: BinnedScan) -> float:
+def unseen_beam_mm(scan: BinnedScan) -> float:
     """How far along z the collimated field reaches past the detector, at the axis."""
     scanner = scan.scanner
     if scanner.source.field_mm is None:

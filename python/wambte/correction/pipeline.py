@@ -170,6 +170,7 @@ def _solve(
         return solution, [
             diagnosis.of_solution(binned, solution, tolerance, from_prior=False),
             diagnosis.of_densities(model, reconstruction),
+            diagnosis.of_unseen_beam(binned, model),
         ]
     prior = placed_prior(reconstruction, binned.scanner.detector.pixel_mm[0] / binned.field.zoom / 2)
     scatter = solver.solve(prior, False, lambda _: progress(0))
