@@ -34,7 +34,7 @@ KINDS = {
     "cpp/tests/|cuda/test/test_": ([], False),
     "cpp/src/cpu/kernels/": (["-DWAMBTE_ISA=avx512", "-DWAMBTE_LANES=16", *AVX512], True),
     "cuda/kernels/": (["-DWAMBTE_ISA=gpu", "-DWAMBTE_LANES=1"], True),
-    "cuda/|cpp/src/(api|device|tables|recon)/": ([], True),
+    "cuda/|cpp/src/(api|device|tables|recon|volume)/": ([], True),
     "": ([], True),
 }
 NUMBERS = itertools.count()

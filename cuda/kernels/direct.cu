@@ -12,10 +12,10 @@ constexpr int kAcross = 16, kDown = 8, kThreads = kAcross * kDown;
 struct Pixel {
   __device__ __forceinline__ explicit Pixel(const PixelRows& pixels) {
     const float* first = pixels.ends[blockIdx.z] + thread_x();
-    const float* last = first + Nodes::kArrays * pixels.columns;
+    const float* last = row_at(first, Nodes::kArrays, pixels.columns);
     const float share = to_real(thread_y()) / to_real(max(pixels.rows - 1, 1));
-    for (int i = 0; i < Nodes::kArrays; ++i)
-      arrays[i] = first[i * pixels.columns] + share * (last[i * pixels.columns] - first[i * pixels.columns]);
+    for (int i = 0; i < Nodes::kArrays; ++i, first += pixels.columns, last += pixels.columns)
+      arrays[i] = *first + share * (*last - *first);
     index = (static_cast<std::size_t>(blockIdx.z) * pixels.rows + thread_y()) * pixels.columns + thread_x();
   }
   __device__ __forceinline__ Nodes node() const { return {arrays, 1, 1, 1, false, 0}; }
@@ -38,13 +38,14 @@ __global__ void cross_voxels(const __grid_constant__ Physics physics, const __gr
   if (thread_x() >= pixels.columns || thread_y() >= pixels.rows) return;
   const Pixel pixel(pixels);
   const Beam& beam = pixels.beams[blockIdx.z];
-  float* thickness = shared_memory<float>() + threadIdx.y * kAcross + threadIdx.x;  // [material][thread]
+  float* thickness =
+      row_at(shared_memory<float>(), threadIdx.y, kAcross) + threadIdx.x;  // [material][thread]
   trace_voxels(voxels, splat3(beam.source), node_vector(pixel.node(), Nodes::kPosition, 0), thickness,
                kThreads);
   if (thickness_scale > 0) {
     const std::size_t stack = static_cast<std::size_t>(pixels.views) * pixels.rows * pixels.columns;
     for (int m = 0; m < voxels.materials; ++m)
-      out[m * stack + pixel.index] = thickness[m * kThreads] * thickness_scale;
+      out[m * stack + pixel.index] = *row_at(thickness, m, kThreads) * thickness_scale;
   } else {
     out[pixel.index] = direct_signal(physics, lines, beam, pixel.node(), 0, thickness, kThreads).primary;
   }

@@ -69,8 +69,9 @@ struct Sequence {
 __device__ __forceinline__ void convolve(const Sequence& x, const float* turns, const float* gains) {
   int run = x.size;
   for (; run > 4; run /= 4) {
-    x.each_quartet(run, [&, stride = x.size / run](Complex& a, Complex& b, Complex& c, Complex& d, int j,
-                                                   int) { forward4(a, b, c, d, turns, j * stride); });
+    x.each_quartet(
+        run, [&, stride = std::ptrdiff_t{x.size / run}](Complex& a, Complex& b, Complex& c, Complex& d, int j,
+                                                        int) { forward4(a, b, c, d, turns, j * stride); });
   }
   x.each_quartet(4, [&](Complex& a, Complex& b, Complex& c, Complex& d, int, int first) {
     if (run == 4) return convolve4(a, b, c, d, gains + first);
@@ -78,8 +79,9 @@ __device__ __forceinline__ void convolve(const Sequence& x, const float* turns, 
     convolve2(c, d, gains + first + 2);
   });
   for (run *= 4; run <= x.size; run *= 4) {
-    x.each_quartet(run, [&, stride = x.size / run](Complex& a, Complex& b, Complex& c, Complex& d, int j,
-                                                   int) { inverse4(a, b, c, d, turns, j * stride); });
+    x.each_quartet(
+        run, [&, stride = std::ptrdiff_t{x.size / run}](Complex& a, Complex& b, Complex& c, Complex& d, int j,
+                                                        int) { inverse4(a, b, c, d, turns, j * stride); });
   }
 }
 
@@ -92,7 +94,7 @@ __global__ void filter_rows(const __grid_constant__ FdkLayout g, const __grid_co
   for (int task = blockIdx.x; task < chunk.count * pairs; task += gridDim.x) {
     const int view = task / pairs, group = task % pairs * 2;
     for (int half = 0; half < 2; ++half)
-      load_row(g, chunk, view, min(group + half, g.height - 1), work + half * g.fft_size);
+      load_row(g, chunk, view, min(group + half, g.height - 1), row_at(work, half, g.fft_size));
     __syncthreads();  // Both rows are whole.
     convolve(x, f.turns, f.gains);
     float* out = f.filtered + (static_cast<std::size_t>(view) * g.height + group) * g.filtered_width;

@@ -58,7 +58,7 @@ __global__ void __launch_bounds__(kThreads)
   const Nodes nodes = data.first_nodes;
   const int node = thread_x(), length = attenuation_floats(physics);
   auto* mixed = shared_memory<float>();
-  float* attenuation = mixed + physics.groups * kMixed;
+  float* attenuation = row_at(mixed, physics.groups, kMixed);
   for (int i = threadIdx.x; i < physics.groups * length; i += kThreads)
     attenuation[i] = table_row(physics, i / length)[i % length];
 

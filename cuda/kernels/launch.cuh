@@ -21,6 +21,12 @@ __device__ __forceinline__ T* shared_memory() {
   return reinterpret_cast<T*>(shared_bytes);
 }
 
+/// Row number `index` of an array whose rows have `length` items.
+template <class T>
+__device__ __forceinline__ T* row_at(T* array, std::ptrdiff_t index, std::ptrdiff_t length) {
+  return array + index * length;
+}
+
 struct Shape {
   dim3 grid, block;
   std::size_t shared = 0;  ///< Bytes.

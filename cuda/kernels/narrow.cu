@@ -52,7 +52,7 @@ __global__ void collect_rays(const __grid_constant__ Narrow narrow) {
   for (int layer = 0; layer < n.layers.count; ++layer) {
     float total = 0;
     for (int j = low; j < high; ++j) {
-      const float* rays = narrow.rays[view] + (layer * n.rays[1] + j) * n.rays[0];
+      const float* rays = row_at(narrow.rays[view], layer * n.rays[1] + j, n.rays[0]);
       for (int i = left; i < right; ++i) total += rays[i] * share_at(across[i], x) * share_at(down[j], y);
     }
     narrow.sharp[view][(layer * tall + y) * wide + x] = total * n.area;
@@ -67,7 +67,7 @@ __global__ void blur_map(const __grid_constant__ Narrow narrow) {
   const int wide = n.size[0] + width - 1, tall = n.size[1] + height - 1;
   const int thread = threadIdx.y * kTile + threadIdx.x;
   auto* taps = shared_memory<float>();
-  float* patch = taps + width * height;
+  float* patch = row_at(taps, height, width);
   float total = 0;
   for (int layer = 0; layer < n.layers.count; ++layer) {
     for (int i = thread; i < width * height; i += kTile * kTile)
@@ -78,7 +78,7 @@ __global__ void blur_map(const __grid_constant__ Narrow narrow) {
     }
     __syncthreads();
     for (int j = 0; j < height; ++j) {
-      const float* row = patch + (threadIdx.y + j) * patch_width + threadIdx.x;
+      const float* row = row_at(patch, threadIdx.y + j, patch_width) + threadIdx.x;
       for (int i = 0; i < width; ++i) total += row[i] * taps[j * width + i];
     }
     __syncthreads();

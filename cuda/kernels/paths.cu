@@ -47,7 +47,7 @@ __device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data,
   const float factor =
       collision > 0 ? roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore))
                     : 0.F;
-  for (int m = 0; m < job.physics.materials; ++m) amounts[m * kPathsABlock] *= factor;
+  for (int m = 0; m < job.physics.materials; ++m) *row_at(amounts, m, kPathsABlock) *= factor;
   photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
   const int level = soft_level(shadow_of(beam, here).gap_mm, data.multiple_nodes.soft_mm);
   return {{{{here.x, here.y, here.z}, {in.x, in.y, in.z}, level}, at.bin, at.field_cell},
@@ -85,9 +85,9 @@ __global__ void __launch_bounds__(kPathsABlock)
   const ViewData& data = job.views[view];
   const Walk& walk = paths.walks[copy];
   auto* all_sums = shared_memory<float>();
-  float* sums = all_sums + warp * paths.row;
-  float* mixed = all_sums + kWarps * paths.row + warp * kMixed;
-  float* amounts = all_sums + kWarps * (paths.row + kMixed) + warp * kWarp;  // [material][thread]
+  float* sums = row_at(all_sums, warp, paths.row);
+  float* mixed = row_at(row_at(all_sums, kWarps, paths.row), warp, kMixed);
+  float* amounts = row_at(row_at(all_sums, kWarps, paths.row + kMixed), warp, kWarp);  // [material][thread]
   for (int i = lane; i < job.multiple_padded; i += kWarp) sums[i] = 0;
 
   Photon photon = emit(job.physics, data.beam, walk, paths.first.of[view] + thread_x());

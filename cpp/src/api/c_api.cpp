@@ -56,7 +56,7 @@ template <class Handle, class Make>
 wambte_status create(Handle** handle, const Make& make) noexcept {
   return guarded([&] {
     required(handle, "the place for the new handle") = nullptr;
-    *handle = new Handle{make()};
+    *handle = new Handle{make()};  // NOLINT(bugprone-unhandled-exception-at-new): guarded catches it.
   });
 }
 
