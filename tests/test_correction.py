@@ -287,3 +287,20 @@ def test_resampling_keeps_the_mass_of_a_tilted_sheet():
     tilted = placed_prior(Reconstruction(prior=sheet, prior_rotation_deg=(20, 35, 10)), 1)
     (density,) = resampled(tilted, wambte.VoxelGrid((24, 24, 24), 4)).values()
     assert density.sum() * 4**3 == pytest.approx(60 * 60 * 0.5, rel=1e-5)
+
+
+def test_resampling_along_the_axes_gives_exact_means_however_the_object_is_stored():
+    values = np.random.default_rng(0).random((4, 6, 8))
+    means = np.pad(values, ((0, 0), (1, 1), (1, 1))).reshape(2, 2, 4, 2, 5, 2).mean(axis=(1, 3, 5))
+    turned = wambte.VoxelGrid((6, 8, 4), (2, 1, 3), None, [(0, -1, 0), (1, 0, 0), (0, 0, 1)])
+    for stored, grid in (
+        (values, wambte.VoxelGrid((8, 6, 4), (1, 2, 3))),
+        (values[:, ::-1].swapaxes(1, 2), turned),
+    ):
+        phantom = wambte.Phantom({wambte.water(): stored}, grid=grid)
+        (whole,) = resampled(phantom, wambte.VoxelGrid((5, 4, 2), (2, 4, 6))).values()
+        np.testing.assert_allclose(whole, means, atol=1e-6)
+        (part,) = resampled(phantom, wambte.VoxelGrid((3, 2, 2), (2, 4, 6))).values()
+        np.testing.assert_allclose(part, means[:, 1:3, 1:4], atol=1e-6)
+        (missed,) = resampled(phantom, wambte.VoxelGrid((3, 2, 2), 2, (90, 0, 0))).values()
+        assert not missed.any()

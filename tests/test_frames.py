@@ -20,7 +20,7 @@ FLAT = 1000 * RANDOM.uniform(0.9, 1.1, (21, 37))
 
 
 def read(projections, scanner=SCANNER, **keywords):
-    reader = FrameReader(Scan(scanner, projections, **keywords), 2)
+    reader = FrameReader(Scan(scanner, projections, **keywords), threads=0)
     return np.concatenate([frames.copy() for _, frames in reader.chunks()]), reader
 
 
@@ -72,6 +72,13 @@ def test_patches_with_no_signal_stay_dark_and_saturated_ones_stay_bright():
     report, warnings = diagnosis.of_pixels(reader)
     assert report["mended_pixels"]["saturated"] == 7 * 21
     assert "no signal" in warnings[0]
+
+
+def test_a_clipped_open_beam_is_not_read_as_matter():
+    true = np.ones(SCANNER.shape)
+    true[:, 6:15, 10:25] = 0.3
+    found, _ = read(np.minimum(true * 1e5, 65535).astype(np.uint16), flat=1e5)
+    np.testing.assert_allclose(found, true, rtol=1e-4)
 
 
 def test_a_blank_frame_is_an_error_that_names_it():

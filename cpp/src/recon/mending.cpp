@@ -107,7 +107,7 @@ class FrameMender {
       const bool dark = value <= kLeast, patch = !lone(column, row);
       ++(!dark ? faults.saturated : value < 0 ? faults.negative : faults.zero);
       if (dark && patch) ++faults.starved;
-      value = !patch ? interpolated(column, row, least) : dark ? least : value;
+      value = !patch ? interpolated(column, row, least) : dark ? least : std::max(value, 1.F);
     }
   }
 

@@ -30,7 +30,8 @@ struct Faults {
 
 /// Dead and non-finite pixels, and lone zero, negative or saturated ones, are interpolated from the nearest
 /// good ones in their row and column. A patch without signal gets the frame's least good value; a saturated
-/// patch is kept. `out` must not overlap `counts`.
+/// patch is taken for the open beam, since its clipped value would be read as matter. `out` must not overlap
+/// `counts`.
 std::vector<Faults> normalise_frames(const float* counts, FrameShape shape, const Calibration& calibration,
                                      float* out, const Executor& executor);
 

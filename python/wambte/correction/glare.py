@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wambte import _core
 from wambte._values import Floats
 from wambte.detector import Detector
 from wambte.scan import Glare
@@ -13,7 +14,7 @@ class GlareFilter:
     def __init__(self, glare: Glare, detector: Detector, threads: int) -> None:
         from scipy import fft
 
-        self._threads = threads
+        self._threads = threads or _core.available_threads()
         sides = ((detector.rows, detector.pixel_mm[1]), (detector.columns, detector.pixel_mm[0]))
         self._size = tuple(
             fft.next_fast_len(count + int(min(count, 4 * max(glare.sigma_mm) / pitch + 1)), real=True)

@@ -15,6 +15,9 @@ from wambte.scanner import Scanner
 from wambte.settings import Settings
 from wambte.volume import Volume, VoxelGrid
 
+REPORT_KEYS = ("scan_type", "units", "water_per_mm", "reference_kev")
+"""What the report says of the volume. They are null where there is none."""
+
 
 def base_material(reconstruction: Reconstruction, energy_kev: float) -> Material:
     """What the bulk of the object is taken to be: the least attenuating material that is no gas or foam."""
@@ -56,12 +59,8 @@ class VolumeBuilder:
         else:
             kind, self.warnings = "user", []
             self._target = UserReconstruction(reconstructor, scanner, grid)
-        self.report: dict[str, Any] = {
-            "scan_type": kind,
-            "units": reconstruction.units,
-            "water_per_mm": self._water_per_mm,
-            "reference_kev": energy_kev if self._linearisation else None,
-        }
+        facts = (kind, reconstruction.units, self._water_per_mm, energy_kev if self._linearisation else None)
+        self.report: dict[str, Any] = dict(zip(REPORT_KEYS, facts, strict=True))
 
     def add(self, line_integrals: Floats, progress: Progress | None = None) -> None:
         """Takes the next views, and may overwrite them."""

@@ -16,7 +16,7 @@ from wambte.correction.frames import FrameReader, chunk_views
 from wambte.correction.loop import ScatterSolver, Solution, iterate, primary_of
 from wambte.correction.memory import require_memory
 from wambte.correction.model import ObjectModel
-from wambte.correction.output import VolumeBuilder
+from wambte.correction.output import REPORT_KEYS, VolumeBuilder
 from wambte.correction.placing import placed_prior
 from wambte.correction.result import Correction, Preview, Sink
 from wambte.correction.views import blend, logarithm
@@ -103,7 +103,9 @@ def correct(
     findings += [
         diagnosis.of_clamping(reader, clamped),
         diagnosis.of_pixels(reader),
-        (builder.report, builder.warnings) if builder else ({"scan_type": None}, [f"no volume: {refusal}"]),
+        (builder.report, builder.warnings)
+        if builder
+        else (dict.fromkeys(REPORT_KEYS), [f"no volume: {refusal}"]),
     ]
     report: dict[str, Any] = {key: value for figures, _ in findings for key, value in figures.items()} | {
         "solved_views": sorted(solver.solved.views.tolist()),

@@ -69,22 +69,45 @@ def bounds_mm(grid: VoxelGrid) -> Doubles:
 
 
 def resampled(phantom: Phantom, grid: VoxelGrid) -> dict[Material, Floats]:
-    """The densities on a grid along x, y and z, with their mass kept and sharp edges left sharp."""
-    source, (nx, ny, nz) = phantom.grid, grid.size
-    # Each voxel is dropped into the new ones in parts of at most a third their size.
-    parts = np.ceil(3 * np.array(source.voxel_mm) / min(grid.voxel_mm)).astype(int)
-    steps = np.array(source.axes) * np.array(source.voxel_mm)[:, None] / grid.voxel_mm
-    start = (np.array(source.origin_mm) - grid.origin_mm) / grid.voxel_mm + 0.5
-    share = abs(np.linalg.det(steps)) / parts.prod()
+    """The densities on a grid along x, y and z, with their mass kept.
+
+    The object is first cut, along its own axes, into cells the size of the new voxels. Unless it is turned,
+    those are the new voxels, and the means are exact. If it is, each cell is shared among eight of them.
+    """
+    source, box, axes = phantom.grid, bounds_mm(grid), np.array(phantom.grid.axes)
+    corner = source.origin_mm - np.array(source.voxel_mm) @ axes / 2
+    reach = (np.array(list(itertools.product(*box.T))) - corner) @ axes.T  # Of the new grid's corners.
+    pitch = np.array(grid.voxel_mm)[np.abs(axes).argmax(axis=1)]
+    cuts = list(map(_cuts, source.size, source.voxel_mm, pitch, reach.min(axis=0), reach.max(axis=0)))
+    (x, along_x), (y, along_y), (z, along_z) = cuts
+    share = np.prod(pitch / grid.voxel_mm)
     result = {}
     for material, values in densities_of(phantom).items():
-        total = np.zeros(nx * ny * nz)
-        for k, layer in enumerate(values):
-            j, i = np.nonzero(layer)
-            centres = start + np.stack([i, j, np.full_like(i, k)], axis=1) @ steps
-            for part in np.ndindex(*parts) if i.size else ():
-                x, y, z = np.floor(centres + ((np.array(part) + 0.5) / parts - 0.5) @ steps).astype(int).T
-                inside = (x >= 0) & (x < nx) & (y >= 0) & (y < ny) & (z >= 0) & (z < nz)
-                np.add.at(total, ((z * ny + y) * nx + x)[inside], layer[j, i][inside] * share)
-        result[material] = total.reshape(grid.shape).astype(np.float32)
+        cells = along_y @ np.tensordot(along_z, values @ along_x.T, 1)
+        k, j, i = np.nonzero(cells)
+        centres = corner + np.stack([x[i], y[j], z[k]], axis=1) @ axes
+        places = np.round((centres - grid.origin_mm) / grid.voxel_mm, 4)
+        result[material] = _shared_out(places, cells[k, j, i] * share, grid)
     return result
+
+
+def _cuts(
+    count: int, voxel_mm: float, pitch_mm: float, low_mm: float, high_mm: float
+) -> tuple[Doubles, Floats]:
+    """The middles of cells from `low_mm` on that meet a row of voxels, and each voxel's share of each."""
+    starts = low_mm + pitch_mm * np.arange(np.ceil((high_mm - low_mm) / pitch_mm))
+    starts = starts[(starts > -pitch_mm) & (starts < count * voxel_mm)]
+    before = np.clip((np.arange(count + 1) * voxel_mm - starts[:, None]) / pitch_mm, 0, 1)
+    return starts + pitch_mm / 2, np.diff(np.round(before, 7), axis=1).astype(np.float32)
+
+
+def _shared_out(places: Doubles, amounts: Doubles, grid: VoxelGrid) -> Floats:
+    """Each amount goes linearly to the voxels around its fractional (x, y, z)."""
+    low, total = np.floor(places).astype(int), np.zeros(np.prod(grid.size))
+    part = places - low
+    for step in itertools.product(*[(0, 1) if along.any() else (0,) for along in part.T]):
+        voxels, weights = low + step, amounts * np.where(step, part, 1 - part).prod(axis=1)
+        inside = ((voxels >= 0) & (voxels < grid.size)).all(axis=1)
+        index = np.ravel_multi_index(tuple(voxels[inside].T[::-1]), grid.shape)
+        total += np.bincount(index, weights[inside], total.size)
+    return total.reshape(grid.shape).astype(np.float32)
