@@ -3,6 +3,8 @@
 Each job runs in a process of its own, for its peak memory. It needs 7 GB in the temporary folder.
 
 python bench/clinical.py [--shrink 4]
+
+The loop's time does not depend on the scan's size, so the ratio to a reconstruction holds only at full size.
 """
 
 import argparse

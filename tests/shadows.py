@@ -1,7 +1,6 @@
 """Exact line integrals through ellipsoids, for any scanner."""
 
 import numpy as np
-
 import wambte
 
 LONG = 1e5

@@ -4,9 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage, signal
-
 import wambte
+from scipy import ndimage, signal
 from wambte.plan import open_beam
 
 STORE = Path(__file__).with_name("scatter.npz")
@@ -92,7 +91,11 @@ def load(name):
     views, rows, columns = full.shape
     # Two more samples on each side, in a straight line, carry the slope out to the panel's edge.
     logs = np.pad(signal.resample(logs, views), ((0, 0), (2, 2), (2, 2)), "reflect", reflect_type="odd")
-    at = np.meshgrid((np.arange(rows) + 0.5) * ROWS / rows + 1.5, (np.arange(columns) + 0.5) * COLUMNS / columns + 1.5, indexing="ij")
+    at = np.meshgrid(
+        (np.arange(rows) + 0.5) * ROWS / rows + 1.5,
+        (np.arange(columns) + 0.5) * COLUMNS / columns + 1.5,
+        indexing="ij",
+    )
     scatter = np.exp([ndimage.map_coordinates(frame, at, mode="nearest") for frame in logs])
     return full, body, wambte.primary(full, body), scatter * open_beam(full).mean() / open_beam(full)
 

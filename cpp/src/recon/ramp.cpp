@@ -51,7 +51,8 @@ RampFilter::RampFilter(int fft_size, double pitch_mm, FilterWindow window) : gai
     double gain = 0.25;
     for (std::size_t n = 1; n < half; n += 2) gain += taps[n] * cosines[(k * n) & (size - 1)];
     gain *= window_gain(window, step * static_cast<double>(k) / 2) / (pitch_mm * fft_size);
-    gains[bit_reversed(k, size)] = gains[bit_reversed((size - k) % size, size)] = static_cast<float>(gain);
+    const std::size_t mirror = (size - k) & (size - 1);
+    gains[bit_reversed(k, size)] = gains[bit_reversed(mirror, size)] = static_cast<float>(gain);
   }
 }
 

@@ -1,6 +1,5 @@
 """From line integrals to an object that the solver can take."""
 
-
 import numpy as np
 
 from wambte._values import Floats
