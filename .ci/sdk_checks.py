@@ -31,7 +31,7 @@ def check_exports(scratch):
     library = scratch / "shared/lib/libwambte.so"
     shared = exports(library)
     declared = set(
-        re.findall(r"WAMBTE_API [\w *]+?(\w+)\(", (scratch / "shared/include/wambte/wambte.h").read_text())
+        re.findall(r"\nWAMBTE_API [\w *]+?(\w+)\(", (scratch / "shared/include/wambte/wambte.h").read_text())
     )
     assert {name for name in shared if name.startswith("wambte_")} == declared
     # The standard library's templates are the vendor's to hide; nothing of ours may be among the rest.
