@@ -10,6 +10,8 @@ namespace {
 
 constexpr int kWarps = kPathsABlock / kWarp;
 constexpr int kMixed = 2 * kAngles;
+// This allows a thread 128 registers. Left to choose, ptxas spills to fit more blocks on a multiprocessor.
+constexpr int kResidentBlocks = 8;
 
 struct Vertex {
   Scatterer from;
@@ -77,7 +79,7 @@ __device__ __forceinline__ void score(const Job& job, const ViewData& data, cons
 }
 
 template <int Channels, bool Grid>
-__global__ void __launch_bounds__(kPathsABlock)
+__global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
     walk_paths(const __grid_constant__ Job job, const __grid_constant__ Field field,
                const __grid_constant__ Paths paths) {
   const unsigned view = blockIdx.z, copy = view * paths.copies + blockIdx.y;
