@@ -30,6 +30,7 @@ void Resident::build_pyramid(const std::vector<OwnedLevel>& levels, const std::v
       there.blocks = room<Block>(level.count());
       there.mean = room<float>(values);
       there.sample = room<float>(values);
+      there.finer = copy(&levels_.back(), 1);
       merge_level(stream_, levels_.back(), there, weights_there, seed);
       fetch(level.blocks, there.blocks, level.count() * sizeof(Block));
       fetch(level.mean, there.mean, values * sizeof(float));
@@ -51,6 +52,7 @@ void Resident::load(const Model& model) {
   job.matter.walk.words = copy(model.walk.words) + PackedGrid::kMargin;
   job.matter.composition.words = copy(model.composition.words) + PackedGrid::kMargin;
   job.matter.density_unit = copy(model.density_unit);
+  job.matter.strength = copy(model.outline.strength);
   job.matter.cell_of = copy(model.cell_of);
   job.cells = copy(model.cells);
   job.cell_count = static_cast<int>(model.cells.size());

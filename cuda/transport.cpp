@@ -8,13 +8,12 @@
 namespace wambte::gpu {
 namespace {
 
-/// One call of Backend::solve.
+/// One call of Backend::run.
 struct Request {
-  const std::vector<View>& views;
+  const std::vector<ViewTask>& tasks;
   const Images& images;
   const Executor& executor;
-  const std::function<void()>& done;
-  std::vector<ViewReport> reports;
+  const Deliver& deliver;
 };
 
 class Batch {
@@ -32,13 +31,15 @@ class Batch {
   void start(const Request& request, std::size_t first, std::size_t count) {
     std::vector<std::optional<ViewSetup>> setups(count);
     request.executor.run(count, [&](std::size_t i, const Executor&) {
-      setups[i].emplace(c_.model, request.views[first + i]);
+      const ViewTask& task = request.tasks[first + i];
+      setups[i].emplace(c_.model, task.view, task.closeness);
       if (!setups[i]->dark) return;
-      clear_view(c_.model.detector, request.images, first + i);
-      request.done();
+      clear_view(c_.model.detector, request.images, task.index);
+      request.deliver(task.index, {});
     });
     for (std::size_t i = 0; i < count; ++i) {
-      if (!setups[i]->dark) c_.views.push_back({first + i, std::move(*setups[i]), {}, {}});
+      if (!setups[i]->dark)
+        c_.views.push_back({request.tasks[first + i].index, std::move(*setups[i]), {}, {}});
     }
     if (c_.views.empty()) return;
     c_.clock.restart();
@@ -59,15 +60,14 @@ class Batch {
     images_.start(narrow_, request.images, request.executor);
   }
 
-  void deliver(Request& request) {
+  void deliver(const Request& request) {
     if (c_.views.empty()) return;
     images_.finish(request.images, request.executor);
     std::array<double, kStages> seconds = c_.clock.seconds();
     for (double& each : seconds) each /= static_cast<double>(c_.views.size());
     for (ViewState& view : c_.views) {
       view.report.work.seconds = seconds;
-      request.reports[view.index] = view.report;
-      request.done();
+      request.deliver(view.index, view.report);
     }
     c_.views.clear();
   }
@@ -108,26 +108,24 @@ class CudaTransport final : public Transport {
     for (auto& batch : batches_) batch = std::make_unique<Batch>(model, resident_, portions_);
   }
 
-  std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
-                                const Executor& executor, const std::function<void()>& done) override {
+ private:
+  void run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,
+           const Deliver& deliver) override {
     const OnDevice on(index_);
-    Request request{views, images, executor, done, std::vector<ViewReport>(views.size())};
+    const Request request{tasks, images, executor, deliver};
     Batch *next = batches_[0].get(), *running = batches_[1].get();
     next->clear();
     running->clear();
-    for (std::size_t first = 0; first < views.size(); first += views_a_batch_) {
+    for (std::size_t first = 0; first < tasks.size(); first += views_a_batch_) {
       next->deliver(request);
-      next->start(request, first, std::min(views_a_batch_, views.size() - first));
+      next->start(request, first, std::min(views_a_batch_, tasks.size() - first));
       running->resolve(request);
       std::swap(next, running);
     }
     next->deliver(request);
     running->resolve(request);
     running->deliver(request);
-    return std::move(request.reports);
   }
-
- private:
   int index_;
   Portions portions_;
   std::size_t views_a_batch_ = 1;

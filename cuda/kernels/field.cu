@@ -31,6 +31,7 @@ __global__ void light_cells(const __grid_constant__ Job job, const __grid_consta
   trace(job.matter.paths, splat3(point), splat3(beam.source), job.matter.step_mm, false, to_source, 1);
   field.flux[blockIdx.y][cell] =
       rough_flux(job.physics, job.matter, lighting(job.physics, beam, splat3(point), 1.F), to_source[0]);
+  field.worth[blockIdx.y][cell].steep = steepness(job.matter, beam, splat3(point));
   field.lit_share[blockIdx.y][cell] = coverage(beam, point, job.cell_mm, 2.F).share;
 }
 
@@ -65,8 +66,7 @@ __global__ void weigh_nodes(const __grid_constant__ Job job, const __grid_consta
 }
 
 // A warp to each cell.
-__global__ void rate_cells(const __grid_constant__ Job job, const __grid_constant__ Field field,
-                           float side_mm) {
+__global__ void rate_cells(const __grid_constant__ Job job, const __grid_constant__ Field field) {
   const unsigned view = blockIdx.y;
   const int i = thread_x() / kWarp, lane = thread_x() % kWarp;
   if (i >= job.cell_count) return;
@@ -83,17 +83,19 @@ __global__ void rate_cells(const __grid_constant__ Job job, const __grid_constan
   direct = warp_sum(direct) / static_cast<float>(count);
   diffuse = warp_sum(diffuse) / static_cast<float>(count);
   if (lane != 0) return;
-  const CellWorth worth = cell_worth(direct, diffuse, field.flux[view][i]);
+  const CellWorth worth = cell_worth(direct, diffuse, field.flux[view][i], field.worth[view][i].steep);
   field.worth[view][i] = worth;
-  field.load[view][i] = refinement_load(job.matter, cell, side_mm, field.lit_share[view][i], worth.first);
+  field.load[view][i] = refinement_load(job.matter, cell, field.lit_share[view][i], worth);
 }
 
 // A block to each view.
-__global__ void set_limits(const __grid_constant__ Field field, int cells, float total_error) {
+__global__ void set_limits(const __grid_constant__ Job job, const __grid_constant__ Field field,
+                           float total_error) {
   float load = 0;
-  for (int i = threadIdx.x; i < cells; i += kThreads) load += field.load[blockIdx.y][i];
+  for (int i = threadIdx.x; i < job.cell_count; i += kThreads) load += field.load[blockIdx.y][i];
   load = block_sum(load);
-  if (threadIdx.x == 0) field.limits[blockIdx.y] = refinement_limit(load, total_error);
+  if (threadIdx.x == 0)
+    field.limits[blockIdx.y] = refinement_limit(load, total_error / job.views[blockIdx.y].beam.locality);
 }
 
 }  // namespace
@@ -114,9 +116,8 @@ void rate_field(const Stream& stream, const Job& job, const Field& field, float 
   launch(doing, sum_visibility, {{kFieldSlices, views}, kThreads}, stream, job, field);
   fold(stream, field.partial, job.view_count, kFieldSlices, job.multiple_padded, field.signal.data);
   launch(doing, weigh_nodes, by_view, stream, job, field);
-  launch(doing, rate_cells, {{cover(job.cell_count, kThreads / kWarp), views}, kThreads}, stream, job, field,
-         std::cbrt(job.cell_mm[0] * job.cell_mm[1] * job.cell_mm[2]));
-  launch(doing, set_limits, by_view, stream, field, job.cell_count, total_error);
+  launch(doing, rate_cells, {{cover(job.cell_count, kThreads / kWarp), views}, kThreads}, stream, job, field);
+  launch(doing, set_limits, by_view, stream, job, field, total_error);
 }
 
 }  // namespace wambte::gpu

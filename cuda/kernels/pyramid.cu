@@ -1,6 +1,7 @@
 // One step of the Haar pyramid, with its detail energy: a coarse block to each thread.
 #include "kernels/launch.cuh"
 #include "transport_kernels.hpp"
+#include "volume/haar.hpp"
 
 namespace wambte::gpu {
 namespace {

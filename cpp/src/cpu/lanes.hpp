@@ -32,8 +32,7 @@ constexpr int kLanes = WAMBTE_LANES;
 
 WAMBTE_FN Real splat(float x) { return x - Real{}; }
 WAMBTE_FN Int splat(int x) { return x - Int{}; }
-WAMBTE_FN Real min(Real a, Real b) { return a < b ? a : b; }
-WAMBTE_FN Real max(Real a, Real b) { return a > b ? a : b; }
+
 WAMBTE_FN Int min(Int a, Int b) { return a < b ? a : b; }
 WAMBTE_FN Int max(Int a, Int b) { return a > b ? a : b; }
 WAMBTE_FN Real clamp(Real x, float lo, float hi) { return min(max(x, splat(lo)), splat(hi)); }

@@ -19,7 +19,7 @@ WAMBTE_FN void store(std::int32_t* p, Int x) { *p = x; }
 WAMBTE_FN Real gather(const float* p, Int i) { return p[i]; }
 WAMBTE_FN Int gather(const std::int32_t* p, Int i) { return p[i]; }
 WAMBTE_FN Int gather_where(bool mask, const std::int32_t* p, Int i) { return mask ? p[i] : 0; }
-WAMBTE_FN Real lookup32(const float* p, Int i) { return p[i]; }
+WAMBTE_FN Real lookup8(const float* p, Int i) { return p[i]; }
 
 WAMBTE_FN Int to_int(Real x) { return static_cast<Int>(x); }
 WAMBTE_FN Real to_real(Int x) { return static_cast<Real>(x); }
@@ -36,11 +36,13 @@ WAMBTE_FN Real from_bits(Int bits) {
   return x;
 }
 
+WAMBTE_FN Real min(Real a, Real b) { return a < b ? a : b; }
+WAMBTE_FN Real max(Real a, Real b) { return a > b ? a : b; }
 WAMBTE_FN Real floor(Real x) { return floorf(x); }
 WAMBTE_FN Real sqrt(Real x) { return sqrtf(x); }
 WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
 WAMBTE_FN Real rough_reciprocal(Real x) { return 1.F / x; }
-WAMBTE_FN Real rough_sqrt(Real x) { return sqrtf(x); }
+WAMBTE_FN Real rough_inverse_sqrt(Real x) { return 1.F / sqrtf(x); }
 WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrtf(x); }
 WAMBTE_FN Real fraction(Real x) { return x - floor(x); }
 WAMBTE_FN Real scale_by_floor(Real x, Real n) { return from_bits(to_bits(x) + to_int(floor(n)) * (1 << 23)); }

@@ -51,8 +51,8 @@ WAMBTE_FN Int as_signed(Bits x) { return same_bits<Int>(x); }
 WAMBTE_FN Int to_bits(Real x) { return same_bits<Int>(x); }
 WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
 
-// gather_where gives 0 where the mask is off. lookup32 picks from 32 words, by the index modulo 32; where it
-// is a permutation it is many times faster than a gather. The rough functions are right to 1e-4, for x > 0.
+// gather_where gives 0 where the mask is off. lookupN picks from N words, by the index modulo N; as a
+// permutation it is many times faster than a gather. The rough functions are right to 4e-4, for x > 0.
 // scale_by_floor multiplies by 2^floor(n). store_selected packs the selected lanes together, and may write a
 // whole vector.
 #if WAMBTE_LANES == 16
@@ -65,11 +65,17 @@ WAMBTE_FN Int gather(const std::int32_t* p, Int i) {
 WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
   return same_bits<Int>(_mm512_mask_i32gather_epi32(__m512i{}, to_mask(mask), same_bits<__m512i>(i), p, 4));
 }
+WAMBTE_FN Real lookup8(const float* p, Int i) {
+  return _mm512_permutexvar_ps(same_bits<__m512i>(i), _mm512_broadcast_f32x8(_mm256_loadu_ps(p)));
+}
+WAMBTE_FN Real lookup16(const float* p, Int i) {
+  return _mm512_permutexvar_ps(same_bits<__m512i>(i), load(p));
+}
 WAMBTE_FN Real lookup32(const float* p, Int i) {
   return _mm512_permutex2var_ps(load(p), same_bits<__m512i>(i), load(p + 16));
 }
 WAMBTE_FN Real rough_reciprocal(Real x) { return _mm512_rcp14_ps(x); }
-WAMBTE_FN Real rough_sqrt(Real x) { return x * _mm512_rsqrt14_ps(x); }
+WAMBTE_FN Real rough_inverse_sqrt(Real x) { return _mm512_rsqrt14_ps(x); }
 WAMBTE_FN void store_first(float* p, Real x, int count) {
   _mm512_mask_storeu_ps(p, static_cast<__mmask16>((1U << count) - 1), x);
 }
@@ -77,16 +83,10 @@ WAMBTE_FN void store_selected(Int mask, float* p, Real x) {
   store(p, _mm512_maskz_compress_ps(to_mask(mask), x));
 }
 WAMBTE_FN int count_selected(Int mask) { return __builtin_popcount(to_mask(mask)); }
+WAMBTE_FN Real min(Real a, Real b) { return _mm512_min_ps(a, b); }
+WAMBTE_FN Real max(Real a, Real b) { return _mm512_max_ps(a, b); }
 WAMBTE_FN Real floor(Real x) { return _mm512_roundscale_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
 WAMBTE_FN Real sqrt(Real x) { return _mm512_sqrt_ps(x); }
-WAMBTE_FN Real reciprocal(Real x) {
-  const Real r = _mm512_rcp14_ps(x);
-  return r * (2.F - x * r);
-}
-WAMBTE_FN Real inverse_sqrt(Real x) {
-  const Real r = _mm512_rsqrt14_ps(x);
-  return r * (1.5F - 0.5F * x * r * r);
-}
 WAMBTE_FN Real fraction(Real x) { return _mm512_reduce_ps(x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC); }
 WAMBTE_FN Real scale_by_floor(Real x, Real n) { return _mm512_scalef_ps(x, n); }
 WAMBTE_FN bool any(Int mask) { return to_mask(mask) != 0; }
@@ -104,15 +104,40 @@ WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) {
   return same_bits<Int>(
       _mm256_mask_i32gather_epi32(__m256i{}, p, same_bits<__m256i>(i), same_bits<__m256i>(mask), 4));
 }
-WAMBTE_FN Real lookup32(const float* p, Int i) {
-  const auto index = same_bits<__m256i>(i);
-  const Real eights = from_bits(i << 28), sixteens = from_bits(i << 27);
-  const Real low = _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(p), index),
-                                    _mm256_permutevar8x32_ps(load(p + 8), index), eights);
-  const Real high = _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(p + 16), index),
-                                     _mm256_permutevar8x32_ps(load(p + 24), index), eights);
-  return _mm256_blendv_ps(low, high, sixteens);
+WAMBTE_FN Real lookup8(const float* p, Int i) {
+  Real words = load(p);
+  asm("" : "+x"(words));  // AMD's cores permute from memory at half the speed of a load and a permutation.
+  return _mm256_permutevar8x32_ps(words, same_bits<__m256i>(i));
 }
+WAMBTE_FN Real lookup16(const float* p, Int i) {
+  return _mm256_blendv_ps(lookup8(p, i), lookup8(p + 8, i), from_bits(as_signed(as_unsigned(i) << 28U)));
+}
+WAMBTE_FN Real lookup32(const float* p, Int i) {
+  return _mm256_blendv_ps(lookup16(p, i), lookup16(p + 16, i), from_bits(as_signed(as_unsigned(i) << 27U)));
+}
+WAMBTE_FN Real rough_reciprocal(Real x) { return _mm256_rcp_ps(x); }
+WAMBTE_FN Real rough_inverse_sqrt(Real x) { return _mm256_rsqrt_ps(x); }
+
+// For each mask, the selected lanes, 4 bits each.
+struct Packings {
+  std::uint32_t lanes[256]{};
+  constexpr Packings() {
+    for (unsigned mask = 0; mask < 256; ++mask) {
+      for (unsigned lane = 8; lane-- > 0;) {
+        if ((mask >> lane & 1U) != 0) lanes[mask] = lanes[mask] << 4U | lane;
+      }
+    }
+  }
+};
+inline constexpr Packings kPackings;
+WAMBTE_FN void store_selected(Int mask, float* p, Real x) {
+  const Bits order =
+      (kPackings.lanes[_mm256_movemask_ps(from_bits(mask))] + Bits{}) >> as_unsigned(lane_index() * 4);
+  store(p, _mm256_permutevar8x32_ps(x, same_bits<__m256i>(order)));
+}
+WAMBTE_FN int count_selected(Int mask) { return __builtin_popcount(_mm256_movemask_ps(from_bits(mask))); }
+WAMBTE_FN Real min(Real a, Real b) { return _mm256_min_ps(a, b); }
+WAMBTE_FN Real max(Real a, Real b) { return _mm256_max_ps(a, b); }
 WAMBTE_FN Real floor(Real x) { return _mm256_floor_ps(x); }
 WAMBTE_FN Real sqrt(Real x) { return _mm256_sqrt_ps(x); }
 WAMBTE_FN bool any(Int mask) { return _mm256_movemask_ps(from_bits(mask)) != 0; }
@@ -120,8 +145,7 @@ WAMBTE_FN bool any(Int mask) { return _mm256_movemask_ps(from_bits(mask)) != 0; 
 WAMBTE_FN Real gather(const float* p, Int i) { return Real{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
 WAMBTE_FN Int gather(const std::int32_t* p, Int i) { return Int{p[i[0]], p[i[1]], p[i[2]], p[i[3]]}; }
 WAMBTE_FN Int gather_where(Int mask, const std::int32_t* p, Int i) { return gather(p, i & mask) & mask; }
-WAMBTE_FN Real lookup32(const float* p, Int i) {
-  i &= 31;
+WAMBTE_FN Real lookup(const float* p, Int i) {
   Real x;
   for (int lane = 0; lane < 4; ++lane) {
     float value = 0;
@@ -130,28 +154,33 @@ WAMBTE_FN Real lookup32(const float* p, Int i) {
   }
   return x;
 }
+WAMBTE_FN Real lookup8(const float* p, Int i) { return lookup(p, i & 7); }
+WAMBTE_FN Real lookup16(const float* p, Int i) { return lookup(p, i & 15); }
+WAMBTE_FN Real lookup32(const float* p, Int i) { return lookup(p, i & 31); }
 WAMBTE_FN Real floor(Real x) {
   const Real t = to_real(to_int(x));
   return t > x ? t - 1.F : t;
 }
 #if defined(__x86_64__)
+WAMBTE_FN Real min(Real a, Real b) { return _mm_min_ps(a, b); }
+WAMBTE_FN Real max(Real a, Real b) { return _mm_max_ps(a, b); }
 WAMBTE_FN Real sqrt(Real x) { return _mm_sqrt_ps(x); }
-#elif defined(__aarch64__)
-WAMBTE_FN Real sqrt(Real x) { return vsqrtq_f32(x); }
 #else
+WAMBTE_FN Real min(Real a, Real b) { return a < b ? a : b; }
+WAMBTE_FN Real max(Real a, Real b) { return a > b ? a : b; }
+#endif
+#if defined(__aarch64__)
+WAMBTE_FN Real sqrt(Real x) { return vsqrtq_f32(x); }
+#elif !defined(__x86_64__)
 WAMBTE_FN Real sqrt(Real x) {
   return Real{__builtin_sqrtf(x[0]), __builtin_sqrtf(x[1]), __builtin_sqrtf(x[2]), __builtin_sqrtf(x[3])};
 }
 #endif
 WAMBTE_FN bool any(Int mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
-#endif
-
-WAMBTE_FN Real rough_reciprocal(Real x) { return 1.F / x; }
-WAMBTE_FN Real rough_sqrt(Real x) { return sqrt(x); }
-WAMBTE_FN void store_first(float* p, Real x, int count) {
-  if (count == WAMBTE_LANES) return store(p, x);
-  for (int i = 0; i < count; ++i) p[i] = x[i];
-}
+WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
+WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrt(x); }
+WAMBTE_FN Real rough_reciprocal(Real x) { return reciprocal(x); }
+WAMBTE_FN Real rough_inverse_sqrt(Real x) { return inverse_sqrt(x); }
 WAMBTE_FN void store_selected(Int mask, float* p, Real x) {
   for (int i = 0; i < WAMBTE_LANES; ++i) {
     *p = x[i];
@@ -163,8 +192,12 @@ WAMBTE_FN int count_selected(Int mask) {
   for (int i = 0; i < WAMBTE_LANES; ++i) count -= mask[i];
   return count;
 }
-WAMBTE_FN Real reciprocal(Real x) { return 1.F / x; }
-WAMBTE_FN Real inverse_sqrt(Real x) { return 1.F / sqrt(x); }
+#endif
+
+WAMBTE_FN void store_first(float* p, Real x, int count) {
+  if (count == WAMBTE_LANES) return store(p, x);
+  for (int i = 0; i < count; ++i) p[i] = x[i];
+}
 WAMBTE_FN Real fraction(Real x) { return x - floor(x); }
 WAMBTE_FN Real scale_by_floor(Real x, Real n) { return from_bits(to_bits(x) + to_int(floor(n)) * (1 << 23)); }
 WAMBTE_FN int largest(Int x) {
@@ -178,6 +211,17 @@ WAMBTE_FN float sum(Real x) {
   return total;
 }
 
+#endif
+
+#if WAMBTE_LANES > 4
+WAMBTE_FN Real reciprocal(Real x) {
+  const Real r = rough_reciprocal(x);
+  return r + r * (1.F - x * r);
+}
+WAMBTE_FN Real inverse_sqrt(Real x) {
+  const Real r = rough_inverse_sqrt(x);
+  return r * (1.5F - 0.5F * x * r * r);
+}
 #endif
 
 }  // namespace wambte::WAMBTE_ISA

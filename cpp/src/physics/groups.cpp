@@ -106,6 +106,7 @@ Values probes(const Tables& t, const Thickness& thickness, const Group& group) {
     const double value = signal * std::exp(-share * depth) * bowtie_transmission(t, e, share < 0.2);
     values.insert(values.end(), {value, value / e});
   }
+  if (t.grid.height_mm != 0) values.push_back(values[2] * (0.05 + oblique_transmission(t, e)));
   return values;
 }
 
@@ -123,6 +124,14 @@ double optical_depth(const Tables& t, const Thickness& thickness, double energy_
         thickness[m] * kCmPerMm * interpolate(t.energy_kev, t.materials[m].attenuation_cm2_g, energy_kev);
   }
   return depth;
+}
+
+double oblique_strip_mm(const GridTable& grid) {
+  return grid.height_mm * grid.strip_mm / (grid.strip_mm + grid.gap_mm);
+}
+
+double oblique_transmission(const Tables& t, double energy_kev) {
+  return std::exp(-oblique_strip_mm(t.grid) * interpolate(t.energy_kev, t.grid.strip_per_mm, energy_kev));
 }
 
 double signal_behind(const Tables& t, const Thickness& thickness, double share, double energy_kev) {

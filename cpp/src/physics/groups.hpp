@@ -16,6 +16,10 @@ double optical_depth(const Tables& tables, const Thickness& thickness, double en
 /// thickness.
 double signal_behind(const Tables& tables, const Thickness& thickness, double share, double energy_kev);
 
+/// The path in the strips of a grid for a ray that crosses many, and what they pass of it.
+double oblique_strip_mm(const GridTable& grid);
+double oblique_transmission(const Tables& tables, double energy_kev);
+
 struct Group {
   double energy_kev, photons;
   /// The lines that it stands for, each with its share in the rule: {keV, share}. The shares add up to 1.

@@ -12,6 +12,14 @@ namespace {
 
 using Image = std::vector<float>;
 
+// Shares of the aim, chosen with bench/tolerance.py.
+constexpr double kLeafShare = 0.55, kPathShare = 0.75;
+constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
+// Where nodes are too far apart to interpolate, the narrow part errs too, and by more.
+constexpr double kNodeErrorFactor = 2.5;
+// A photon of the first collision's mean worth is this many times worth following, and scoring.
+constexpr float kKeepWalk = 1.5F, kKeepConnect = 2.2F;
+
 // From nodes, column by column, to a lattice, row by row. Scatter falls off about exponentially, so its
 // logarithm is what is interpolated.
 Image upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size, int points) {
@@ -65,9 +73,15 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
       shift[copy] += miss / nodes.count();
     }
   }
-  return {std::sqrt(squares.first / nodes.count()), std::sqrt(squares.multiple / nodes.count()),
-          std::sqrt(squares.noise / nodes.count() / kPairs),
-          std::sqrt(std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs)};
+  // A run that has missed the rare heavy paths is both too low and too steady, so the measured noise is not
+  // believed below what paths usually have.
+  const double multiple = squares.multiple / nodes.count(),
+               usual = 1.1 * std::min(view.beam.locality * view.beam.locality, 2.5F) * multiple / kCopies /
+                       signals.paths;
+  const double common = std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs;
+  return {std::sqrt(squares.first / nodes.count()), std::sqrt(multiple),
+          std::sqrt(std::max(squares.noise / nodes.count() / kPairs, usual)),
+          std::sqrt(std::max(common, usual / 2))};
 }
 
 // The relative error of interpolating between nodes, from how far two orders of it differ.
@@ -131,39 +145,62 @@ Work& Work::operator+=(const Work& other) {
   return *this;
 }
 
+std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Images& images,
+                                       const Executor& executor, const std::function<void()>& done) {
+  const auto settled = [](const ViewReport& r) { return r.wanted.first == 1 && r.wanted.multiple == 1; };
+  std::vector<ViewReport> reports(views.size());
+  std::vector<ViewTask> tasks;
+  for (std::size_t index = 0; index < views.size(); ++index) tasks.push_back({views[index], index, {}});
+  run(tasks, images, executor, [&](std::size_t index, const ViewReport& report) {
+    reports[index] = report;
+    if (settled(report)) done();
+  });
+  tasks.clear();
+  for (std::size_t index = 0; index < views.size(); ++index) {
+    if (!settled(reports[index])) tasks.push_back({views[index], index, reports[index].wanted});
+  }
+  run(tasks, images, executor, [&](std::size_t index, const ViewReport& report) {
+    Work dropped;
+    dropped.seconds = reports[index].work.seconds;
+    reports[index] = report;
+    reports[index].work += dropped;
+    done();
+  });
+  return reports;
+}
+
 float first_order_budget(const Model& model) {
   // In a thick object first order is the smaller part, about as in a Poisson count of scatters.
   const double scatters = 0.4 * model.outline.albedo * model.outline.depth + 1e-6;
-  return static_cast<float>(K("FB", 0.3) * model.options.tolerance /
-                            std::max(scatters / std::expm1(scatters), 0.4));
+  return static_cast<float>(kLeafShare * model.aim / std::max(scatters / std::expm1(scatters), 0.4));
 }
 
 Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect) {
   Walk walk{};
   std::copy(kLatticeVector.begin(), kLatticeVector.end(), walk.lattice);
   walk.seed = scalar::scramble(model.options.seed * 16U + static_cast<std::uint32_t>(copy) + 1U);
-  walk.head = K("HD", 1);
-  walk.stretch = static_cast<float>(K("SR", 1.2)) * model.matter().reach *
-                 static_cast<float>(1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2));
-  walk.stretch = std::min(walk.stretch, (float)K("SM", 0.8));
+
+  // The stretch offsets the fading of scattered radiation, in as far as the object is thick enough to need
+  // it.
+  const double thick = 1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2);
+  walk.stretch = static_cast<float>(std::min(1.2 * model.matter().reach * thick, 0.8));
   if (pilot_walk > 0 && pilot_connect > 0) {
-    walk.keep_walk = static_cast<float>(K("KW", 1.5)) * kPilotPaths / pilot_walk;
-    walk.keep_connect = static_cast<float>(K("KC", 2.2)) * kPilotPaths / pilot_connect;
+    walk.keep_walk = kKeepWalk * kPilotPaths / pilot_walk;
+    walk.keep_connect = kKeepConnect * kPilotPaths / pilot_connect;
   }
   return walk;
 }
 
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
-  const double tolerance = model.options.tolerance;
   constexpr int kGrain = 128;
   int least = kGrain;
-  while (least < K("P0", 0.15) / (tolerance * tolerance)) least *= 2;
+  while (least < 0.08 / (model.aim * model.aim)) least *= 2;
   if (signals.paths == 0) return least;
   // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
   // and so needs a wider margin.
   const Shares shares = shares_of(view, signals);
-  const double excess = (shares.noise * shares.noise + K("CM", 1.5) * shares.common * shares.common) /
-                        std::pow(K("MB", 0.7) * tolerance, 2);
+  const double excess =
+      (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * model.aim, 2);
   if (excess < 1.15) return signals.paths;
   // A short run measures its noise too roughly to plan far ahead.
   const double wanted = std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), 128.0 * least);
@@ -176,20 +213,29 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.paths = signals.paths * kCopies;
   report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
-  report.first_error = shares.first * std::sqrt(report.work.first_variance);
+  report.first_error = shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
   report.multiple_error = shares.noise;
-  report.node_error =
-      std::hypot(shares.first * interpolation_error(view.first_nodes, first_order(signals)),
-                 shares.multiple * interpolation_error(view.multiple_nodes, mean_multiple(view, signals)));
+  const double first = kNodeErrorFactor * shares.first *
+                       interpolation_error(view.first_nodes, first_order(signals)),
+               multiple = kNodeErrorFactor * shares.multiple *
+                          interpolation_error(view.multiple_nodes, mean_multiple(view, signals));
+  report.node_error = std::hypot(first, multiple);
+
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
-                            0.3 * model.options.tolerance);
+                            0.35 * model.options.tolerance);
+  if (report.node_error > kMostNodeShare * model.aim) {
+    const auto closer = [&](double error) {
+      return std::clamp(std::pow(error / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
+    };
+    report.wanted = {closer(first), closer(multiple)};
+  }
 }
 
 std::array<Image, 3> fine_parts(const Model& model, const ViewSetup& view, const NodeSignals& signals,
                                 const float* narrow_map, std::size_t stride) {
   std::array<Image, 3> parts{
-      upsample(view.first_nodes, signals.compton.data(), view.fine, K("IP", 6)),
-      upsample(view.first_nodes, signals.rayleigh.data(), view.fine, K("IP", 6)),
+      upsample(view.first_nodes, signals.compton.data(), view.fine, 6),
+      upsample(view.first_nodes, signals.rayleigh.data(), view.fine, 6),
       upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
   if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, parts[1]);
   return parts;

@@ -44,14 +44,29 @@ struct ViewReport {
   std::array<int, 2> first_nodes{}, multiple_nodes{};
   double first_error = 0, multiple_error = 0, node_error = 0;  ///< Relative RMS, against the total scatter.
   double error = 0;  ///< All those, and an allowance for the known biases.
+  Closeness wanted;  ///< Above 1 where the nodes were too far apart for this view.
 };
+
+struct ViewTask {
+  View view;
+  std::size_t index;  ///< Into the images.
+  Closeness closeness;
+};
+
+/// Takes the index and the report of a finished view, from any thread.
+using Deliver = std::function<void(std::size_t, const ViewReport&)>;
 
 class Backend {
  public:
   virtual ~Backend() = default;
-  /// Calls `done` once for each finished view, from any thread.
-  virtual std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
-                                        const Executor& executor, const std::function<void()>& done) = 0;
+  /// Solves a view a second time, on closer nodes, if the first shows that it needs them. Calls `done` once
+  /// for each view, from any thread.
+  std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
+                                const Executor& executor, const std::function<void()>& done);
+
+ private:
+  virtual void run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,
+                   const Deliver& deliver) = 0;
 };
 
 /// Signals at the nodes, for each mm2.

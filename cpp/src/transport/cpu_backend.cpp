@@ -14,14 +14,13 @@ void clear_view(const Detector& detector, const Images& images, std::size_t inde
   }
 }
 
-ViewReport CpuBackend::solve_view(const View& view, const Images& images, std::size_t index,
-                                  const Executor& executor) {
+ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, const Executor& executor) {
   ViewReport report;
   Stopwatch set_up(report.work);
-  const ViewSetup setup(model_, view);
+  const ViewSetup setup(model_, task.view, task.closeness);
   set_up.charge(kSetUp);
   if (setup.dark) {
-    clear_view(model_.detector, images, index);
+    clear_view(model_.detector, images, task.index);
     return report;
   }
   CpuView stages(model_, setup, isa_, views_[executor.worker()], threads_, executor);
@@ -35,22 +34,19 @@ ViewReport CpuBackend::solve_view(const View& view, const Images& images, std::s
                                 narrow_stride(setup.narrow));
   judge_view(model_, setup, stages.signals, report);
   upsample.charge(kUpsample);
-  write_images(model_, setup, parts, images, index, isa_, executor, report.work);
+  write_images(model_, setup, parts, images, task.index, isa_, executor, report.work);
   return report;
 }
 
-std::vector<ViewReport> CpuBackend::solve(const std::vector<View>& views, const Images& images,
-                                          const Executor& executor, const std::function<void()>& done) {
-  std::vector<ViewReport> reports(views.size());
-  const auto solve_one = [&](std::size_t index, const Executor& on) {
-    reports[index] = solve_view(views[index], images, index, on);
-    done();
+void CpuBackend::run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,
+                     const Deliver& deliver) {
+  const auto solve_one = [&](std::size_t i, const Executor& on) {
+    deliver(tasks[i].index, solve_view(tasks[i], images, on));
   };
   // A view to each thread leaves none waiting at the end of a stage. The views left over are shared out.
-  const std::size_t whole = views.size() - views.size() % executor.threads();
+  const std::size_t whole = tasks.size() - tasks.size() % executor.threads();
   executor.run(whole, solve_one);
-  for (std::size_t index = whole; index < views.size(); ++index) solve_one(index, executor);
-  return reports;
+  for (std::size_t i = whole; i < tasks.size(); ++i) solve_one(i, executor);
 }
 
 std::vector<std::int8_t> CpuBackend::leaf_levels(const View& view, const Executor& executor) {

@@ -11,13 +11,13 @@ class CpuBackend : public Backend {
   CpuBackend(const Model& model, Isa isa, int threads)
       : model_(model), isa_(isa), views_(threads), threads_(threads) {}
 
-  std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
-                                const Executor& executor, const std::function<void()>& done) override;
   /// For each voxel of level 0, the level of the leaf that holds it in this view, or -1.
   std::vector<std::int8_t> leaf_levels(const View& view, const Executor& executor);
 
  private:
-  ViewReport solve_view(const View& view, const Images& images, std::size_t index, const Executor& executor);
+  void run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,
+           const Deliver& deliver) override;
+  ViewReport solve_view(const ViewTask& task, const Images& images, const Executor& executor);
 
   const Model& model_;
   Isa isa_;

@@ -84,13 +84,14 @@ void CpuView::trace_field() {
       const Points points = points_of(&cells[first], count);
       float* field = field_ + first * cell_floats;
       std::array<float, std::size_t{kMostChannels} * kBatch> to_source{};
-      std::array<float, kBatch> strength{};
+      std::array<float, kBatch> strength{}, steep{};
       WAMBTE_KERNEL(isa_, trace_to_nodes)(scene_.matter, nodes, points, field);
       WAMBTE_KERNEL(isa_, trace_to_source)(scene_, points, to_source.data());
-      WAMBTE_KERNEL(isa_, light_cells)(scene_, points, to_source.data(), &memory_.flux[first]);
+      WAMBTE_KERNEL(isa_, light_cells)(scene_, points, to_source.data(), &memory_.flux[first], steep.data());
       for (std::size_t i = first; i < first + count; ++i) {
         memory_.lit_share[i] =
             scalar::coverage(scene_.beam, cells[i].point, model_.cell_mm.data(), 2.F).share;
+        memory_.worth[i].steep = steep[i - first];
         strength[i - first] = memory_.lit_share[i] * cells[i].mass * memory_.flux[i];
       }
       WAMBTE_KERNEL(isa_, sum_visibility)
@@ -103,7 +104,7 @@ void CpuView::trace_field() {
   const float mean =
       std::accumulate(weights.begin(), weights.end(), 0.F) / static_cast<float>(view_.multiple_nodes.count());
   for (float& weight : weights) weight = scalar::node_weight(weight, mean);
-  const float side_mm = std::cbrt(model_.cell_mm[0] * model_.cell_mm[1] * model_.cell_mm[2]);
+
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor&, Work& done) {
     Stopwatch watch(done);
     const std::size_t first = task * kCellsATask, count = std::min(kCellsATask, cells.size() - first);
@@ -112,13 +113,13 @@ void CpuView::trace_field() {
      &memory_.flux[first], weights.data(), &memory_.worth[first]);
     float load = 0;
     for (std::size_t i = first; i < first + count; ++i) {
-      load += scalar::refinement_load(scene_.matter, cells[i], side_mm, memory_.lit_share[i],
-                                      memory_.worth[i].first);
+      load += scalar::refinement_load(scene_.matter, cells[i], memory_.lit_share[i], memory_.worth[i]);
     }
     loads[task] = load;
     watch.charge(kField);
   });
-  refinement_.limit = scalar::refinement_limit(fold(loads, 1)[0], first_order_budget(model_));
+  refinement_.limit =
+      scalar::refinement_limit(fold(loads, 1)[0], first_order_budget(model_) / scene_.beam.locality);
 }
 
 template <class Visit>

@@ -8,32 +8,31 @@
 #include <cstdint>
 
 #include "physics/grid.hpp"
-#include "volume/haar.hpp"
+#include "volume/level.hpp"
 #include "volume/trace.hpp"
 
 namespace wambte {
 
-constexpr int kAngles = 32;     ///< Entries of a table by scattering angle.
-constexpr int kQuantiles = 64;  ///< Intervals of a table for drawing that angle.
+constexpr int kPieces = 8;            ///< Of a table by scattering angle.
+constexpr int kAngles = 4 * kPieces;  ///< Floats in one.
+constexpr int kQuantiles = 64;        ///< Intervals of a table for drawing that angle.
 constexpr int kMostChannels = 8;
 constexpr int kMostGroups = 24;
 constexpr int kBowtieSamples = 1024;
 constexpr int kSourceQuantiles = 1024;
 constexpr int kLatticeDimensions = 28;
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
-constexpr float kComptonKnee = 0.5F;
 
 /// A row holds all that a photon of one energy needs to reach the detector, as tables of kAngles floats:
-///  - for each channel, the attenuation after Compton scatter, by the Compton coordinate;
+///  - for each channel, the attenuation after Compton scatter;
 ///  - the same for the grid's strips and gaps;
-///  - for each material, Compton and Rayleigh cross sections times the response, by their coordinates, and
-///  the
-///    narrow part of the Rayleigh one by softening level.
+///  - for each material, Compton and Rayleigh cross sections times the response, and the narrow part of
+///    the Rayleigh one by softening level.
 /// The first rows are the groups; the rest are the bins of the photon paths, from the highest energy down.
 struct Physics {
   const float* rows;
   int row_floats, channels, materials, groups;
-  float rayleigh_knee;
+  float compton_knee, rayleigh_knee;
   GridShape grid;
   float group_photons[kMostGroups], group_bowtie[kMostGroups];
 
@@ -50,14 +49,16 @@ struct Physics {
 
 /// The object.
 struct Matter {
-  PackedGrid paths;             ///< Channels, for paths to the source and the nodes.
-  PackedGrid walk;              ///< Channels on a coarser grid, for photon paths.
-  PackedGrid composition;       ///< Densities on that grid.
-  const float* density_unit;    ///< g/cm3 for one count of `composition`, by material.
+  PackedGrid paths;           ///< Channels, for paths to the source and the nodes.
+  PackedGrid walk;            ///< Channels on a coarser grid, for photon paths.
+  PackedGrid composition;     ///< Densities on that grid.
+  const float* density_unit;  ///< g/cm3 for one count of `composition`, by material.
+  const float* strength;  ///< How strongly a gram of each material scatters forwards, relative to the mean.
   const std::int32_t* cell_of;  ///< For each cell of `walk`, the field cell that holds it, or -1.
   float step_mm;
+  float field_mm;               ///< The side of a field cell.
   int first_steps, walk_steps;  ///< Along a flight from the source, and along any later one.
-  float jump;
+
   float depth_per_thickness;  ///< Turns channel 0 into the attenuation at the typical energy.
   float mass_attenuation;     ///< The same for each g/cm3 of the mean mixture, per mm and to base e.
   float typical_per_mm;       ///< The attenuation of typical matter, to base e.
@@ -69,7 +70,7 @@ struct FieldCell {
   float point[3];
   float mass;  ///< g/cm3 times mm3.
   float density, detail;
-  float counts[kMostChannels];  ///< The mean of each channel.
+  float counts[kMostChannels];  ///< The mean of each channel over its mass.
 };
 
 /// What one view makes of a field cell.
@@ -77,6 +78,7 @@ struct CellWorth {
   float first;    ///< The share of the first-order signal for each unit of lit mass.
   float connect;  ///< How well the nodes see it.
   float walk;     ///< The same, for photons that will scatter again.
+  float steep;    ///< How fast the optical depth of the beam's rays changes across it, per mm.
 };
 
 /// The beam of one view.
@@ -87,6 +89,7 @@ struct Beam {
   float source_a, source_b;           ///< The foot of the normal from the source.
   float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
   float lit[4];                       ///< The part of the field that can meet matter.
+  float locality;  ///< How much noisier first order is because each node gets it from few blocks.
 };
 
 /// Points of the detector, column by column. Each array has `padded` floats.
@@ -128,7 +131,7 @@ struct Refinement {
 struct Walk {
   std::uint32_t lattice[kLatticeDimensions];
   std::uint32_t seed;
-  float head;
+
   float stretch;                  ///< How far flights towards the detector are lengthened, 0 to 1.
   float keep_walk, keep_connect;  ///< A photon's worth times these is its chance to go on, and to be scored.
 };

@@ -41,8 +41,8 @@ struct Pilot {
 WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const Matter&, const Nodes&, const Points&, float* out))
 /// Thicknesses to out[channel][point].
 WAMBTE_DECLARE_KERNEL(void trace_to_source(const Scene&, const Points&, float* out))
-/// The rough flux at a batch of cells, from trace_to_source.
-WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, const float* thickness, float* flux))
+/// The rough flux and the steepness at a batch of cells, from trace_to_source.
+WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, const float* thickness, float* flux, float* steep))
 /// Adds each cell's direct visibility, times its `strength`, to signal[node].
 WAMBTE_DECLARE_KERNEL(void sum_visibility(const Scene&, const Nodes&, const FieldCell*, int count, const float* field, const float* strength, float* signal))
 WAMBTE_DECLARE_KERNEL(void rate_cells(const Scene&, const Nodes&, const FieldCell*, int count, const float* field, const float* flux, const float* node_weights, CellWorth*))

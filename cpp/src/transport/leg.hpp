@@ -6,36 +6,15 @@
 // integral.
 #pragma once
 
-#include "transport/kernel_data.hpp"
+#include "transport/angle_table.hpp"
 
 namespace wambte::WAMBTE_ISA {
 
-/// Tables by angle are evenly spaced in this function of s = 1 - cos(theta), which runs from 0 to kAngles
-/// - 1.
-WAMBTE_FN Real angle_coordinate(Real s, float knee) {
-  const Real y = rough_sqrt(clamp(s, 1e-12F, 1.98F));  // sqrt(2) sin(theta / 2), a little short of its end.
-  return y * ((kAngles - 1) * (1 + knee)) * rough_reciprocal(y + 1.41421356F * knee);
-}
-
-struct Angle {
-  Int index, next;
-  Real fraction;
-};
-
-WAMBTE_FN Angle angle_at(Real s, float knee) {
-  const Real t = angle_coordinate(s, knee);
-  const Int index = to_int(t);
-  return {index, index + 1, fraction(t)};
-}
-
-WAMBTE_FN Real look_up(const float* table, const Angle& angle) {
-  const Real here = lookup32(table, angle.index);
-  return here + angle.fraction * (lookup32(table, angle.next) - here);
-}
-
 /// Softening level L flattens the cross section for s below 2^-(L + 3).
 constexpr int kSoftLevels = 20;
-WAMBTE_FN float soft_width(int level) { return 1.F / static_cast<float>(8 << level); }
+WAMBTE_FN float soft_width(int level) {
+  return static_cast<float>(1 << (kSoftLevels - level)) * (1.F / (8 << kSoftLevels));
+}
 WAMBTE_FN Real soft_bell(Real s, int level) {
   return transmission(s * (1.44269504F * static_cast<float>(8 << level)));
 }
@@ -84,13 +63,23 @@ struct Sight {
   Real solid_angle;  ///< Of one mm2 there.
 };
 
-WAMBTE_FN Sight sight(const Nodes& nodes, int node, const float* from) {
+/// The set_ functions write member by member, since GCC copies a struct of vectors in slow, narrow pieces.
+WAMBTE_FN void set_sight(const Nodes& nodes, int node, const float* from, Sight& line) {
   const Real3 along = node_vector(nodes, Nodes::kPosition, node) - splat3(from);
   // The added length keeps the signal finite where thin air touches the detector.
-  const Real inverse = inverse_sqrt(dot(along, along) + 1e-6F);
-  const Real3 direction = along * inverse;
-  const Real cosine = max(dot(direction, node_vector(nodes, Nodes::kNormal, node)), splat(0.F));
-  return {direction, cosine, cosine * min(inverse * inverse, splat(1.F))};
+  const Real inverse = inverse_sqrt(1e-6F + along.x * along.x + along.y * along.y + along.z * along.z);
+  const Real facing = max(dot(along, node_vector(nodes, Nodes::kNormal, node)), splat(0.F));
+  line.direction.x = along.x * inverse;
+  line.direction.y = along.y * inverse;
+  line.direction.z = along.z * inverse;
+  line.cosine = facing * inverse;
+  line.solid_angle = line.cosine * min(inverse * inverse, splat(1.F));
+}
+
+WAMBTE_FN Sight sight(const Nodes& nodes, int node, const float* from) {
+  Sight line;
+  set_sight(nodes, node, from, line);
+  return line;
 }
 
 struct Crossings {
@@ -120,19 +109,23 @@ WAMBTE_FN Real through_grid(const GridShape& grid, const Crossings& c, Real stri
 struct Leg {
   Sight line;
   Angle compton, rayleigh;
-  Int nearest;  ///< The Compton entry.
-  Real bell;    ///< The shape in which higher orders get their narrow part.
+
+  Real bell;  ///< The shape in which higher orders get their narrow part.
 };
 
-WAMBTE_FN Leg leg_along(const Physics& physics, const Sight& line, const Scatterer& from) {
-  const Real s = 1.F - dot(line.direction, splat3(from.direction)), bell = soft_bell(s, from.level);
-  const Angle compton = angle_at(s, kComptonKnee);
-  return {line, compton, angle_at(s + soft_width(from.level) * bell, physics.rayleigh_knee),
-          compton.fraction < 0.5F ? compton.index : compton.next, bell};
+/// Fills in the rest of a leg whose line is set.
+WAMBTE_FN void set_angles(const Physics& physics, const Scatterer& from, Leg& leg) {
+  const Real s = 1.F - dot(leg.line.direction, splat3(from.direction));
+  leg.bell = soft_bell(s, from.level);
+  set_angle(s, physics.compton_knee, leg.compton);
+  set_angle(s + soft_width(from.level) * leg.bell, physics.rayleigh_knee, leg.rayleigh);
 }
 
 WAMBTE_FN Leg leg_to(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from) {
-  return leg_along(physics, sight(nodes, node, from.position), from);
+  Leg leg;
+  set_sight(nodes, node, from.position, leg.line);
+  set_angles(physics, from, leg);
+  return leg;
 }
 
 /// The height of that shape for a mixture.
@@ -156,12 +149,12 @@ WAMBTE_FN Signal leg_signal(const Physics& physics, const float* row, const floa
   const int channels = Channels > 0 ? Channels : physics.channels;
   Real shifted{}, unshifted{};
   for (int c = 0; c < channels; ++c, row += kAngles) {
-    shifted += look_up(row, leg.compton) * thickness[c];
+    shifted += line_at(row, leg.compton) * thickness[c];
     unshifted += row[0] * thickness[c];
   }
-  Signal signal{look_up(mixed, leg.compton), look_up(mixed + kAngles, leg.rayleigh) + narrow};
+  Signal signal{cubic_at(mixed, leg.compton), cubic_at(mixed + kAngles, leg.rayleigh) + narrow};
   if constexpr (Grid) {
-    const Real strip = lookup32(row, leg.nearest), gap = lookup32(row + kAngles, leg.nearest);
+    const Real strip = line_at(row, leg.compton), gap = line_at(row + kAngles, leg.compton);
     const auto pass = [&](const GridCrossing& layer) __attribute__((always_inline)) {
       signal.compton *= grid_openness(layer, strip - gap);
       signal.rayleigh *= grid_openness(layer, splat(row[0] - row[kAngles]));

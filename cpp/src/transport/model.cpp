@@ -6,6 +6,7 @@
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
+#include "transport/resolution.hpp"
 #include "transport/walk.hpp"
 #include "wambte/error.hpp"
 
@@ -32,107 +33,10 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-const OwnedLevel& finest_within(const std::vector<OwnedLevel>& levels, std::size_t blocks) {
-  return *std::find_if(levels.begin(), levels.end(),
-                       [&](const OwnedLevel& l) { return l.count() <= blocks; });
-}
-
-double mean_kev(const Tables& t, const Thickness& thickness) {
-  double signal = 1e-300, moment = signal * t.line_kev.back();
-  for (std::size_t i = 0; i < t.line_kev.size(); ++i) {
-    const double part = t.line_photons[i] * signal_behind(t, thickness, 0.4, t.line_kev[i]);
-    signal += part;
-    moment += part * t.line_kev[i];
-  }
-  return moment / signal;
-}
-
-// Squared attenuation coefficients, so that the detail energy is the variance of the attenuation. The user's
-// weights are scaled to the same peak.
-std::vector<float> detail_weights(const Tables& t, const std::vector<double>& given) {
-  const double kev = mean_kev(t, Thickness(t.materials.size()));
-  std::vector<float> weights;
-  for (const MaterialTable& m : t.materials) {
-    weights.push_back(
-        static_cast<float>(std::pow(kCmPerMm * interpolate(t.energy_kev, m.attenuation_cm2_g, kev), 2)));
-  }
-  if (given.empty()) return weights;
-  const double scale = *std::max_element(weights.begin(), weights.end()) /
-                       (*std::max_element(given.begin(), given.end()) + 1e-300);
-  std::transform(given.begin(), given.end(), weights.begin(),
-                 [&](double w) { return static_cast<float>(w * scale); });
-  return weights;
-}
-
-Outline outline_of(const Tables& t, const OwnedLevel& level) {
-  Outline o{Thickness(t.materials.size())};
-  double mass = 0;
-  std::array<double, 3> first{}, second{}, side{};
-  for_blocks(level, [&](auto, std::size_t index, const Block& b) {
-    mass += b.density;
-    o.density += static_cast<double>(b.density) * b.density;
-    for (int m = 0; m < level.materials; ++m) o.thickness[m] += level.mean[index * level.materials + m];
-    for (int axis = 0; axis < 3; ++axis) {
-      first[axis] += static_cast<double>(b.density) * b.centroid[axis];
-      second[axis] += static_cast<double>(b.density) * b.centroid[axis] * b.centroid[axis];
-    }
-  });
-  if (mass == 0) return o;
-  for (int axis = 0; axis < 3; ++axis) {
-    const double variance = std::max(0.0, second[axis] / mass - std::pow(first[axis] / mass, 2));
-    side[axis] = std::sqrt(12 * variance + std::pow(level.cell_mm[axis], 2));
-  }
-  // The mean shadow of a convex body is a quarter of its surface.
-  const double shadow_mm2 = (side[0] * side[1] + side[1] * side[2] + side[2] * side[0]) / 2;
-  for (double& thickness : o.thickness) thickness *= level.volume_mm3() / shadow_mm2;
-  o.size_mm = std::cbrt(side[0] * side[1] * side[2]);
-  o.density /= mass;
-  o.typical_kev = mean_kev(t, o.thickness);
-  o.depth = optical_depth(t, o.thickness, o.typical_kev);
-  o.albedo = albedo(t, o.thickness, o.typical_kev);
-  o.mass_attenuation = o.depth / std::accumulate(o.thickness.begin(), o.thickness.end(), 0.0);
-  o.per_mm = o.mass_attenuation * o.density;
-  return o;
-}
-
-// How much the optical depth across the object is overstated when attenuation is averaged over a level's
-// blocks: rays do slip through the thin parts of a block, by about the variance of their depths in it.
-double averaging_error(const OwnedLevel& level, const Outline& outline) {
-  const double side_mm = level.side_mm();
-  double excess = 0, mass = 0;
-  for_blocks(level, [&](auto, auto, const Block& b) {
-    excess += std::min(b.detail * side_mm / 3, std::sqrt(static_cast<double>(b.detail)) / 2);
-    mass += b.density;
-  });
-  return excess / mass * outline.depth / outline.mass_attenuation;
-}
-
-// The size of cell at which that error is `allowed`, between the pyramid's levels.
-double cell_for_error(const std::vector<OwnedLevel>& levels, const Outline& outline, double allowed,
-                      double least_mm, double most_mm) {
-  for (const OwnedLevel& level : levels) {
-    if (level.blocks == nullptr || level.side_mm() < least_mm) continue;
-    const double error = averaging_error(level, outline);
-    if (error < allowed && level.side_mm() < most_mm) continue;
-    return std::clamp(level.side_mm() * std::pow(allowed / (error + 1e-300), 0.6), least_mm, most_mm);
-  }
-  return most_mm;
-}
-
-// The densities on the pyramid's level, or three times one, whose blocks are nearest to `side_mm`.
-OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double side_mm, const Executor& executor) {
-  const auto miss = [&](double mm) { return std::abs(std::log(mm / side_mm)); };
-  const OwnedLevel *best = &levels.front(), *tripled = &levels.front();
-  for (const OwnedLevel& level : levels) {
-    if (miss(level.side_mm()) < miss(best->side_mm())) best = &level;
-    if (miss(3 * level.side_mm()) < miss(3 * tripled->side_mm())) tripled = &level;
-  }
-  const auto [shortest, longest] = std::minmax_element(tripled->cell_mm, tripled->cell_mm + 3);
-  if (miss(best->side_mm()) <= miss(3 * tripled->side_mm()) || *longest > 1.5F * *shortest)
-    return keep_centroids(*best);
-  const OwnedLevel merged = coarser_level(*tripled, {3, 3, 3});
-  merge_level(*tripled, merged, std::vector<float>(tripled->materials), 0, executor);
-  return keep_centroids(merged);
+// The tables and the model of the last leg leave a bias of about a third of a percent, whatever the
+// tolerance.
+double aim_for(double tolerance) {
+  return std::sqrt(std::max(tolerance * tolerance - 1.1e-5, tolerance * tolerance / 2));
 }
 
 std::uint64_t morton(const std::array<int, 3>& at) {
@@ -161,7 +65,8 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     : options(std::move(chosen)),
       detector(panel),
       focus_mm(tables.grid.height_mm == 0 ? 0 : tables.grid.focus_mm),
-      physics(checked(tables)) {
+      physics(checked(tables)),
+      aim(aim_for(options.tolerance)) {
   const std::size_t materials = tables.materials.size();
   validate(detector);
   validate(options, materials);
@@ -187,30 +92,10 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   choose_top();
   mark_blocks();
 
-  const double tolerance = options.tolerance, coarseness = std::sqrt(tolerance / 0.01);
-  const std::vector<Group> groups =
-      energy_groups(tables, outline.thickness, K("GT", 0.4) * tolerance, kMostGroups);
+  const std::vector<Group> groups = energy_groups(tables, outline.thickness, 0.5 * aim, kMostGroups);
   const Channels channels =
-      attenuation_channels(tables, outline.thickness, outline.typical_kev, 0.2 * tolerance, kMostChannels);
-  Mix identity(materials, std::vector<double>(materials));
-  for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
-
-  const double smooth_mm =
-      coarseness * std::min(outline.size_mm / 40, std::max(0.12 / outline.per_mm, outline.size_mm / 100));
-  const double scale_mm =
-      cell_for_error(levels, outline, K("AE", 1) * tolerance,
-                     std::min(smooth_mm, coarseness * outline.size_mm / K("LS", 80)), smooth_mm);
-
-  const OwnedLevel path_level = densities_near(levels, K("PC", 0.9) * scale_mm, executor);
-  const OwnedLevel walk_level = densities_near(levels, K("WC", 1.3) * scale_mm, executor);
-  std::vector<double> unit = count_units(path_level, channels.per_mm);
-  const std::vector<double> walk_unit = count_units(walk_level, channels.per_mm),
-                            mass_unit = count_units(walk_level, identity);
-  for (std::size_t c = 0; c < unit.size(); ++c) unit[c] = std::max(unit[c], walk_unit[c]);
-  paths = OwnedGrid(path_level, channels.per_mm, unit, executor);
-  walk = OwnedGrid(walk_level, channels.per_mm, unit, executor);
-  composition = OwnedGrid(walk_level, identity, mass_unit, executor);
-  density_unit.assign(mass_unit.begin(), mass_unit.end());
+      attenuation_channels(tables, outline.thickness, outline.typical_kev, 0.2 * aim, kMostChannels);
+  const std::vector<double> unit = build_grids(channels.per_mm, weights, executor);
   physics.add_scattering(tables, outline.thickness, groups, channels, unit, outline.typical_kev, executor);
   for (const Group& group : groups) {
     const double passed = group.photons * signal_behind(tables, outline.thickness, 0.5, group.energy_kev) /
@@ -218,18 +103,11 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     for (const double thickness : outline.thickness)
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
-
-  matter_.step_mm = static_cast<float>(K("ST", 1.3) * scale_mm);
-  matter_.walk_steps =
-      std::clamp(static_cast<int>(outline.size_mm / (K("WS", 2.0) * scale_mm)), 6, kMostWalkSteps);
-  matter_.first_steps = std::min(static_cast<int>(K("W1", 1.5) * matter_.walk_steps), kMostWalkSteps);
-  matter_.jump = 0.693 / K("JC", 24);
   matter_.depth_per_thickness = static_cast<float>(unit[0] / std::log(2.0));
   matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
   matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));
-  matter_.reach = static_cast<float>(1 - K("RE", 0.55) * outline.albedo);
-  for (float& side : cell_mm) side = static_cast<float>(K("FC", 3.2) * smooth_mm);
-  build_field(walk_level, channels.per_mm, unit, weights, executor);
+  // A little over half of scatter goes on forwards, and so is as good as not lost.
+  matter_.reach = static_cast<float>(1 - 0.55 * outline.albedo);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
   std::copy(rough.cell_mm, rough.cell_mm + 3, lump_mm.begin());
@@ -241,6 +119,50 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   });
 }
 
+std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights,
+                                       const Executor& executor) {
+  const auto [ray_mm, field_mm] = choose_resolution(levels, outline, aim);
+  const std::size_t materials = weights.size();
+  Mix identity(materials, std::vector<double>(materials));
+  for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
+
+  // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
+  const Box box = bounding_box(levels[0], executor);
+  const OwnedLevel path_level = densities_near(levels, 0.75 * ray_mm, ray_mm, box, executor);
+  const OwnedLevel walk_level = densities_near(levels, 1.1 * ray_mm, 1.1 * ray_mm, kEverywhere, executor);
+  std::vector<double> unit = count_units(path_level, channels);
+  const std::vector<double> walk_unit = count_units(walk_level, channels),
+                            mass_unit = count_units(walk_level, identity);
+  for (std::size_t c = 0; c < unit.size(); ++c) unit[c] = std::max(unit[c], walk_unit[c]);
+  paths = OwnedGrid(path_level, channels, unit, executor, box);
+  walk = OwnedGrid(walk_level, channels, unit, executor);
+  composition = OwnedGrid(walk_level, identity, mass_unit, executor);
+  density_unit.assign(mass_unit.begin(), mass_unit.end());
+  choose_steps(ray_mm, unit[0]);
+
+  cell_mm.fill(static_cast<float>(field_mm));
+  build_field(walk_level, channels, unit, weights, executor);
+  matter_.field_mm = std::cbrt(cell_mm[0] * cell_mm[1] * cell_mm[2]);
+  return unit;
+}
+
+void Model::choose_steps(double ray_mm, double count_per_mm) {
+  matter_.step_mm = static_cast<float>(1.7 * ray_mm);
+  const auto step_bias = [&] {
+    return measure_step_bias(paths.view(), finest_within(levels, 8000), count_per_mm, matter_.step_mm);
+  };
+  StepBias bias = step_bias();
+  // The bias differs between directions, so only a modest one can be undone.
+  if (const double excess = bias.signal / (0.6 * aim); excess > 1) {
+    matter_.step_mm /= static_cast<float>(std::min(std::pow(excess, 0.7), 3.0));
+    bias = step_bias();
+  }
+  paths.set_gain(static_cast<float>(1 + bias.depth));
+  matter_.walk_steps = std::clamp(static_cast<int>(outline.size_mm / (2 * ray_mm)), 6, kMostWalkSteps);
+  // The first flight crosses the whole object.
+  matter_.first_steps = std::min(matter_.walk_steps * 3 / 2, kMostWalkSteps);
+}
+
 void Model::choose_top() {
   if (options.level >= 0) {
     top = options.level + splits;
@@ -250,7 +172,7 @@ void Model::choose_top() {
     const bool by_error =
         options.method == SolverOptions::Method::kWam && options.threshold < 0 && options.marked.empty();
     const double fine_mm =
-        std::sqrt(options.tolerance / 0.01) * std::min(outline.size_mm / 16, 0.25 / outline.per_mm);
+        std::sqrt(aim / kStandardAim) * std::min(outline.size_mm / 16, 0.25 / outline.per_mm);
     const double most_mm = by_error ? outline.size_mm / 4 : std::max(fine_mm, outline.size_mm / 40);
     while (top + 1 < static_cast<int>(levels.size()) && levels[top + 1].side_mm() <= most_mm) ++top;
   }
@@ -279,27 +201,29 @@ void Model::build_field(const OwnedLevel& walk_level, const Mix& mix, const std:
                         const std::vector<float>& weights, const Executor& executor) {
   std::array<int, 3> factor{};
   for (int axis = 0; axis < 3; ++axis)
-    factor[axis] = std::max(1, static_cast<int>(std::lround(cell_mm[axis] / walk_level.cell_mm[axis])));
+    factor[axis] = std::max(1, static_cast<int>(cell_mm[axis] / walk_level.cell_mm[axis] + 0.4F));
   const OwnedLevel field = coarser_level(walk_level, factor);
   merge_level(walk_level, field, weights, options.seed + 1, executor);
   std::copy(field.cell_mm, field.cell_mm + 3, cell_mm.begin());
   cell_of.assign(walk_level.count(), -1);
   for (const auto& [i, j, k] : filled_blocks(field)) {
-    const std::size_t index = scalar::block_index(field, i, j, k);
-    const Block& b = field.blocks[index];
+    const Block& b = field.blocks[scalar::block_index(field, i, j, k)];
     FieldCell cell{{b.point[0], b.point[1], b.point[2]},
                    static_cast<float>(b.density * field.volume_mm3()),
                    b.density,
                    b.detail,
                    {}};
-    const float* mean = field.mean + index * field.materials;
-    for (std::size_t c = 0; c < mix.size(); ++c) {
-      cell.counts[c] =
-          static_cast<float>(std::inner_product(mix[c].begin(), mix[c].end(), mean, 0.0) / unit[c]);
-    }
+    // Collisions and the cell's point both lie in its matter, so the mean between them is weighted by mass.
+    const double mass = static_cast<double>(b.density) * factor[0] * factor[1] * factor[2];
     scalar::for_children(walk_level, field, i, j, k, [&](int x, int y, int z) {
       cell_of[(static_cast<std::size_t>(y) * walk_level.size[0] + x) * walk_level.size[2] + z] =
           static_cast<std::int32_t>(cells.size());
+      const std::size_t child = scalar::block_index(walk_level, x, y, z);
+      const double share = scalar::block_density(walk_level, child) / mass;
+      const float* mean = walk_level.mean + child * walk_level.materials;
+      for (std::size_t c = 0; c < mix.size(); ++c)
+        cell.counts[c] +=
+            static_cast<float>(share * std::inner_product(mix[c].begin(), mix[c].end(), mean, 0.0) / unit[c]);
     });
     cells.push_back(cell);
   }
@@ -311,6 +235,7 @@ Matter Model::matter() const {
   m.walk = walk.view();
   m.composition = composition.view();
   m.density_unit = density_unit.data();
+  m.strength = outline.strength.data();
   m.cell_of = cell_of.data();
   return m;
 }

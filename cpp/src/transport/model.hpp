@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "transport/options.hpp"
+#include "transport/outline.hpp"
 #include "transport/tabulate.hpp"
 #include "volume/packed_grid.hpp"
 #include "volume/pyramid.hpp"
@@ -14,17 +15,6 @@ namespace wambte {
 /// Fills levels 1 and up from level 0, with these material weights and this seed.
 using PyramidBuilder =
     std::function<void(const std::vector<OwnedLevel>&, const std::vector<float>&, std::uint32_t)>;
-
-/// The object in a few numbers, from which the discretisation is chosen.
-struct Outline {
-  Thickness thickness;
-  double size_mm = 0;  ///< The side of a cube with the same spread of mass.
-  double density = 0;  ///< Of the matter, weighted by mass.
-  double typical_kev = 0;
-  double depth = 0, albedo = 0;  ///< Of the typical ray at that energy.
-  double per_mm = 0;             ///< Attenuation at that density and energy.
-  double mass_attenuation = 0;   ///< The same for 1 g/cm3.
-};
 
 /// A coarse block, for the rough geometry of a view.
 struct Lump {
@@ -48,6 +38,7 @@ class Model {
   Detector detector;
   double focus_mm;  ///< Of the anti-scatter grid, or 0.
   OwnedPhysics physics;
+  double aim;  ///< What is left of the tolerance for the discretisation.
   Outline outline;
   std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the narrow part.
 
@@ -68,6 +59,10 @@ class Model {
   std::array<double, 3> lump_mm{};
 
  private:
+  /// Returns what one count of each channel stands for.
+  std::vector<double> build_grids(const Mix& channels, const std::vector<float>& weights,
+                                  const Executor& executor);
+  void choose_steps(double ray_mm, double count_per_mm);
   void choose_top();
   void mark_blocks();
   void build_field(const OwnedLevel& walk_level, const Mix& mix, const std::vector<double>& unit,

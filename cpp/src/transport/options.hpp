@@ -2,16 +2,10 @@
 #pragma once
 
 #include <cstdint>
-#include <cstdlib>
 #include <string>
 #include <vector>
 
 namespace wambte {
-
-inline double K(const char* name, double value) {
-  const char* s = std::getenv(name);
-  return s ? std::atof(s) : value;
-}
 
 struct SolverOptions {
   enum class Method { kWam, kCoarse, kFull };

@@ -8,8 +8,7 @@
 #pragma once
 
 #include "transport/beam.hpp"
-
-static_assert(WAMBTE_LANES == 1, "blocks are visited one at a time");
+#include "volume/haar.hpp"
 
 namespace wambte::WAMBTE_ISA {
 
@@ -43,9 +42,10 @@ WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* 
 }
 
 /// The spread of the attenuation across a cube, relative to its mean.
-WAMBTE_FN float spread(const Matter& matter, float side_mm, float density, float detail) {
+WAMBTE_FN float spread(const Matter& matter, float side_mm, float density, float detail, float steep) {
   const float own = density * matter.mass_attenuation;
-  return side_mm * sqrt((matter.typical_per_mm * matter.typical_per_mm + own * own) / 12 + detail / 3);
+  return side_mm *
+         sqrt((matter.typical_per_mm * matter.typical_per_mm + own * own + steep * steep) / 12 + detail / 3);
 }
 
 WAMBTE_FN int field_cell_at(const Matter& matter, const float* point) {
@@ -55,22 +55,43 @@ WAMBTE_FN int field_cell_at(const Matter& matter, const float* point) {
   return matter.cell_of[cell_at(grid, here, 0.F)];
 }
 
-/// The share of the first-order signal for each unit of a block's mass. It must not depend on the block's
+/// The `first` and `steep` of the field around a block. They must not depend on the block's
 /// drawn point: splitting the blocks that drew a bright one, and keeping those that drew a dark one, would be
 /// a bias.
-WAMBTE_FN float block_worth(const Matter& matter, const CellWorth* worth, const Block& block,
-                            const float* size_mm) {
-  float total = 0, found = 0;
+WAMBTE_FN CellWorth block_worth(const Matter& matter, const CellWorth* worth, const Block& block,
+                                const float* size_mm) {
+  float first = 0, squares = 0, found = 0;
   for (int corner = 0; corner < 4; ++corner) {  // Of a tetrahedron.
     const float x = (corner & 1) != 0 ? 0.25F : -0.25F, y = (corner & 2) != 0 ? 0.25F : -0.25F;
     const float at[3] = {block.centroid[0] + x * size_mm[0], block.centroid[1] + y * size_mm[1],
                          block.centroid[2] + 4 * x * y * size_mm[2]};
-    if (const int cell = field_cell_at(matter, at); cell >= 0) total += worth[cell].first, ++found;
+    const int cell = field_cell_at(matter, at);
+    if (cell < 0) continue;
+    first += worth[cell].first;
+    squares += worth[cell].steep * worth[cell].steep;
+    ++found;
   }
-  if (found > 0) return total / found;
+  if (found > 0) return {first / found, 0, 0, sqrt(squares / found)};
   const int cell =
       field_cell_at(matter, block.point);  // A hollow block: nothing else is sure to meet matter.
-  return cell < 0 ? 0.F : worth[cell].first;
+  return cell < 0 ? CellWorth{} : worth[cell];
+}
+
+/// The mean and the standard deviation of Matter::strength over a block's mass, were each voxel of one
+/// material.
+struct Strength {
+  float mean, spread;
+};
+
+WAMBTE_FN Strength strength_of(const Matter& matter, const Level& level, std::size_t index, float density) {
+  float sum = 0, squares = 0;
+  for (int m = 0; m < level.materials; ++m) {
+    const float part = level.mean[index * level.materials + m] * matter.strength[m];
+    sum += part;
+    squares += part * matter.strength[m];
+  }
+  const float mean = sum / density;
+  return {mean, sqrt(max(squares / density - mean * mean, 0.F))};
 }
 
 struct Verdict {
@@ -99,11 +120,18 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const float side = sqrt((size[0] * size[0] + size[1] * size[1] + size[2] * size[2]) / 3);
   // Angles vary across the block too, and must do so slowly enough for the nodes.
   const float nodes = side * shadow_of(beam, splat3(block.centroid)).magnification / how.node_mm;
-  const float relative =
-      spread(matter, side, block.density, block.detail) + 0.15F * nodes * nodes + (cut ? 0.1F : 0.F);
-  const float error =
-      block_worth(matter, worth, block, size) * block.density * volume * sqrt(lit.share) * relative;
-  if (how.rule == Refinement::kByError && !voxel && (error > how.limit || nodes > 1.5F))
+  const CellWorth around = block_worth(matter, worth, block, size);
+  const Strength strength = strength_of(matter, level, index, block.density);
+  // An even mixture has no detail, and every point of it has the same composition.
+  const float contrast = sqrt(block.detail) / (block.density * matter.mass_attenuation);
+  const float mixing = min(strength.spread, strength.mean * contrast);
+  // The lit share takes the block as even. Where it is not, blocks all along the field's edge err alike.
+  const float edge = cut ? 0.1F + 2 * min(contrast, 1.F) : 0.F;
+  const float smooth = strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
+                                        0.15F * nodes * nodes + edge);
+  const float relative = sqrt(smooth * smooth + mixing * mixing);
+  const float error = around.first * block.density * volume * sqrt(lit.share) * relative;
+  if (how.rule == Refinement::kByError && !voxel && (error > how.limit || nodes > 2.F))
     return {Verdict::kSplit, 0, {}};
 
   const bool drawn = how.rule == Refinement::kByError || voxel;
@@ -117,9 +145,10 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
 
 /// Errors fall as the fourth power of a leaf's side and the number of leaves rises as the third, so the limit
 /// that gives a total error follows from the sum of this over the field cells.
-WAMBTE_FN float refinement_load(const Matter& matter, const FieldCell& cell, float side_mm, float lit_share,
-                                float first) {
-  const float root = sqrt(first * cell.mass * spread(matter, side_mm, cell.density, cell.detail));
+WAMBTE_FN float refinement_load(const Matter& matter, const FieldCell& cell, float lit_share,
+                                const CellWorth& worth) {
+  const float root =
+      sqrt(worth.first * cell.mass * spread(matter, matter.field_mm, cell.density, cell.detail, worth.steep));
   return lit_share * root * sqrt(root);
 }
 WAMBTE_FN float refinement_limit(float load, float total_error) {

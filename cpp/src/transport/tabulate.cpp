@@ -7,83 +7,13 @@
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
+#include "transport/angle_fit.hpp"
 
 namespace wambte {
 namespace {
 
 constexpr double kLog2E = 1.4426950408889634;
 constexpr double kBinsAnOctave = 16;
-
-double cosine_of(double half_sine) { return 1 - 2 * half_sine * half_sine; }
-
-// The inverse of angle_coordinate: sin(theta / 2).
-double half_sine_at(double coordinate, double knee) {
-  return knee * coordinate / ((kAngles - 1) * (1 + knee) - coordinate);
-}
-
-// Samples f(cosine), then shifts the samples so that linear interpolation has no mean error.
-template <class Function>
-void tabulate(float* table, double knee, bool smooth, Function f) {
-  std::array<double, kAngles> value{};
-  std::array<double, kAngles - 1> bulge{};
-  for (int i = 0; i < kAngles; ++i) value[i] = f(cosine_of(half_sine_at(i, knee)));
-  for (int i = 0; smooth && i + 1 < kAngles; ++i) {
-    bulge[i] = f(cosine_of(half_sine_at(i + 0.5, knee))) - (value[i] + value[i + 1]) / 2;
-  }
-  for (int i = 0; i < kAngles; ++i) {
-    const double shifted = value[i] + (bulge[std::max(i - 1, 0)] + bulge[std::min(i, kAngles - 2)]) / 3;
-    table[i] = static_cast<float>(smooth ? std::max(shifted, 0.0) : shifted);
-  }
-}
-
-// For each softening level, the weights that turn a Rayleigh table into the integral that softening takes
-// away.
-using NarrowWeights = std::array<std::array<double, kAngles>, scalar::kSoftLevels>;
-
-NarrowWeights narrow_weights(float knee) {
-  constexpr int kPoints = 600;
-  NarrowWeights weights{};
-  for (int level = 0; level < scalar::kSoftLevels; ++level) {
-    const double width = scalar::soft_width(level), end = std::min(12 * width, 2.0);
-    const auto add = [&](double s, double weight) {
-      const scalar::Angle angle = scalar::angle_at(static_cast<float>(s), knee);
-      weights[level][angle.index] += weight * (1 - angle.fraction);
-      weights[level][angle.next] += weight * angle.fraction;
-    };
-    for (int i = 0; i < kPoints; ++i) {
-      const double x = (i + 0.5) / kPoints, s = end * x * x * x,
-                   steradians = 2 * kPi * 3 * end * x * x / kPoints;
-      add(s, steradians);
-      add(s + width * std::exp(-s / width), -steradians);
-    }
-  }
-  return weights;
-}
-
-// Fills the quantiles of sin(theta / 2), and returns the integral of f(cosine) over the sphere.
-template <class Function>
-double invert(float* quantiles, double knee, Function f) {
-  constexpr int kPoints = 4 * (kAngles - 1);
-  std::array<double, kPoints + 1> y{}, below{};
-  for (int i = 1; i <= kPoints; ++i) {
-    y[i] = half_sine_at(i / 4.0, knee);
-    const double from = cosine_of(y[i - 1]), to = cosine_of(y[i]);
-    below[i] = below[i - 1] + 2 * kPi * (from - to) * f((from + to) / 2);
-  }
-  // Each quantile is even in sin(theta / 2), which would stretch a thin tail. So the last ends at twice its
-  // median.
-  const auto at = [&](double share) {
-    const double wanted = share * below.back();
-    const auto i = std::upper_bound(below.begin() + 1, below.end() - 1, wanted) - below.begin();
-    const double part = (wanted - below[i - 1]) / std::max(below[i] - below[i - 1], 1e-300);
-    return std::sqrt(y[i - 1] * y[i - 1] + part * (y[i] * y[i] - y[i - 1] * y[i - 1]));
-  };
-  for (int q = 0; q < kQuantiles; ++q)
-    quantiles[q] = static_cast<float>(at(static_cast<double>(q) / kQuantiles));
-  quantiles[kQuantiles] =
-      static_cast<float>(std::min(1.0, 2 * at(1 - 0.5 / kQuantiles) - quantiles[kQuantiles - 1]));
-  return below.back();
-}
 
 double grid_per_mm(const Tables& t, const std::vector<double>& per_mm, double energy_kev) {
   return t.grid.height_mm == 0 ? 0 : kLog2E * interpolate(t.energy_kev, per_mm, energy_kev);
@@ -117,28 +47,47 @@ double shifted_response(const Scale& scale, const Group& group, double cosine) {
   return own * change;
 }
 
+// The same for the edge of a grid's strips: the attenuation that passes as much as the group's lines do.
+double shifted_strip_per_mm(const Tables& t, const Group& group, double cosine) {
+  const double shifted_kev = compton_energy_kev(group.energy_kev, cosine);
+  if (group.lines.empty()) return grid_per_mm(t, t.grid.strip_per_mm, shifted_kev);
+  const double own = oblique_transmission(t, group.energy_kev);
+  if (own < 1e-3) return grid_per_mm(t, t.grid.strip_per_mm, shifted_kev);
+  double change = 0;
+  for (const auto& [kev, share] : group.lines) {
+    change += share * (oblique_transmission(t, compton_energy_kev(kev, cosine)) + 1e-9) /
+              (oblique_transmission(t, kev) + 1e-9);
+  }
+  // Some shares are negative, so the mean has to be kept from the impossible.
+  const double least = std::min(own, oblique_transmission(t, shifted_kev)) / 2 + 1e-300;
+  return -std::log2(std::clamp(own * change, least, 1.0)) / oblique_strip_mm(t.grid);
+}
+
 void fill_row(float* row, const Group& group, const Scale& scale, const Channels& channels,
-              const std::vector<double>& unit, float knee, const NarrowWeights& narrow) {
+              const std::vector<double>& unit, const Physics& p, const NarrowWeights& narrow) {
   const Tables& t = scale.tables;
   const double kev = group.energy_kev;
   for (std::size_t c = 0; c < unit.size(); ++c, row += kAngles) {
-    tabulate(row, kComptonKnee, false, [&](double cosine) {
+    fit_lines(row, p.compton_knee, [&](double cosine) {
       return kLog2E * unit[c] * interpolate(t.energy_kev, channels.basis[c], compton_energy_kev(kev, cosine));
     });
   }
-  for (const auto* per_mm : {&t.grid.strip_per_mm, &t.grid.gap_per_mm}) {
-    tabulate(row, kComptonKnee, false,
-             [&](double cosine) { return grid_per_mm(t, *per_mm, compton_energy_kev(kev, cosine)); });
-    row += kAngles;
-  }
+  if (t.grid.height_mm != 0)
+    fit_attenuation(row, p.compton_knee, oblique_strip_mm(t.grid),
+                    [&](double cosine) { return shifted_strip_per_mm(t, group, cosine); });
+  row += kAngles;
+  fit_lines(row, p.compton_knee, [&](double cosine) {
+    return grid_per_mm(t, t.grid.gap_per_mm, compton_energy_kev(kev, cosine));
+  });
+  row += kAngles;
   for (int m = 0; m < static_cast<int>(t.materials.size()); ++m) {
-    tabulate(row, kComptonKnee, true, [&](double cosine) {
+    fit_cubics(row, p.compton_knee, [&](double cosine) {
       return kCmPerMm * compton_cm2_g_sr(t, m, kev, cosine) * shifted_response(scale, group, cosine);
     });
     row += kAngles;
     const double response = scale.response(kev);
-    tabulate(row, knee, true,
-             [&](double cosine) { return kCmPerMm * rayleigh_cm2_g_sr(t, m, kev, cosine) * response; });
+    fit_cubics(row, p.rayleigh_knee,
+               [&](double cosine) { return kCmPerMm * rayleigh_cm2_g_sr(t, m, kev, cosine) * response; });
     for (int level = 0; level < scalar::kSoftLevels; ++level) {
       row[kAngles + level] =
           static_cast<float>(std::inner_product(row, row + kAngles, narrow[level].begin(), 0.0));
@@ -195,8 +144,11 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
   p.channels = static_cast<int>(unit.size());
   p.groups = static_cast<int>(groups.size());
   p.row_floats = (p.channels + 2 + 3 * p.materials) * kAngles;
-  // Form factors fall off near q = 0.2 per angstrom; this puts half the entries within three times that.
+  // Form factors fall off near q = 0.2 per angstrom; this puts half the pieces within three times that.
   p.rayleigh_knee = static_cast<float>(7.4 / typical_kev);
+  // Binding shapes Compton scatter at the same q, but the Klein-Nishina formula needs pieces at wide angles
+  // too.
+  p.compton_knee = static_cast<float>(0.5 * std::pow(60 / typical_kev, 0.85));
   for (int g = 0; g < p.groups; ++g) {
     p.group_photons[g] = static_cast<float>(groups[g].photons / scale.photons);
     p.group_bowtie[g] = static_cast<float>(kLog2E * bowtie_per_mm(t, groups[g].energy_kev));
@@ -219,8 +171,8 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
     const std::size_t bin = row - groups.size();
     const double kev =
         group ? groups[row].energy_kev : top_kev * std::exp2(-static_cast<double>(bin) / kBinsAnOctave);
-    fill_row(&rows[row * p.row_floats], group ? groups[row] : Group{kev, 0, {}}, scale, channels, unit,
-             p.rayleigh_knee, narrow);
+    fill_row(&rows[row * p.row_floats], group ? groups[row] : Group{kev, 0, {}}, scale, channels, unit, p,
+             narrow);
     if (group) return;
     // The floor keeps a photon alive that will be worth more once it has lost energy.
     bin_worth[bin] =
@@ -228,11 +180,13 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
     for (int m = 0; m < p.materials; ++m) {
       const std::size_t option = (bin * p.materials + m) * 2;
       float* table = &quantiles[option * (kQuantiles + 1)];
-      totals[option] = static_cast<float>(
-          kCmPerMm * invert(table, kComptonKnee, [&](double c) { return compton_cm2_g_sr(t, m, kev, c); }));
+      totals[option] = static_cast<float>(kCmPerMm * fit_quantiles(table, p.compton_knee, [&](double c) {
+                                            return compton_cm2_g_sr(t, m, kev, c);
+                                          }));
       totals[option + 1] =
-          static_cast<float>(kCmPerMm * invert(table + kQuantiles + 1, p.rayleigh_knee,
-                                               [&](double c) { return rayleigh_cm2_g_sr(t, m, kev, c); }));
+          static_cast<float>(kCmPerMm * fit_quantiles(table + kQuantiles + 1, p.rayleigh_knee, [&](double c) {
+                               return rayleigh_cm2_g_sr(t, m, kev, c);
+                             }));
     }
   });
   add_source(t, thickness);
@@ -283,7 +237,7 @@ double albedo(const Tables& t, const Thickness& thickness, double energy_kev) {
   std::array<float, kQuantiles + 1> unused{};
   double scattered = 0;
   for (int m = 0; m < static_cast<int>(thickness.size()); ++m) {
-    scattered += thickness[m] * kCmPerMm * invert(unused.data(), 0.1, [&](double c) {
+    scattered += thickness[m] * kCmPerMm * fit_quantiles(unused.data(), 0.1, [&](double c) {
                    return compton_cm2_g_sr(t, m, energy_kev, c) + rayleigh_cm2_g_sr(t, m, energy_kev, c);
                  });
   }

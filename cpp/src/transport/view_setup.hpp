@@ -5,7 +5,7 @@
 
 #include "geometry/panel.hpp"
 #include "transport/model.hpp"
-#include "transport/narrow.hpp"
+#include "transport/narrow_setup.hpp"
 
 namespace wambte {
 
@@ -35,20 +35,14 @@ class OwnedNodes {
   float& at(int array, int node) { return arrays[static_cast<std::size_t>(array) * padded + node]; }
 };
 
-/// Where the narrow part is worked out: rays of the beam, summed into a map of the beam plane and blurred.
-struct NarrowSetup {
-  Layers layers{};
-  std::array<int, 2> rays{};    ///< Along a and b. They fill `span` evenly, at the middles of equal cells.
-  std::array<float, 4> span{};  ///< a_lo, a_hi, b_lo, b_hi.
-  std::array<int, 2> size{};    ///< Of the map, which covers the detector; a runs fastest.
-  std::array<double, 2> first_mm{}, pitch_mm{};
-  std::array<int, 2> radius{};  ///< Of the blurs, in map pixels.
-  std::vector<float> blurs;     ///< layers x (2 radius + 1) x (2 radius + 1).
+/// How many times closer than usual the nodes of the first order and of the higher ones lie.
+struct Closeness {
+  double first = 1, multiple = 1;
 };
 
 struct ViewSetup {
   /// Throws InputError if the source or the detector is inside the object.
-  ViewSetup(const Model& model, const View& view);
+  ViewSetup(const Model& model, const View& view, Closeness closeness = {});
 
   Panel panel;
   Beam beam;

@@ -98,7 +98,7 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
     // A jump between two samples may lie anywhere between them. That scatter in depth raises the mean of its
     // exponential, by as much as this term takes away.
     const Real jump = k == 0 ? splat(0.F) : min(abs(more - last), splat(2.F));
-    depth[k] = total += max(more, splat(0.F)) + jump * jump * matter.jump;
+    depth[k] = total += max(more, splat(0.F)) + jump * jump * (0.69314718F / 24);
     last = more;
   }
 
@@ -156,7 +156,7 @@ WAMBTE_FN Real3 deflect(const Real3& d, Real y, Real turn) {
 /// How much more a photon is worth for flying towards the detector.
 WAMBTE_FN Real heading_worth(const Beam& beam, const Walk& walk, const Real3& direction) {
   const Real towards = dot(direction, splat3(beam.normal)), square = max(towards, splat(0.F)) * towards;
-  return (1.F + walk.head * square * square) * rough_reciprocal(1.F - walk.stretch * towards);
+  return (1.F + square * square) * rough_reciprocal(1.F - walk.stretch * towards);
 }
 
 /// Scatters the photons, and returns the weight that scattered. None is absorbed: the weight falls instead.

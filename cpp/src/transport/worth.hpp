@@ -34,8 +34,8 @@ WAMBTE_FN Visibility squared_visibility(const Matter& matter, const Nodes& nodes
 }
 
 /// From the means of those over the nodes.
-WAMBTE_FN CellWorth cell_worth(float direct, float diffuse, float flux) {
-  return {flux * __builtin_sqrtf(direct), __builtin_sqrtf(direct), __builtin_sqrtf(diffuse)};
+WAMBTE_FN CellWorth cell_worth(float direct, float diffuse, float flux, float steep) {
+  return {flux * __builtin_sqrtf(direct), __builtin_sqrtf(direct), __builtin_sqrtf(diffuse), steep};
 }
 
 /// The beam at a cell, with `thickness` of channel 0 before it.
@@ -43,6 +43,24 @@ WAMBTE_FN Real rough_flux(const Physics& physics, const Matter& matter, const Li
                           Real thickness) {
   return light.per_mm2 * faded(matter, thickness, kDirectShare) *
          exp2(-min(light.bowtie_mm * physics.group_bowtie[physics.groups / 2], splat(20.F)));
+}
+
+/// CellWorth::steep at a point, from four whole rays around it. It is high where the beam grazes a surface,
+/// and forward scatter then changes as fast.
+WAMBTE_FN Real steepness(const Matter& matter, const Beam& beam, const Real3& point) {
+  const Real3 source = splat3(beam.source);
+  Real least = splat(1e30F), most{};
+  for (int ray = 0; ray < 4; ++ray) {
+    const float reach = (ray < 2 ? 0.5F : -0.5F) * matter.field_mm;
+    const Real3 through = point + splat3(ray % 2 == 0 ? beam.u : beam.v) * splat(reach);
+    const Real3 along = (through - source) * shadow_of(beam, through).magnification;
+    const Steps steps = steps_between(matter.paths, source, along, matter.field_mm, false);
+    const Real depth = sum_steps(matter.paths, 0, steps).low * steps.t * sqrt(dot(along, along));
+    least = min(least, depth);
+    most = max(most, depth);
+  }
+  return min((most - least) * (matter.depth_per_thickness * 0.69314718F), splat(4.F)) *
+         (0.7F / matter.field_mm);
 }
 
 /// A node's weight: errors count relative to its signal, for which higher orders set a floor.

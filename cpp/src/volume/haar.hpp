@@ -6,28 +6,11 @@
 #pragma once
 
 #include "physics/random.hpp"
+#include "volume/level.hpp"
 
-namespace wambte {
+static_assert(WAMBTE_LANES == 1, "blocks are visited one at a time");
 
-struct Block {
-  float density;      ///< Of all materials together.
-  float detail;       ///< The material-weighted detail energy for each voxel of the block.
-  float centroid[3];  ///< Of its mass.
-  float point[3];     ///< One point, drawn in proportion to the density.
-};
-
-/// Blocks are stored with x fastest. Beyond the volume is vacuum.
-struct Level {
-  int size[3];
-  int factor[3];  ///< The blocks of the next finer level along each side of one of these.
-  float cell_mm[3];
-  int materials;
-  Block* blocks;  ///< Null for the voxels.
-  float* mean;    ///< blocks x materials.
-  float* sample;  ///< blocks x materials: the composition at `point`, scaled to the block's density.
-};
-
-namespace WAMBTE_ISA {
+namespace wambte::WAMBTE_ISA {
 
 WAMBTE_FN std::size_t block_index(const Level& level, int i, int j, int k) {
   return (static_cast<std::size_t>(k) * level.size[1] + j) * level.size[0] + i;
@@ -39,16 +22,29 @@ WAMBTE_FN float block_density(const Level& level, std::size_t index) {
   return density;
 }
 
+/// Three numbers from 0 to 1 for a block. Each is uniform over seeds, and spreads evenly over any group of
+/// neighbouring blocks, so that the errors of their drawn points mostly cancel.
+WAMBTE_FN void block_draws(const Level& level, const int* at, std::uint32_t seed, float* draws) {
+  std::uint32_t shift =
+      seed * 0x9e3779b9U +
+      static_cast<std::uint32_t>(level.size[0] + 1021 * (level.size[1] + 1021 * std::int64_t{level.size[2]}));
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto step = [&](int turn) { return static_cast<std::uint32_t>(at[(axis + turn) % 3]); };
+    shift = scramble(shift + 1U);
+    // The golden ratio along the axis, and the plastic number's lattice across it.
+    draws[axis] = to_unit(shift + step(0) * 0x9e3779b9U + step(1) * 0xc13fa9a9U + step(2) * 0x91e10da5U);
+  }
+}
+
 WAMBTE_FN Block block_at(const Level& level, int i, int j, int k, std::uint32_t seed) {
   const std::size_t index = block_index(level, i, j, k);
   if (level.blocks != nullptr) return level.blocks[index];
   Block voxel{block_density(level, index), 0, {}, {}};
   const int at[3] = {i, j, k};
-  const std::uint32_t bits = scramble(static_cast<std::uint32_t>(index) + seed * 0x9e3779b9U);
+  block_draws(level, at, seed, voxel.point);
   for (int axis = 0; axis < 3; ++axis) {
-    const float jitter = (static_cast<float>((bits >> (10U * axis)) & 1023U) + 0.5F) / 1024;
     voxel.centroid[axis] = (static_cast<float>(at[axis]) + 0.5F) * level.cell_mm[axis];
-    voxel.point[axis] = (static_cast<float>(at[axis]) + jitter) * level.cell_mm[axis];
+    voxel.point[axis] = (static_cast<float>(at[axis]) + voxel.point[axis]) * level.cell_mm[axis];
   }
   return voxel;
 }
@@ -64,7 +60,42 @@ WAMBTE_FN void for_children(const Level& fine, const Level& coarse, int i, int j
   }
 }
 
-/// Fills block (i, j, k) of `coarse`. `weights` has one value for each material.
+/// Moves `at` from a block of `coarse` to one of its children, in proportion to their mass. Each of the
+/// `draws` picks along its axis, and is stretched back to run from 0 to 1.
+WAMBTE_FN void pick_child(const Level& fine, const Level& coarse, int* at, float* draws) {
+  int lo[3], hi[3];
+  for (int axis = 0; axis < 3; ++axis) {
+    lo[axis] = at[axis] * coarse.factor[axis];
+    hi[axis] = min(lo[axis] + coarse.factor[axis], fine.size[axis]);
+  }
+  const auto mass_inside = [&] {
+    float mass = 0;
+    for (int z = lo[2]; z < hi[2]; ++z) {
+      for (int y = lo[1]; y < hi[1]; ++y) {
+        const float* row = fine.mean + block_index(fine, lo[0], y, z) * fine.materials;
+        for (int value = 0; value < (hi[0] - lo[0]) * fine.materials; ++value) mass += row[value];
+      }
+    }
+    return mass;
+  };
+  float total = mass_inside();
+  for (int axis = 2; axis >= 0; --axis) {
+    const int first = lo[axis], end = hi[axis];
+    float left = draws[axis] * total;
+    at[axis] = first;
+    for (int slab = first; slab < end && left >= 0; ++slab) {
+      lo[axis] = slab, hi[axis] = slab + 1;
+      const float mass = mass_inside();
+      if (!(mass > 0)) continue;
+      at[axis] = slab, total = mass, draws[axis] = min(left / mass, 0.9999F);
+      left -= mass;
+    }
+    lo[axis] = at[axis], hi[axis] = at[axis] + 1;
+  }
+}
+
+/// Fills block (i, j, k) of `coarse`. `weights` has one value for each material; without it, only the means
+/// and the centroid are filled.
 WAMBTE_FN void merge_block(const Level& fine, const Level& coarse, const float* weights, std::uint32_t seed,
                            int i, int j, int k) {
   const int materials = fine.materials;
@@ -84,32 +115,35 @@ WAMBTE_FN void merge_block(const Level& fine, const Level& coarse, const float* 
     mean[m] = static_cast<float>(total * share);
     sample[m] = 0;
     block.density += mean[m];
-    block.detail += variance > 0 ? weights[m] * static_cast<float>(variance) : 0.F;
+    block.detail += variance > 0 && weights != nullptr ? weights[m] * static_cast<float>(variance) : 0.F;
   }
   if (block.density > 0) {
-    const std::uint32_t level =
-        scramble(seed + static_cast<std::uint32_t>(
-                            coarse.size[0] + 1021 * (coarse.size[1] + 1021 * std::int64_t{coarse.size[2]})));
-    const std::uint32_t draw = scramble(static_cast<std::uint32_t>(index) + level);
-    float left = static_cast<float>(draw >> 8U) / 16777216 * block.density;
-    int chosen[3] = {};
     for_children(fine, coarse, i, j, k, [&](int x, int y, int z) {
-      const Block child = block_at(fine, x, y, z, seed);
-      if (!(child.density > 0)) return;
-      const float part = child.density * share;
-      block.detail += child.detail * share;
-      for (int axis = 0; axis < 3; ++axis)
-        block.centroid[axis] += child.centroid[axis] * (part / block.density);
-      if (left >= 0) chosen[0] = x, chosen[1] = y, chosen[2] = z;
-      left -= part;
+      const std::size_t child = block_index(fine, x, y, z);
+      const float part = block_density(fine, child) * (share / block.density);
+      const int at[3] = {x, y, z};
+      if (fine.blocks != nullptr) block.detail += fine.blocks[child].detail * share;
+      for (int axis = 0; axis < 3; ++axis) {
+        block.centroid[axis] +=
+            part * (fine.blocks != nullptr ? fine.blocks[child].centroid[axis]
+                                           : (static_cast<float>(at[axis]) + 0.5F) * fine.cell_mm[axis]);
+      }
     });
-    const Block child = block_at(fine, chosen[0], chosen[1], chosen[2], seed);
-    const float* composition = fine.sample + block_index(fine, chosen[0], chosen[1], chosen[2]) * materials;
-    for (int axis = 0; axis < 3; ++axis) block.point[axis] = child.point[axis];
-    for (int m = 0; m < materials; ++m) sample[m] = composition[m] / child.density * block.density;
+  }
+  if (block.density > 0 && weights != nullptr) {
+    int at[3] = {i, j, k};
+    block_draws(coarse, at, seed, block.point);
+    pick_child(fine, coarse, at, block.point);
+    const Level* level = &fine;
+    for (; level->finer != nullptr; level = level->finer) pick_child(*level->finer, *level, at, block.point);
+    for (int axis = 0; axis < 3; ++axis)
+      block.point[axis] = (static_cast<float>(at[axis]) + block.point[axis]) * level->cell_mm[axis];
+    const std::size_t voxel = block_index(*level, at[0], at[1], at[2]);
+    const float density = block_density(*level, voxel);
+    for (int m = 0; m < materials; ++m)
+      sample[m] = level->mean[voxel * materials + m] / density * block.density;
   }
   coarse.blocks[index] = block;
 }
 
-}  // namespace WAMBTE_ISA
-}  // namespace wambte
+}  // namespace wambte::WAMBTE_ISA

@@ -40,10 +40,11 @@ std::vector<double> count_units(const OwnedLevel& level, const Mix& mix) {
 }
 
 OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
-                     const Executor& executor) {
+                     const Executor& executor, const Box& box) {
   const std::size_t planes = (mix.size() + 1) / 2, count = level.count();
-  words.resize(planes * count + 2 * PackedGrid::kMargin);
+  words.resize(planes * count + std::size_t{2} * PackedGrid::kMargin);
   shape_.values = static_cast<int>(mix.size());
+  shape_.gain = 1;
   shape_.cells = static_cast<int>(count);
   for (int axis = 0; axis < 3; ++axis) {
     shape_.size[axis] = level.size[axis];
@@ -79,6 +80,11 @@ OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<
     Hull whole;
     for (const Hull& hull : hulls) whole.add(slab, hull.lo[slab], hull.hi[slab]);
     if (whole.lo[slab] > whole.hi[slab]) continue;
+    if (slab != 2 && slab != 3) {
+      const int axis = std::min(slab, 2);
+      whole.lo[slab] = std::max(whole.lo[slab], box.lo[axis]);
+      whole.hi[slab] = std::min(whole.hi[slab], box.hi[axis]);
+    }
     // A little inside, so that rounding never takes a ray off the grid.
     const float margin =
         1e-5F * (dx * static_cast<float>(level.size[0]) + dy * static_cast<float>(level.size[1]));

@@ -16,9 +16,11 @@ using Mix = std::vector<std::vector<double>>;
 class OwnedGrid {
  public:
   OwnedGrid() = default;
-  /// `unit[v]` is what one count of value v stands for; see `count_units`.
+  /// `unit[v]` is what one count of value v stands for; see `count_units`. Rays see only what is in `box`.
   OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
-            const Executor& executor);
+            const Executor& executor, const Box& box = kEverywhere);
+
+  void set_gain(float gain) { shape_.gain = gain; }
 
   [[nodiscard]] PackedGrid view() const {
     PackedGrid grid = shape_;

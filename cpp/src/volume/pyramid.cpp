@@ -24,6 +24,7 @@ OwnedLevel::OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> ce
             material_count,
             nullptr,
             nullptr,
+            nullptr,
             nullptr} {
   const std::size_t values = count() * materials;
   value_memory_.reset(new float[voxels ? values : 2 * values]);
@@ -108,6 +109,7 @@ OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor) {
   }
   OwnedLevel level(size, cell, fine.materials, false);
   std::copy(factor.begin(), factor.end(), level.factor);
+  level.finer = &fine;
   return level;
 }
 
@@ -116,13 +118,44 @@ void merge_level(const Level& fine, const Level& coarse, const std::vector<float
   executor.run(coarse.size[2], [&](std::size_t k, const Executor&) {
     for (int j = 0; j < coarse.size[1]; ++j) {
       for (int i = 0; i < coarse.size[0]; ++i) {
-        scalar::merge_block(fine, coarse, weights.data(), seed, i, j, static_cast<int>(k));
+        scalar::merge_block(fine, coarse, weights.empty() ? nullptr : weights.data(), seed, i, j,
+                            static_cast<int>(k));
       }
     }
   });
 }
 
-OwnedLevel keep_centroids(const OwnedLevel& level) {
+Box bounding_box(const Level& level, const Executor& executor) {
+  constexpr Box kNowhere{kEverywhere.hi, kEverywhere.lo};
+  const auto include = [&](Box& box, int axis, int first, int last) {
+    box.lo[axis] = std::min(box.lo[axis], static_cast<float>(first) * level.cell_mm[axis]);
+    box.hi[axis] = std::max(box.hi[axis], static_cast<float>(last + 1) * level.cell_mm[axis]);
+  };
+  std::vector<Box> slices(level.size[2], kNowhere);
+  executor.run(slices.size(), [&](std::size_t task, const Executor&) {
+    const auto k = static_cast<int>(task);
+    for (int j = 0; j < level.size[1]; ++j) {
+      const float* row = level.mean + scalar::block_index(level, 0, j, k) * level.materials;
+      int first = 0, last = level.size[0] * level.materials - 1;
+      while (first <= last && row[first] == 0) ++first;
+      if (first > last) continue;
+      while (row[last] == 0) --last;
+      include(slices[k], 0, first / level.materials, last / level.materials);
+      include(slices[k], 1, j, j);
+      include(slices[k], 2, k, k);
+    }
+  });
+  Box box = kNowhere;
+  for (const Box& slice : slices) {
+    for (int axis = 0; axis < 3; ++axis) {
+      box.lo[axis] = std::min(box.lo[axis], slice.lo[axis]);
+      box.hi[axis] = std::max(box.hi[axis], slice.hi[axis]);
+    }
+  }
+  return box;
+}
+
+OwnedLevel keep_centroids(const OwnedLevel& level, const Box& box, const Executor& executor) {
   const int materials = level.materials;
   const int* size = level.size;
   OwnedLevel result({size[0], size[1], size[2]}, {level.cell_mm[0], level.cell_mm[1], level.cell_mm[2]},
@@ -132,14 +165,31 @@ OwnedLevel keep_centroids(const OwnedLevel& level) {
   std::fill_n(result.mean, level.count() * materials, 0.F);
   const std::array<std::ptrdiff_t, 3> stride{materials, std::ptrdiff_t{materials} * size[0],
                                              std::ptrdiff_t{materials} * size[0] * size[1]};
-  for_blocks(level, [&](const std::array<int, 3>& at, std::size_t index, const Block& block) {
-    std::array<float, 3> moved{};
+  // The part of each layer of blocks that is inside the box, in blocks.
+  std::array<std::vector<float>, 3> middle, width;
+  for (int axis = 0; axis < 3; ++axis) {
+    for (int i = 0; i < size[axis]; ++i) {
+      const float lo = std::max(static_cast<float>(i), box.lo[axis] / level.cell_mm[axis]),
+                  hi = std::min(static_cast<float>(i + 1), box.hi[axis] / level.cell_mm[axis]);
+      middle[axis].push_back((lo + hi) / 2);
+      width[axis].push_back(hi - lo);
+    }
+  }
+  const auto share_out = [&](const std::array<int, 3>& at) {
+    const std::size_t index = scalar::block_index(level, at[0], at[1], at[2]);
+    const Block& block = level.blocks[index];
+    if (!(block.density > 0)) return;
+    std::array<float, 3> here{}, there{};
     std::array<std::ptrdiff_t, 3> towards{};
     for (int axis = 0; axis < 3; ++axis) {
-      const float offset = block.centroid[axis] / level.cell_mm[axis] - (static_cast<float>(at[axis]) + 0.5F);
-      const int side = offset > 0 ? 1 : -1;
-      if (std::abs(offset) < 1e-3F || at[axis] + side < 0 || at[axis] + side >= size[axis]) continue;
-      moved[axis] = std::abs(offset);
+      const float offset = block.centroid[axis] / level.cell_mm[axis] - middle[axis][at[axis]];
+      const int side = offset > 0 ? 1 : -1, next = at[axis] + side;
+      here[axis] = 1 / std::max(width[axis][at[axis]], 1e-4F);
+      if (std::abs(offset) < 1e-3F || next < 0 || next >= size[axis] || width[axis][next] < 1e-3F) continue;
+      const float moved =
+          std::min(std::abs(offset / (middle[axis][next] - middle[axis][at[axis]])), width[axis][next]);
+      here[axis] *= 1 - moved;
+      there[axis] = moved / width[axis][next];
       towards[axis] = side * stride[axis];
     }
     for (unsigned corner = 0; corner < 8; ++corner) {
@@ -147,13 +197,26 @@ OwnedLevel keep_centroids(const OwnedLevel& level) {
       float* to = result.mean + index * materials;
       for (unsigned axis = 0; axis < 3; ++axis) {
         const bool across = ((corner >> axis) & 1U) != 0;
-        share *= across ? moved[axis] : 1 - moved[axis];
+        share *= across ? there[axis] : here[axis];
         to += across ? towards[axis] : 0;
       }
       for (int m = 0; share > 0 && m < materials; ++m) to[m] += share * level.mean[index * materials + m];
     }
-  });
+  };
+  // A slice writes to its neighbours, so only every third is at work at a time.
+  for (int phase = 0; phase < 3; ++phase) {
+    executor.run((size[2] - phase + 2) / 3, [&](std::size_t task, const Executor&) {
+      for (int j = 0; j < size[1]; ++j) {
+        for (int i = 0; i < size[0]; ++i) share_out({i, j, 3 * static_cast<int>(task) + phase});
+      }
+    });
+  }
   return result;
+}
+
+const OwnedLevel& finest_within(const std::vector<OwnedLevel>& levels, std::size_t blocks) {
+  return *std::find_if(levels.begin(), levels.end(),
+                       [&](const OwnedLevel& l) { return l.count() <= blocks; });
 }
 
 std::vector<OwnedLevel> pyramid_levels(OwnedLevel voxels, int least_levels) {
@@ -166,6 +229,7 @@ std::vector<OwnedLevel> pyramid_levels(OwnedLevel voxels, int least_levels) {
     for (int axis = 0; axis < 3; ++axis) factor[axis] = fine.cell_mm[axis] < 1.42F * shortest ? 2 : 1;
     levels.push_back(coarser_level(fine, factor));
   }
+  for (std::size_t w = 1; w < levels.size(); ++w) levels[w].finer = &levels[w - 1];
   return levels;
 }
 

@@ -57,14 +57,26 @@ Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const E
 
 /// An unfilled level whose blocks are `factor` blocks of `fine`.
 OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor);
-/// Fills `coarse` from `fine`.
+/// Fills `coarse` from `fine`; see merge_block.
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
                  std::uint32_t seed, const Executor& executor);
 
+/// In the volume's frame, in mm.
+struct Box {
+  std::array<float, 3> lo, hi;
+};
+constexpr Box kEverywhere{{-1e30F, -1e30F, -1e30F}, {1e30F, 1e30F, 1e30F}};
+
+/// The smallest box that holds all matter.
+Box bounding_box(const Level& level, const Executor& executor);
+
 /// A level's densities as plain voxels, with each block's mass shared among its neighbours so that its
 /// centroid stays where it is. Block means alone move a curved surface outwards, which brightens all that
-/// grazes it.
-OwnedLevel keep_centroids(const OwnedLevel& level);
+/// grazes it. A block that `box` cuts gets the density of its part inside, so that a flat face there stays
+/// sharp.
+OwnedLevel keep_centroids(const OwnedLevel& level, const Box& box, const Executor& executor);
+
+const OwnedLevel& finest_within(const std::vector<OwnedLevel>& levels, std::size_t blocks);
 
 /// Appends unfilled levels to the voxels until one block covers them and there are `least_levels` above them.
 /// Long sides of anisotropic voxels are left whole until the others catch up.

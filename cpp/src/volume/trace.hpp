@@ -13,6 +13,7 @@ struct PackedGrid {
   int values, cells;
   int size[3];
   float per_mm[3];
+  float gain;                    ///< A factor on every integral.
   float lo[kSlabs], hi[kSlabs];  ///< The bounds of all matter in x, y, x + y, x - y and z.
 };
 
@@ -78,7 +79,7 @@ WAMBTE_FN Steps steps_between(const PackedGrid& grid, const Real3& from, const R
   const Span span = clip(grid, from, along, 1.F, !upright);
   const Real flat = along.x * along.x + along.y * along.y;
   const Real length = (span.leave - span.enter) * sqrt(upright ? flat : flat + along.z * along.z);
-  const Int pairs = to_int(min(length * (0.5F / step_mm), splat(kMostSteps / 2 - 1.F))) + 1;
+  const Int pairs = to_int(min(length * (0.5F / step_mm), splat(float{kMostSteps} / 2 - 1.F))) + 1;
   return divide(grid, from, along, span, pairs + pairs, step_offset(from, along));
 }
 
@@ -110,7 +111,8 @@ WAMBTE_FN Pair sum_steps(const PackedGrid& grid, int plane, const Steps& steps) 
   const int most = largest(steps.count);
   for (int k = 0; k < most; ++k) {
     const Real at = splat(static_cast<float>(k)), z = steps.first.z + steps.stride.z * at;
-    const auto inside = (steps.count > k) & (z >= 0.F) & (z < static_cast<float>(grid.size[2]));
+    const auto inside =
+        (steps.count > k) & (z >= grid.lo[4] * grid.per_mm[2]) & (z < grid.hi[4] * grid.per_mm[2]);
     const Int word = gather_where(inside, plane_words(grid, plane), cell_at(grid, steps, at));
     low += low_half(word);
     high += high_half(word);
@@ -123,7 +125,7 @@ WAMBTE_FN void trace(const PackedGrid& grid, const Real3& from, const Real3& to,
                      float* out, std::ptrdiff_t stride) {
   const Real3 along = to - from;
   const Steps steps = steps_between(grid, from, along, step_mm, upright);
-  const Real mm = steps.t * sqrt(dot(along, along));
+  const Real mm = steps.t * sqrt(dot(along, along)) * grid.gain;
   for (int value = 0; value < grid.values; value += 2) {
     const Pair sums = sum_steps(grid, value / 2, steps);
     store(out + value * stride, sums.low * mm);

@@ -14,15 +14,20 @@ WAMBTE_FN void add_to(float* p, Real x) { store(p, load(p) + x); }
 
 WAMBTE_FN void mix(const Physics& physics, const float* row, const float* amounts, std::ptrdiff_t stride,
                    float scale, float* mixed) {
-  for (int at = 0; at < 2 * kAngles; at += kLanes)
-    store(mixed + at, mix_tables(physics, row, amounts, stride, at) * scale);
+  constexpr int kVectors = 2 * kAngles / kLanes;
+  Real total[kVectors] = {};
+  for (int m = 0; m < physics.materials; ++m) {
+    const float *tables = material_tables(physics, row, m), amount = amounts[m * stride] * scale;
+    for (int i = 0; i < kVectors; ++i, tables += kLanes) total[i] += load(tables) * amount;
+  }
+  for (int i = 0; i < kVectors; ++i, mixed += kLanes) store(mixed, total[i]);
 }
 
 template <int Channels, bool Grid>
 struct Leaves {
   static void run(const Scene& scene, const Nodes& nodes, const Leaf* leaves, int count,
                   const float* to_source, const float* to_nodes, float* sums) {
-    const Physics& physics = scene.physics;
+    const Physics physics = scene.physics;  // A copy, which no store can alias.
     const int channels = Channels > 0 ? Channels : physics.channels;
     // Light the whole batch at once, with the leaves in the lanes.
     alignas(64) float column[4][kBatch], direction[3][kBatch], photons[kMostGroups][kBatch];
@@ -53,12 +58,12 @@ struct Leaves {
         mix(physics, table_row(physics, g), leaves[p].density, 1, photons[g][p], mixed[g]);
       for (int first = 0; first < nodes.padded; first += kPass * kLanes) {
         const int vectors = nodes.padded - first < kPass * kLanes ? (nodes.padded - first) / kLanes : kPass;
-        Sight lines[kPass];
+
         Leg legs[kPass];
-        for (int i = 0; i < vectors; ++i) lines[i] = sight(nodes, first + i * kLanes, from.position);
-        for (int i = 0; i < vectors; ++i) legs[i] = leg_along(physics, lines[i], from);
+        for (int i = 0; i < vectors; ++i) set_sight(nodes, first + i * kLanes, from.position, legs[i].line);
+        for (int i = 0; i < vectors; ++i) set_angles(physics, from, legs[i]);
         for (int i = 0, node = first; i < vectors; ++i, node += kLanes) {
-          const Leg leg = legs[i];
+          const Leg& leg = legs[i];
           const Crossings crossing =
               Grid ? crossings(physics.grid, nodes, node, leg.line, scene.beam.v) : Crossings{};
           Real thickness[Channels > 0 ? Channels : kMostChannels];
@@ -82,7 +87,7 @@ template <int Channels, bool Grid>
 struct Vertices {
   static void run(const Scene& scene, const Nodes& nodes, const FieldCell* cells, const float* field,
                   const Columns& vertices, float* sums) {
-    const Physics& physics = scene.physics;
+    const Physics physics = scene.physics;  // A copy, which no store can alias.
     const int channels = Channels > 0 ? Channels : physics.channels;
     const std::ptrdiff_t cell_floats = static_cast<std::ptrdiff_t>(channels) * nodes.padded,
                          stride = vertices.stride;
@@ -114,11 +119,10 @@ struct Vertices {
         narrow[i] = narrow_height(physics, row[i], amounts, stride, from[i].level);
       }
       for (int node = 0; node < nodes.padded; node += kLanes) {
-        Sight lines[kPass];
         Leg legs[kPass];
         Real total{};
-        for (int i = 0; i < count; ++i) lines[i] = sight(nodes, node, from[i].position);
-        for (int i = 0; i < count; ++i) legs[i] = leg_along(physics, lines[i], from[i]);
+        for (int i = 0; i < count; ++i) set_sight(nodes, node, from[i].position, legs[i].line);
+        for (int i = 0; i < count; ++i) set_angles(physics, from[i], legs[i]);
         for (int i = 0; i < count; ++i) {
           total += collision_signal<Channels, Grid>(physics, scene.beam, nodes, node, from[i], legs[i],
                                                     row[i], mixed[i], narrow[i], cells[cell[i]],
@@ -155,11 +159,13 @@ void connect_vertices(const Scene& scene, const Nodes& nodes, const FieldCell* c
   specialised<Vertices>(scene, nodes, cells, field, vertices, sums);
 }
 
-void light_cells(const Scene& scene, const Points& points, const float* thickness, float* flux) {
+void light_cells(const Scene& scene, const Points& points, const float* thickness, float* flux,
+                 float* steep) {
   for (int p = 0; p < kBatch; p += kLanes) {
     const Real3 at{load(points.x + p), load(points.y + p), load(points.z + p)};
     store(flux + p, rough_flux(scene.physics, scene.matter, lighting(scene.physics, scene.beam, at, 1.F),
                                load(thickness + p)));
+    store(steep + p, steepness(scene.matter, scene.beam, at));
   }
 }
 
@@ -186,7 +192,7 @@ void rate_cells(const Scene& scene, const Nodes& nodes, const FieldCell* cells, 
       direct += squares.direct;
       diffuse += squares.diffuse;
     }
-    worth[i] = cell_worth(sum(direct) * per_node, sum(diffuse) * per_node, flux[i]);
+    worth[i] = cell_worth(sum(direct) * per_node, sum(diffuse) * per_node, flux[i], worth[i].steep);
   }
 }
 

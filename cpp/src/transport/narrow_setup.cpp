@@ -1,0 +1,131 @@
+#include "transport/narrow_setup.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "transport/resolution.hpp"
+
+namespace wambte {
+namespace {
+
+// The narrow part of the object's mean Rayleigh cross section, for some groups together.
+struct NarrowShape {
+  std::array<float, kAngles> table{};
+  double integral = 0;
+  float strip = 0, gap = 0;  // The grid's attenuation.
+};
+
+// A grid passes each energy differently; without one, all groups make one shape.
+std::vector<NarrowShape> narrow_shapes(const Model& model, const Physics& physics, int level) {
+  std::vector<NarrowShape> shapes(physics.grid.layers > 0 ? physics.groups : 1);
+  for (int g = 0; g < physics.groups; ++g) {
+    NarrowShape& shape = shapes[g % shapes.size()];
+    const float* row = scalar::table_row(physics, g);
+    const float* share = &model.group_share[static_cast<std::size_t>(g) * physics.materials];
+    for (int i = 0; i < kAngles; ++i)
+      shape.table[i] += scalar::mix_tables(physics, row, share, 1, kAngles + i);
+    shape.integral += scalar::mix_tables(physics, row, share, 1, 2 * kAngles + level);
+    shape.strip = row[static_cast<std::ptrdiff_t>(physics.channels) * kAngles];
+    shape.gap = row[static_cast<std::ptrdiff_t>(physics.channels + 1) * kAngles];
+  }
+  return shapes;
+}
+
+// The transmission of one layer of the grid for 0 to `radius` steps of `slope`, as means over a step.
+std::vector<double> grid_profile(const GridShape& grid, const NarrowShape& shape, int layer, double slope,
+                                 int radius) {
+  std::vector<double> passed(radius + 1, layer < grid.layers ? 0 : 1);
+  for (int i = 0; layer < grid.layers && i <= radius; ++i) {
+    for (const double part : {-0.29, 0.29}) {
+      const auto at = static_cast<float>((i + part) * slope);
+      passed[i] += scalar::grid_transmission(scalar::cross_grid(grid, at, 1.F), shape.strip, shape.gap) / 2;
+    }
+  }
+  return passed;
+}
+
+// One layer's blur, with an integral of 1 where there is no grid.
+void add_blur(const Model& model, int level, double gap_mm, NarrowSetup& narrow) {
+  const Physics physics = model.physics.view();
+  const int ru = narrow.radius[0], rv = narrow.radius[1];
+  const double du = narrow.pitch_mm[0] / gap_mm, dv = narrow.pitch_mm[1] / gap_mm;
+  const std::vector<NarrowShape> shapes = narrow_shapes(model, physics, level);
+  std::vector<std::vector<double>> across, down;
+  std::vector<double> left;
+  for (const NarrowShape& shape : shapes) {
+    across.push_back(grid_profile(physics.grid, shape, 0, du, ru));
+    down.push_back(grid_profile(physics.grid, shape, 1, dv, rv));
+    left.push_back(shape.integral);
+  }
+  const double integral = std::accumulate(left.begin(), left.end(), 1e-300);
+  const std::size_t start = narrow.blurs.size(), width = 2 * ru + 1;
+  narrow.blurs.resize(start + width * (2 * rv + 1));
+  const auto tap = [&](int i, int j) -> float& { return narrow.blurs[start + (j + rv) * width + (i + ru)]; };
+  for (int j = 0; j <= rv; ++j) {
+    for (int i = j == 0 ? 1 : 0; i <= ru; ++i) {
+      const double cosine = 1 / std::sqrt(1 + i * du * i * du + j * dv * j * dv);
+      const auto s = static_cast<float>(1 - cosine);
+      const scalar::Angle sharp = scalar::angle_at(s, physics.rayleigh_knee),
+                          soft = scalar::angle_at(s + scalar::soft_width(level) * scalar::soft_bell(s, level),
+                                                  physics.rayleigh_knee);
+      double passed = 0;
+      for (std::size_t k = 0; k < shapes.size(); ++k) {
+        const float* table = shapes[k].table.data();
+        const double value = (scalar::cubic_at(table, sharp) - scalar::cubic_at(table, soft)) * du * dv *
+                             cosine * cosine * cosine;
+        left[k] -= value * (i == 0 || j == 0 ? 2 : 4);
+        passed += value * across[k][i] * down[k][j];
+      }
+      tap(i, j) = tap(-i, j) = tap(i, -j) = tap(-i, -j) = static_cast<float>(passed / integral);
+    }
+  }
+  // The peak may be narrower than a pixel of the map, so the middle takes what is left.
+  for (std::size_t k = 0; k < shapes.size(); ++k)
+    tap(0, 0) += static_cast<float>(left[k] * across[k][0] * down[k][0] / integral);
+}
+
+}  // namespace
+
+NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s, float soft_mm,
+                         double pitch_mm) {
+  NarrowSetup narrow;
+  Detector bare = model.detector;
+  bare.field_mm = {};
+  const std::array<double, 4> extent = Panel(bare, {panel.source, panel.centre, panel.u, panel.v}).field_mm;
+  std::array<double, 2> length{};
+  for (std::size_t side = 0; side < 2; ++side) {
+    narrow.pitch_mm[side] = pitch_mm;
+    narrow.first_mm[side] = extent[2 * side];
+    narrow.size[side] = static_cast<int>((extent[2 * side + 1] - extent[2 * side]) / pitch_mm) + 2;
+    narrow.radius[side] = static_cast<int>(2.4 * soft_mm / pitch_mm) + 1;
+    const double margin = narrow.radius[side] * pitch_mm;
+    narrow.span[2 * side] = static_cast<float>(std::max(s.lit[2 * side], extent[2 * side] - margin));
+    narrow.span[2 * side + 1] =
+        static_cast<float>(std::min(s.lit[2 * side + 1], extent[2 * side + 1] + margin));
+    length[side] = narrow.span[2 * side + 1] - narrow.span[2 * side];
+    if (length[side] <= 0) return {};
+  }
+  const double coarseness = std::sqrt(model.aim / kStandardAim);
+  const double ray_mm = std::min(pitch_mm, std::sqrt(length[0] * length[1]) * coarseness / 64);
+  for (std::size_t side = 0; side < 2; ++side)
+    narrow.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
+
+  Layers& layers = narrow.layers;
+  layers.steps = model.matter().walk_steps;
+  const int first = scalar::soft_level(static_cast<float>(s.farthest_mm), soft_mm);
+  const int last =
+      std::max(scalar::soft_level(static_cast<float>(s.nearest_mm), soft_mm), first - kMostLayers + 1);
+  double from_mm = s.farthest_mm;
+  for (int level = first; level >= last; --level) {
+    const double to_mm = level == last ? s.nearest_mm : scalar::soft_level_start(level) * soft_mm;
+    add_blur(model, level, std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3), narrow);
+    layers.level[layers.count] = level;
+    layers.bound[layers.count] = static_cast<float>(1 - from_mm / panel.distance_mm);
+    layers.bound[++layers.count] = static_cast<float>(1 - to_mm / panel.distance_mm);
+    from_mm = to_mm;
+  }
+  return narrow;
+}
+
+}  // namespace wambte

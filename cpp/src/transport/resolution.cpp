@@ -1,0 +1,107 @@
+#include "transport/resolution.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace wambte {
+namespace {
+
+// Averaging attenuation over a level's blocks has two effects, and this is the larger. Rays do slip through
+// the thin parts of a block, by about the variance of their depths in it. And a point in the dense part of a
+// block is shielded less than it should be.
+double averaging_error(const OwnedLevel& level, const Outline& outline) {
+  const double side_mm = level.side_mm();
+  double slip = 0, mass = 0, shielding = 0, scatter = 1e-300;
+  for_blocks(level, [&](auto, std::size_t index, const Block& b) {
+    const double deviation = std::sqrt(static_cast<double>(b.detail));
+    const double strength = std::inner_product(outline.strength.begin(), outline.strength.end(),
+                                               level.mean + index * level.materials, 0.0);
+    slip += std::min(b.detail * side_mm / 3, deviation / 2);
+    mass += b.density;
+    shielding += strength * deviation * side_mm;
+    scatter += strength;
+  });
+
+  return std::max(slip / mass * outline.depth / outline.mass_attenuation, 0.7 * shielding / scatter);
+}
+
+// The size of cell, from `least_mm` to `most_mm`, whose averaging changes the signal by about `allowed`.
+double cell_for_error(const std::vector<OwnedLevel>& levels, const Outline& outline, double allowed,
+                      double least_mm, double most_mm) {
+  for (const OwnedLevel& level : levels) {
+    if (level.blocks == nullptr || level.side_mm() < least_mm) continue;
+    const double error = averaging_error(level, outline);
+    if (error < allowed && level.side_mm() < most_mm) continue;
+    return std::clamp(level.side_mm() * std::pow(allowed / (error + 1e-300), 0.6), least_mm, most_mm);
+  }
+  return most_mm;
+}
+
+}  // namespace
+
+Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outline& outline, double aim) {
+  const double coarseness = std::sqrt(aim / kStandardAim), size_mm = coarseness * outline.size_mm,
+               free_mm = coarseness / outline.per_mm;
+  // These serve an object with no detail. Finer ones cost time, so detail can shrink them only so far.
+  const double ray_mm = std::min(size_mm / 40, std::max(0.12 * free_mm, size_mm / 100)),
+               field_mm = 3.2 * ray_mm;
+  return {cell_for_error(levels, outline, aim, std::min(ray_mm, size_mm / 80), ray_mm),
+          cell_for_error(levels, outline, 3 * aim, std::clamp(0.26 * free_mm, 0.7 * field_mm, field_mm),
+                         field_mm)};
+}
+
+OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_mm, double up_mm,
+                          const Box& box, const Executor& executor) {
+  const std::array<double, 3> wanted{across_mm, across_mm, up_mm};
+  const OwnedLevel* best = nullptr;
+  std::array<int, 3> best_factor{};
+  double least = 1e300;
+  for (const OwnedLevel& level : levels) {
+    std::array<int, 3> factor{};
+    double miss = 0;
+    for (int axis = 0; axis < 3; ++axis) {
+      const double ratio = wanted[axis] / level.cell_mm[axis];
+      factor[axis] = ratio < 1.41 ? 1 : ratio < 2.45 ? 2 : 3;
+      miss += std::abs(std::log(ratio / factor[axis]));
+    }
+    // Of two that do as well, the coarser is less work.
+    if (miss < least + 1e-3) best = &level, best_factor = factor, least = miss;
+  }
+  if (best_factor == std::array<int, 3>{1, 1, 1}) return keep_centroids(*best, box, executor);
+  const OwnedLevel merged = coarser_level(*best, best_factor);
+  merge_level(*best, merged, {}, 0, executor);
+  return keep_centroids(merged, box, executor);
+}
+
+StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, double per_mm, float step_mm) {
+  constexpr double kGoldenAngle = 2.39996322973;
+  double signal = 1e-300, excess = 0, depths = 1e-300;
+  std::uint32_t draws = 0;
+  for_blocks(points, [&](auto, std::size_t index, const Block& block) {
+    const double angle = kGoldenAngle * static_cast<double>(index);
+    double depth = 0, variance = 0;
+    for (const double length : {-1e5, 1e5}) {
+      const scalar::Real3 from = scalar::splat3(block.point),
+                          along{static_cast<float>(length * std::cos(angle)),
+                                static_cast<float>(length * std::sin(angle)), 0};
+      const scalar::Span span = scalar::clip(grid, from, along, 1.F);
+      const int count = scalar::steps_between(grid, from, along, step_mm, false).count;
+      const auto once = [&] {
+        const scalar::Steps steps =
+            scalar::divide(grid, from, along, span, count, scalar::to_unit(scalar::scramble(++draws)));
+        return scalar::sum_steps(grid, 0, steps).low * steps.t * std::abs(length) * per_mm;
+      };
+      const double a = once(), b = once();
+      depth += (a + b) / 2;
+      variance += (a - b) * (a - b) / 2;
+    }
+    const double weight = block.density * std::exp(-std::min(depth, 30.0));
+    signal += weight;
+    excess += weight * std::min(variance, 1.0) / 2;
+    depths += weight * depth;
+  });
+  return {excess / signal, excess / depths};
+}
+
+}  // namespace wambte

@@ -1,0 +1,35 @@
+// How finely the rays see the object.
+#pragma once
+
+#include "transport/outline.hpp"
+#include "volume/trace.hpp"
+
+namespace wambte {
+
+/// The aim for which the sizes in this solver are stated. Second-order errors scale them by the root of the
+/// ratio.
+constexpr double kStandardAim = 0.0094;
+
+struct Resolution {
+  double ray_mm;    ///< The scale of the rays' cells and steps.
+  double field_mm;  ///< The side of a cell of the path field.
+};
+
+Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outline& outline, double aim);
+
+/// The densities on the grid, made of 1 to 3 blocks of a level each way, whose cells are nearest to
+/// `across_mm` in x and y and to `up_mm` in z; see keep_centroids.
+OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_mm, double up_mm,
+                          const Box& box, const Executor& executor);
+
+/// Steps of finite length scatter a ray's depth about its true value, which raises the mean of its
+/// exponential.
+struct StepBias {
+  double signal;  ///< Relative.
+  double depth;   ///< The share to add to all depths to undo it.
+};
+
+/// Measures it on level rays through the blocks of `points`. One count of value 0 attenuates by `per_mm`.
+StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, double per_mm, float step_mm);
+
+}  // namespace wambte

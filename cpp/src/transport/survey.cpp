@@ -1,0 +1,114 @@
+#include "transport/survey.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "transport/beam.hpp"
+#include "wambte/error.hpp"
+
+namespace wambte {
+namespace {
+
+constexpr double kThinGCm3 = 0.02;  // Above air, which may well surround the scanner.
+
+void check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
+  if (lump.density < kThinGCm3) return;
+  const Vec3 off = lump.centre - panel.source;
+  const auto& side = model.lump_mm;
+  if (std::abs(off.x) <= side[0] / 2 && std::abs(off.y) <= side[1] / 2 && std::abs(off.z) <= side[2] / 2 &&
+      lump.density > model.outline.density / 2) {
+    throw InputError(
+        "the source is inside the object; check source_to_axis_mm and the volume's origin and voxel size");
+  }
+  const Detector& d = model.detector;
+  const Vec3 from = lump.centroid - panel.centre;
+  const double along = dot(from, panel.u), bulge = d.radius_mm > 0 ? along * along / (2 * d.radius_mm) : 0;
+  if (dot(from, panel.normal) + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
+      std::abs(dot(from, panel.v)) < d.rows * d.pixel_mm[1] / 2 + side[2] / 2) {
+    throw InputError(
+        "the detector is inside the object, or the object behind it; check source_to_detector_mm and the "
+        "volume's origin and voxel size");
+  }
+}
+
+}  // namespace
+
+Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
+  const auto reach = [&](Vec3 axis) {
+    return (std::abs(axis.x) * model.lump_mm[0] + std::abs(axis.y) * model.lump_mm[1] +
+            std::abs(axis.z) * model.lump_mm[2]) /
+           2;
+  };
+  const std::array<double, 2> across{reach(panel.u), reach(panel.v)}, foot{beam.source_a, beam.source_b};
+  const double deep = reach(panel.normal), distance = panel.distance_mm;
+  Survey s;
+  for (const Lump& lump : model.lumps) {
+    check_clearance(model, panel, lump);
+    const Vec3 ray = lump.centre - panel.source;
+    const double depth = dot(ray, panel.normal);
+    if (depth + deep <= 0 || depth - deep >= distance) continue;
+    const double most = distance / std::max(depth - deep, 1e-6), least = distance / (depth + deep);
+    std::array<double, 4> box{};
+    for (std::size_t side = 0; side < 2; ++side) {
+      const double at = dot(ray, side == 0 ? panel.u : panel.v), lo = at - across[side],
+                   hi = at + across[side];
+      box[2 * side] = std::max(panel.field_mm[2 * side], foot[side] + lo * (lo < 0 ? most : least));
+      box[2 * side + 1] = std::min(panel.field_mm[2 * side + 1], foot[side] + hi * (hi > 0 ? most : least));
+    }
+    if (box[0] >= box[1] || box[2] >= box[3]) continue;
+    s.lit = {std::min(s.lit[0], box[0]), std::max(s.lit[1], box[1]), std::min(s.lit[2], box[2]),
+             std::max(s.lit[3], box[3])};
+    s.nearest_mm = std::min(s.nearest_mm, std::max(distance - depth - deep, 0.0));
+    s.farthest_mm = std::max(s.farthest_mm, std::min(distance - depth + deep, distance));
+    s.lumps.push_back(&lump);
+    s.gaps.push_back({std::max(dot(panel.centre - lump.centroid, panel.normal), deep), lump.mass});
+  }
+  return s;
+}
+
+double mean_gap_mm(const Survey& s, double from_mm, double to_mm) {
+  double mass = 0, moment = 0;
+  for (const auto& [gap, weight] : s.gaps) {
+    if (gap >= from_mm && gap <= to_mm) mass += weight, moment += weight / gap;
+  }
+  return mass > 0 ? mass / moment : (from_mm + to_mm) / 2;
+}
+
+float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, const Survey& s) {
+  constexpr int kPairs = 600;
+  constexpr double kGolden = 0.61803398875;
+  const Physics physics = model.physics.view();
+  const int group = physics.groups / 2;
+  const float *row = scalar::table_row(physics, group),
+              *share = &model.group_share[static_cast<std::size_t>(group) * physics.materials];
+  std::array<float, std::size_t{2} * kAngles> mixed{};
+  for (int i = 0; i < 2 * kAngles; ++i) mixed[i] = scalar::mix_tables(physics, row, share, 1, i);
+  const std::array<float, kMostChannels> bare{};
+  double mass = 0, sum = 1e-150, squares = 0;
+  for (int pair = 0; pair < kPairs; ++pair) {
+    const Lump& lump = *s.lumps[pair * s.lumps.size() / kPairs];
+    const auto node = static_cast<int>(std::fmod(pair * kGolden, 1.0) * nodes.columns * nodes.rows);
+    Scatterer from{};
+    to_floats(lump.centroid, from.position);
+    const scalar::Lighting light =
+        scalar::lighting(physics, beam, scalar::splat3(from.position), nodes.soft_mm);
+    from.direction[0] = light.direction.x, from.direction[1] = light.direction.y,
+    from.direction[2] = light.direction.z;
+    from.level = light.level;
+    const scalar::Leg leg = scalar::leg_to(physics, nodes, node, from);
+    const scalar::Signal signal =
+        physics.grid.layers == 0
+            ? scalar::leg_signal<0, false>(physics, row, mixed.data(), 0, leg, bare.data(), {})
+            : scalar::leg_signal<0, true>(physics, row, mixed.data(), 0, leg, bare.data(),
+                                          scalar::crossings(physics.grid, nodes, node, leg.line, beam.v));
+    const double value = signal.compton + signal.rayleigh;
+    mass += lump.mass;
+    sum += lump.mass * value;
+    squares += lump.mass * value * value;
+  }
+  // What an absorbing object scatters comes from its rim, which is also few blocks.
+  const double rim = std::clamp(0.7 + model.outline.depth * (1 - model.outline.albedo), 1.0, 2.0);
+  return static_cast<float>(std::clamp(rim * std::sqrt(squares * mass) / sum, 1.0, 4.0));
+}
+
+}  // namespace wambte

@@ -1,0 +1,30 @@
+// The rough geometry of one view, from the coarse blocks.
+#pragma once
+
+#include <limits>
+
+#include "geometry/panel.hpp"
+#include "transport/model.hpp"
+
+namespace wambte {
+
+constexpr double kFar = std::numeric_limits<double>::max();
+
+/// The lit matter.
+struct Survey {
+  std::array<double, 4> lit{kFar, -kFar, kFar, -kFar};
+  double nearest_mm = kFar, farthest_mm = 0;  ///< From the beam plane.
+  std::vector<std::array<double, 2>> gaps;    ///< Each lit lump's distance and mass.
+  std::vector<const Lump*> lumps;
+};
+
+/// Throws InputError if the source or the detector is inside the object.
+Survey survey(const Model& model, const Panel& panel, const Beam& beam);
+
+/// The harmonic mean distance of the lit mass between two distances from the beam plane.
+double mean_gap_mm(const Survey& s, double from_mm, double to_mm);
+
+/// Beam::locality: the RMS of a lump's signal over its mean, for a sample of lumps and nodes.
+float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, const Survey& s);
+
+}  // namespace wambte
