@@ -95,7 +95,7 @@ def analog_histories_a_second(reference):
 def main(folders):
     least_error = 0.003  # The references resolve no less.
     print(
-        "| case | solver's error | solver | analog | analog, smoothed | forced | forced, smoothed | analog histories/s a core |"
+        "| case | solver's error | solver | analog | analog, smoothed | forced | forced, smoothed | analog histories/s a core |"  # noqa: E501
     )
     print("| --- " * 8 + "|")
     ratios = []

@@ -1,7 +1,6 @@
 """Small scanners and objects for the solver's tests."""
 
 import numpy as np
-
 import wambte
 
 ALUMINIUM, LEAD = wambte.Material(formula="Al"), wambte.Material(formula="Pb")

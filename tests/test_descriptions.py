@@ -5,22 +5,33 @@ import sys
 
 import numpy as np
 import pytest
-from objects import ALUMINIUM, TUBE, scanner
-
 import wambte
+from objects import ALUMINIUM, TUBE, scanner
 from wambte import Detector, Material, Orbit, Phantom, Spectrum, Trajectory, VoxelGrid
 
 
 def test_three_ways_to_name_water_agree():
-    ways = (Material(formula="H2O"), Material(nist="water, liquid"), Material(mass_fractions={"H": 0.1119, "O": 0.8881}))
+    ways = (
+        Material(formula="H2O"),
+        Material(nist="water, liquid"),
+        Material(mass_fractions={"H": 0.1119, "O": 0.8881}),
+    )
     for material in ways:
-        assert material.attenuation_cm2_g([60, 800]) == pytest.approx([0.2059, 0.07865], rel=2e-3)  # NIST's values.
+        assert material.attenuation_cm2_g([60, 800]) == pytest.approx(
+            [0.2059, 0.07865], rel=2e-3
+        )  # NIST's values.
     assert ways[1].density_g_cm3 == 1
 
 
 def test_the_vectors_follow_the_documented_axes():
-    setup = wambte.Scanner(Orbit(1000, 1500, [90], beam_offset_mm=3, feed_mm_per_turn=40), Detector(8, 8, 1, (160, 5)), wambte.Source(TUBE))
-    np.testing.assert_allclose(setup.vectors()[0], [[1000, 3, 10], [-500, 163, 15], [0, 1, 0], [0, 0, 1]], atol=1e-9)
+    setup = wambte.Scanner(
+        Orbit(1000, 1500, [90], beam_offset_mm=3, feed_mm_per_turn=40),
+        Detector(8, 8, 1, (160, 5)),
+        wambte.Source(TUBE),
+    )
+    np.testing.assert_allclose(
+        setup.vectors()[0], [[1000, 3, 10], [-500, 163, 15], [0, 1, 0], [0, 0, 1]], atol=1e-9
+    )
 
 
 def test_vectors_give_the_same_scanner_as_their_orbit():
@@ -74,5 +85,7 @@ def test_bad_descriptions_are_refused_by_name(make, words):
 
 def test_importing_loads_no_heavy_library():
     code = "import sys, wambte; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"SimpleITK", "matplotlib", "scipy", "xraylib", "spekpy", "pydantic", "h5py"} & set(loaded)

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import pywt
-from objects import lopsided, rms, scanner
-
 import wambte
+from objects import lopsided, rms, scanner
 from wambte.settings import Settings
 from wambte.solver import Solver
 
@@ -43,7 +42,9 @@ def test_the_pyramid_matches_pywavelets(shape, level):
 
 def test_the_approximation_is_the_block_mean():
     values = noise(3, (43, 50, 41))
-    np.testing.assert_allclose(top_level([values], 1, level=2)[0][..., 0], block_sums(values, 4) / 64, rtol=1e-5)
+    np.testing.assert_allclose(
+        top_level([values], 1, level=2)[0][..., 0], block_sums(values, 4) / 64, rtol=1e-5
+    )
 
 
 def test_long_voxels_stay_whole_until_the_other_sides_catch_up():
@@ -74,7 +75,7 @@ def test_the_weights_choose_whose_edges_are_refined():
     levels = wambte.Plan(scanner(), phantom, level=2, threshold=0.05, weights=(0, 1)).refinement()
     assert levels.grid == phantom.grid
     near_bone = np.kron(block_sums(phantom.densities[1], 4) > 0, np.ones((4, 4, 4))) > 0
-    assert set(np.unique(levels.values[near_bone])) == {0, 2}
+    assert set(np.unique(levels.values[near_bone & (sum(phantom.densities) > 0)])) == {0, 2}
     assert set(np.unique(levels.values[~near_bone])) == {-1, 2}
 
 

@@ -69,8 +69,8 @@ def test_a_speck_scatters_as_xraylib_says(energy_kev):
     ):
         cm2_g_sr = np.vectorize(function)("H2O", float(energy_kev), theta)
         expected = block_sums(reached * cm2_g_sr * energy, (6, 6)) / unscattered
-        assert image[0] == pytest.approx(expected, rel=0.05, abs=0.01 * found.scatter.mean())
-        assert image.sum() == pytest.approx(expected.sum(), abs=0.006 * found.scatter.sum())
+        assert image[0] == pytest.approx(expected, rel=0.05, abs=0.01 * float(found.scatter.mean()))
+        assert image.sum() == pytest.approx(expected.sum(), abs=0.006 * float(found.scatter.sum()))
     assert found.multiple.sum() < 3e-3 * found.scatter.sum()
 
 
@@ -161,7 +161,7 @@ SCANNERS = {
 def test_forced_detection_has_the_mean_of_analog(name):
     phantom = lumps((WATER, BONE, ALUMINIUM))
     assert_within_noise(
-        run(SCANNERS[name], phantom, 5000), run(SCANNERS[name], phantom, 800_000, forced_detection=False)
+        run(SCANNERS[name], phantom, 5000), run(SCANNERS[name], phantom, 3_000_000, forced_detection=False)
     )
 
 

@@ -5,9 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from objects import ALUMINIUM, LEAD, ball, lopsided, rms, scanner
-
 import wambte
+from objects import ALUMINIUM, LEAD, ball, lopsided, rms, scanner
 from wambte import _core
 
 
@@ -15,7 +14,9 @@ def test_threads_and_company_do_not_change_a_bit():
     setup = scanner(angles=[0, 50, 100, 150, 200])
     one, three = (wambte.estimate(setup, lopsided(), threads=n, quality="fast").scatter for n in (1, 3))
     np.testing.assert_array_equal(one, three)
-    np.testing.assert_array_equal(wambte.Plan(setup, lopsided(), quality="fast").estimate([3]).scatter[0], one[3])
+    np.testing.assert_array_equal(
+        wambte.Plan(setup, lopsided(), quality="fast").estimate([3]).scatter[0], one[3]
+    )
 
 
 def test_one_plan_serves_several_python_threads():
@@ -26,7 +27,9 @@ def test_one_plan_serves_several_python_threads():
 
 
 @pytest.mark.parametrize("isa", _core.supported_isas()[:-1])
-@pytest.mark.parametrize("detector", [{}, {"tilt_deg": (0, 0, 30)}, {"grid": wambte.AntiScatterGrid(0.04, 0.15, 1, 800, LEAD)}])
+@pytest.mark.parametrize(
+    "detector", [{}, {"tilt_deg": (0, 0, 30)}, {"grid": wambte.AntiScatterGrid(0.04, 0.15, 1, 800, LEAD)}]
+)
 def test_instruction_sets_agree(monkeypatch, isa, detector):
     best = wambte.estimate(scanner([17], **detector), lopsided(), components=True)
     monkeypatch.setenv("WAMBTE_ISA", isa)
@@ -42,10 +45,18 @@ def test_odd_shapes_give_finite_positive_scatter(seed):
     shape = rng.choice([1, 2, 5, 33], 3)
     density = rng.random(shape) * 10 ** rng.uniform(-4, 1.3)
     material = (wambte.water(), ALUMINIUM, LEAD)[seed % 3]
-    phantom = wambte.Phantom({material: density, wambte.bone(): 0 * density}, rng.uniform(1, 90, 3) / shape[::-1])
-    panel = {"columns": int(rng.choice([1, 2, 7, 130])), "rows": int(rng.choice([1, 3, 50])), "pixel_mm": rng.uniform(0.1, 9, 2)}
+    phantom = wambte.Phantom(
+        {material: density, wambte.bone(): 0 * density}, rng.uniform(1, 90, 3) / shape[::-1]
+    )
+    panel = {
+        "columns": int(rng.choice([1, 2, 7, 130])),
+        "rows": int(rng.choice([1, 3, 50])),
+        "pixel_mm": rng.uniform(0.1, 9, 2),
+    }
     spectrum = wambte.Spectrum.line(float(rng.choice([10, 33, 140, 800])))
-    result = wambte.estimate(scanner([rng.uniform(0, 360)], spectrum, **panel), phantom, quality="fast", components=True)
+    result = wambte.estimate(
+        scanner([rng.uniform(0, 360)], spectrum, **panel), phantom, quality="fast", components=True
+    )
     for image in (result.scatter, result.primary, result.compton, result.rayleigh, result.multiple):
         assert np.isfinite(image).all()
         assert image.min() >= 0
@@ -68,7 +79,9 @@ def test_air_may_surround_the_scanner():
     assert 1 < with_air.scatter.mean() / without.scatter.mean() < 1.5
 
 
-@pytest.mark.parametrize(("distances", "words"), [((500, 520), "detector is inside"), ((30, 800), "source is inside")])
+@pytest.mark.parametrize(
+    ("distances", "words"), [((500, 520), "detector is inside"), ((30, 800), "source is inside")]
+)
 def test_a_scanner_inside_the_object_is_refused(distances, words):
     with pytest.raises(wambte.InputError, match=words):
         wambte.estimate(scanner(distances=distances), lopsided())
@@ -111,6 +124,8 @@ def test_an_exception_from_progress_stops_the_solve_and_leaves_the_plan_usable()
 
 
 def test_the_error_estimate_follows_the_tolerance():
-    estimates = [wambte.estimate(scanner(), lopsided(), tolerance=t).report["error_estimate"] for t in (0.03, 0.005)]
+    estimates = [
+        wambte.estimate(scanner(), lopsided(), tolerance=t).report["error_estimate"] for t in (0.03, 0.005)
+    ]
     assert 0.005 < estimates[0] < 0.03
     assert 0.001 < estimates[1] < 0.005

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-
 import wambte
 import wambte.io
+from wambte.methods.panels import with_pixels
 
 CASES = Path(__file__).parent / "data" / "cases"
 LIMITS = {"fast": 0.03, "standard": 0.01, "precise": 0.005}
@@ -44,7 +44,13 @@ def test_real_anatomy_is_within_one_percent(shared, name):
 
 @pytest.mark.parametrize("name", ["cylinder", "sphere", "casting"])
 def test_the_primary_matches(name):
-    ratio = blocks(solve(CASES / name, quality="fast").primary) / np.load(CASES / name / "hubbell.npz")["primary"][0]
+    case = wambte.io.load(CASES / name / "case.toml")
+    _, rows, columns = case.scanner.shape
+    rays = wambte.primary(
+        with_pixels(case.scanner, 2 * columns, 2 * rows), case.phantom
+    )  # As the references.
+    pixels = rays.reshape(1, rows, 2, columns, 2).mean((2, 4))
+    ratio = blocks(pixels) / np.load(CASES / name / "hubbell.npz")["primary"][0]
     assert np.mean(np.abs(ratio - 1)) < 1e-3
 
 

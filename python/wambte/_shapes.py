@@ -13,14 +13,19 @@ Tissue = tuple[float, float]
 """The partial densities of water and bone, in g/cm3."""
 ENDLESS = 1e6
 """A radius in mm that turns an ellipsoid into a cylinder."""
+_COARSEST_MM = 3.0
 
 
 class Canvas:
     """A box about the origin. Each shape replaces what is under it, by the share that it covers."""
 
     def __init__(self, box_mm: tuple[float, float, float], voxel_mm: Any) -> None:
-        self._voxel = np.array(numbers(voxel_mm, "voxel_mm", 3, above=0))
-        size = [2 * int(np.ceil(side / 2)) for side in np.array(box_mm) / self._voxel]
+        voxel = np.array(numbers(voxel_mm, "voxel_mm", 3, above=0))
+        size = [2 * int(np.ceil(side / 2)) for side in np.array(box_mm) / voxel]
+        self._result = VoxelGrid(size, voxel)
+        # Two thin shells in one voxel would not cover their true shares, so large ones are painted in parts.
+        self._parts = np.ceil(voxel / _COARSEST_MM).astype(int)
+        self._voxel, size = voxel / self._parts, (size * self._parts).tolist()
         self._grid = VoxelGrid(size, self._voxel)
         check_fits(size, 32, f"a phantom with voxel_mm {voxel_mm}")
         self._densities = np.zeros((2, *self._grid.shape), np.float32)
@@ -49,7 +54,9 @@ class Canvas:
         self._paint(window, share * np.clip(0.5 + ends * (a + b) / (2 * step), 0, 1), tissue)
 
     def phantom(self) -> Phantom:
-        return Phantom({water(): self._densities[0], bone(): self._densities[1]}, grid=self._grid)
+        shape = np.stack([self._result.shape, self._parts[::-1]], 1).ravel()
+        soft, hard = self._densities.reshape(2, *shape).mean((2, 4, 6))
+        return Phantom({water(): soft, bone(): hard}, grid=self._result)
 
     def _window(self, centre_mm: Any, reach_mm: Any) -> tuple[tuple[slice, ...], list[Floats]]:
         """The voxels near a shape, and their x, y and z from its centre."""

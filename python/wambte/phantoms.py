@@ -121,7 +121,7 @@ def _radius_mm(phantom: Phantom) -> float:
     grid, furthest = phantom.grid, 0.0
     steps = np.array(grid.axes)[:, :2] * np.array(grid.voxel_mm)[:, None]
     for z in range(grid.size[2]):
-        y, x = np.nonzero(sum(density[z] for density in phantom.densities))
+        y, x = np.nonzero(np.sum([density[z] for density in phantom.densities], axis=0))
         points = np.outer(x, steps[0]) + np.outer(y, steps[1]) + z * steps[2] + grid.origin_mm[:2]
         furthest = max(furthest, float(np.hypot(*points.T).max(initial=0)))
     return furthest

@@ -186,7 +186,9 @@ Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect
   walk.stretch = static_cast<float>(std::min(1.2 * model.matter().reach * thick, 0.8));
   if (pilot_walk > 0 && pilot_connect > 0) {
     walk.keep_walk = kKeepWalk * kPilotPaths / pilot_walk;
-    walk.keep_connect = kKeepConnect * kPilotPaths / pilot_connect;
+    // In a thin object the second collision is far lighter than the first.
+    const double second = std::clamp(3 * model.outline.albedo * model.outline.depth, 1e-9, 1.0);
+    walk.keep_connect = static_cast<float>(kKeepConnect * kPilotPaths / pilot_connect / second);
   }
   return walk;
 }

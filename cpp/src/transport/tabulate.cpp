@@ -144,8 +144,9 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
   p.channels = static_cast<int>(unit.size());
   p.groups = static_cast<int>(groups.size());
   p.row_floats = (p.channels + 2 + 3 * p.materials) * kAngles;
-  // Form factors fall off near q = 0.2 per angstrom; this puts half the pieces within three times that.
-  p.rayleigh_knee = static_cast<float>(7.4 / typical_kev);
+  // Form factors fall off near q = 0.2 per angstrom; this puts half the pieces within three times that. At
+  // high energies that is so narrow that the tail needs them more.
+  p.rayleigh_knee = static_cast<float>(std::max(7.4 / typical_kev, 0.04));
   // Binding shapes Compton scatter at the same q, but the Klein-Nishina formula needs pieces at wide angles
   // too.
   p.compton_knee = static_cast<float>(0.5 * std::pow(60 / typical_kev, 0.85));

@@ -37,13 +37,21 @@ class Superposition:
         v, u = (np.fft.fftfreq(n, 1 / n) * mm for n, mm in zip(self._padded, pixel_mm[::-1], strict=True))
         # Scatter crosses the object on many paths, so the thickness that steers it is a blurred one.
         self._blur_pixels = [kernels.groups[1].narrow_mm / 2 / mm for mm in pixel_mm[::-1]]
+        column, columns, row, rows = _core.lit_window(scanner)
+        self._nearest_lit = np.ix_(
+            np.clip(np.arange(self._frame[0]), row, row + max(rows - 1, 0)),
+            np.clip(np.arange(self._frame[1]), column, column + max(columns - 1, 0)),
+        )
         self._spectra = [fft.rfft2(group.spread(u, v, pixel_mm)) for group in kernels.groups]
 
     def scatter(self, primary: Any) -> Doubles:
         primary = np.clip(primary, _LEAST_PRIMARY, 1, dtype=np.float64)
         depth, groups = -np.log(primary), self._kernels.groups
         member = np.searchsorted([group.most_depth for group in groups[:-1]], depth)
-        broad = ndimage.gaussian_filter(depth, self._blur_pixels, mode="nearest", truncate=3)
+        # The collimator's shadow is no thickness of the object.
+        broad = ndimage.gaussian_filter(
+            depth[self._nearest_lit], self._blur_pixels, mode="nearest", truncate=3
+        )
         both: Any = 0
         for index, (group, spectrum) in enumerate(zip(groups, self._spectra, strict=True)):
             source = (member == index) * self._open * primary * group.ratio(depth)

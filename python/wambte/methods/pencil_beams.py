@@ -82,7 +82,8 @@ def fit_kernels(set_up: SetUp, threads: int | None) -> Kernels:
         _fit_group(beams, beams.depth(np.array(shares) * thickest), np.array([images[s] for s in shares]))
         for shares in _SLABS
     )
-    return Kernels(groups, _fit_asymmetry(beams, thickest / 2))
+    # The asymmetry grows with the thickness, and most scatter comes from the thinner parts of an object.
+    return Kernels(groups, _fit_asymmetry(beams, thickest / 4))
 
 
 class _Beams:
@@ -138,6 +139,8 @@ def _fit_group(beams: _Beams, depths: Doubles, images: Doubles) -> Group:
     offsets, pixel, reach = beams.offsets_mm[_PIXELS // 2 :], beams.pixel_mm, beams.set_up.reach_mm
     linear_grid = beams.set_up.grid is not None and not beams.set_up.grid.crossed
     shares = images / sums[:, None, None]
+    # How often two pixels of the panel lie at each offset.
+    often = np.outer(1 - offsets / reach, 1 - offsets / reach)
 
     def group(x: Doubles) -> Group:
         amplitude, narrow, wide, squeeze = np.exp(x[[0, 4, 5, 6]]).tolist()
@@ -153,7 +156,7 @@ def _fit_group(beams: _Beams, depths: Doubles, images: Doubles) -> Group:
         scale = trial.ratio(depths) * np.exp(-depths) / sums
         model = scale[:, None, None] * trial.spread(offsets, offsets, (pixel, pixel)) + 1e-12
         deviance = np.maximum(model - shares + xlogy(shares, shares / model), 0)
-        return np.asarray((np.sign(model - shares) * np.sqrt(deviance)).ravel())
+        return np.asarray((np.sign(model - shares) * np.sqrt(often * deviance)).ravel())
 
     start = np.log(4 * sums[1] / depths[1]) + depths[1] * 0.9
     guess = [start, -0.1, 1, 0.2, np.log(reach / 12), np.log(reach / 2), 0]
@@ -169,7 +172,8 @@ def _fit_asymmetry(beams: _Beams, thickness_mm: float) -> float:
     inside = np.clip((middles - np.abs(2 * middles - 1)[:, None]) * steps / 2 + 0.5, 0, 1)
     length = 2 * thickness_mm
     voxel_mm = (length / steps, length / steps, 2 * set_up.reach_mm)
-    image = beams.scatter(Phantom({water(): inside[None]}, voxel_mm)).sum(axis=0)
+    often = 1 - np.abs(beams.offsets_mm) / set_up.reach_mm
+    image = often @ beams.scatter(Phantom({water(): inside[None]}, voxel_mm)) * often
     across_mm = beams.offsets_mm * set_up.source_to_object_mm / set_up.source_to_detector_mm
     depth = beams.depth(np.clip(thickness_mm + across_mm, 0, length))
     # The model scales a symmetric kernel by 1 - asymmetry * (the depth there - the depth here).

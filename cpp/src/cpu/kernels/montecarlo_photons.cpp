@@ -47,7 +47,8 @@ struct Photons {
     const int end = bank.count;
 #if WAMBTE_LANES == 16
     const __mmask16 chosen = to_mask(mask);
-    for (int f = 0; f < Bank::kFields; ++f) store(bank.field[f] + end, _mm512_maskz_compress_ps(chosen, field[f]));
+    for (int f = 0; f < Bank::kFields; ++f)
+      store(bank.field[f] + end, _mm512_maskz_compress_ps(chosen, field[f]));
     bank.count = end + __builtin_popcount(chosen);
 #else
     if (!any(mask)) return;
@@ -100,7 +101,8 @@ WAMBTE_FN Real attenuation(const mc::Spectra& t, const mc::Voxels& cells, Int ma
   return sum;
 }
 
-/// One axis of a flight. A point counts as in the cell that it is about to enter, so that none sticks at a wall.
+/// One axis of a flight. A point counts as in the cell that it is about to enter, so that none sticks at a
+/// wall.
 struct Leg {
   Real start, direction, nudge{};
 
@@ -136,7 +138,8 @@ struct Step {
     const Real flown = load(bank.field[Bank::kFlown] + i);
     const Int bx = cell(bricks, 0, x.ahead(flown)), by = cell(bricks, 1, y.ahead(flown));
     const Int bz = cell(bricks, 2, z.ahead(flown));
-    wall[v] = min(min(x.wall(bx, bricks.voxel_mm[0]), y.wall(by, bricks.voxel_mm[1])), z.wall(bz, bricks.voxel_mm[2]));
+    wall[v] = min(min(x.wall(bx, bricks.voxel_mm[0]), y.wall(by, bricks.voxel_mm[1])),
+                  z.wall(bz, bricks.voxel_mm[2]));
     cell_index[v] = index_of(bricks, bx, by, bz);
     row[v] = energy_bin(t, load(bank.field[Bank::kEnergy] + i)) * (3 * t.materials);
   }
@@ -155,8 +158,8 @@ struct Step {
     const int i = v * kLanes;
     const Leg x(bank, i, 0, nudge_mm), y(bank, i, 1, nudge_mm), z(bank, i, 2, nudge_mm);
     const Real flown = load(bank.field[Bank::kFlown] + i);
-    inside[v] = (lane_index() < bank.count - i) & x.inside(flown, extent_mm[0]) & y.inside(flown, extent_mm[1]) &
-                z.inside(flown, extent_mm[2]);
+    inside[v] = (lane_index() < bank.count - i) & x.inside(flown, extent_mm[0]) &
+                y.inside(flown, extent_mm[1]) & z.inside(flown, extent_mm[2]);
     cell_index[v] = index_at(voxels, {x.at(flown), y.at(flown), z.at(flown)});
   }
 
@@ -176,8 +179,8 @@ WAMBTE_FN Real draw_transfer(const mc::Spectra& t, Int first, Int last, Real sha
   return low + within * (from_bits(to_bits(low) + (1 << mc::kTransferShift)) - low);
 }
 
-/// One minus the cosine of the scattering angle, by rejection: Compton's from an even spread under the largest
-/// S(q), and Rayleigh's from F(q)^2 under Thomson's factor.
+/// One minus the cosine of the scattering angle, by rejection: Compton's from an even spread under the
+/// largest S(q), and Rayleigh's from F(q)^2 under Thomson's factor.
 WAMBTE_FN Real draw_versine(const mc::Spectra& t, Int open, Int shape, Real energy, LaneRandom& random) {
   static_assert(mc::kTransferBins <= 4096);
   const Int coherent = (shape & 1) == 1, first = shape * mc::kTransferBins;

@@ -15,7 +15,8 @@ struct Draw {
 WAMBTE_FN Draw draw(const mc::Aims& aims, int side, int i, float half_mm) {
   const Real s = load(aims.s[side] + i), width = load(aims.width_mm + i);
   const Real stretch = reciprocal(max(1.F - abs(s), splat(1e-7F)));
-  return {clamp(load(aims.centre_mm[side] + i) + width * s * stretch, -half_mm, half_mm), width * stretch * stretch};
+  return {clamp(load(aims.centre_mm[side] + i) + width * s * stretch, -half_mm, half_mm),
+          width * stretch * stretch};
 }
 
 WAMBTE_FN Int zone(Real mm, float half_mm, int zones) {
@@ -38,7 +39,8 @@ WAMBTE_FN Crossing first_crossing(const mc::Voxels& voxels, const mc::Rays& rays
                                   int stride) {
   const float voxel = voxels.voxel_mm[axis];
   const Real position = load(rays.position[axis] + i), inverse = safe_inverse(load(rays.direction[axis] + i));
-  const Real cell = clamp(floor(position * voxels.per_mm[axis]), 0, static_cast<float>(voxels.size[axis] - 1));
+  const Real cell =
+      clamp(floor(position * voxels.per_mm[axis]), 0, static_cast<float>(voxels.size[axis] - 1));
   const Real plane = (inverse > 0.F ? cell + 1.F : cell) * voxel;
   return {abs((plane - position) * inverse), abs(inverse) * voxel,
           inverse > 0.F ? splat(stride) : splat(-stride), to_int(cell) * stride};
@@ -73,16 +75,17 @@ void aim_rays(const mc::Spectra& t, const mc::Voxels& voxels, const mc::Surface&
     const Real box = min(min(exit_mm(voxels, 0, from.x, out.x), exit_mm(voxels, 1, from.y, out.y)),
                          exit_mm(voxels, 2, from.z, out.z));
     const Real length = max(min(box, squared * per_mm), splat(0.F));
-    const Real steps_per_mm = abs(out.x) * voxels.per_mm[0] + abs(out.y) * voxels.per_mm[1] +
-                              abs(out.z) * voxels.per_mm[2];
+    const Real steps_per_mm =
+        abs(out.x) * voxels.per_mm[0] + abs(out.y) * voxels.per_mm[1] + abs(out.z) * voxels.per_mm[2];
     store(aims.direction[0] + i, out.x);
     store(aims.direction[1] + i, out.y);
     store(aims.direction[2] + i, out.z);
     store(aims.length_mm + i, length);
     store(aims.steps + i, to_int(length * steps_per_mm));
     store(aims.energy_bin + i, bin);
-    store(aims.zone + i, zone(up.mm, surface.half_mm[1], mc::kZoneRows) * mc::kZoneColumns + zone(along.mm, surface.half_mm[0], mc::kZoneColumns));
-store(aims.pixel + i, pixel_at(surface, along.mm, up.mm));
+    store(aims.zone + i, zone(up.mm, surface.half_mm[1], mc::kZoneRows) * mc::kZoneColumns +
+                             zone(along.mm, surface.half_mm[0], mc::kZoneColumns));
+    store(aims.pixel + i, pixel_at(surface, along.mm, up.mm));
   }
 }
 
