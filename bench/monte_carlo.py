@@ -9,40 +9,16 @@ on both sides, and all use every processor but for the histories a second, which
 
 import statistics
 import sys
-import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-import wambte
-from wambte import io
+from reference import Reference, heading, row
 from wambte.methods.monte_carlo import smoothed
-from wambte.methods.panels import block_sums
 
-BLOCK = 8
 RUNS = 4
 HISTORIES = {False: 2_000_000, True: 6000}
 """Of each short run, by forced detection."""
 WIDTHS_IN_BLOCKS = (0, *np.geomspace(0.7, 16, 14))
-
-
-class Reference:
-    def __init__(self, folder):
-        file, stored = io.load(folder / "case.toml"), np.load(folder / "hubbell.npz")
-        self.scanner, self.phantom = file.scanner, file.phantom
-        self.scatter, self.sigma = (stored[name][0].astype(float) for name in ("scatter", "scatter_sigma"))
-
-    def squared_error(self, blocks):
-        """Relative, with the reference's own noise taken out."""
-        return np.mean(((blocks - self.scatter) ** 2 - self.sigma**2) / self.scatter**2)
-
-    def timed(self, views=(0,), **settings):
-        """The first view's block means, and the seconds that a view takes."""
-        plan = wambte.Plan(self.scanner, self.phantom, device="cpu", **settings)
-        start = time.perf_counter()
-        scatter = plan.estimate(list(views)).scatter[0]
-        seconds = (time.perf_counter() - start) / len(views)
-        return block_sums(scatter.astype(float), (BLOCK, BLOCK)) / BLOCK**2, seconds
 
 
 @dataclass
@@ -72,9 +48,8 @@ def measure_rival(reference, forced):
     return Rival(np.array(bias), np.array(variance))
 
 
-def seconds_to_reach(folder, error):
+def seconds_to_reach(reference, error):
     """What Monte Carlo needs for this relative RMS error on a case, by the way that it is run."""
-    reference = Reference(Path(folder))
     analog, forced = (measure_rival(reference, forced) for forced in (False, True))
     return {
         "analog": analog.seconds_to(error, smoothing=False),
@@ -94,35 +69,24 @@ def analog_histories_a_second(reference):
 
 def main(folders):
     least_error = 0.003  # The references resolve no less.
-    print(
-        "| case | solver's error | solver | analog | analog, smoothed | forced | forced, smoothed | analog histories/s a core |"  # noqa: E501
-    )
-    print("| --- " * 8 + "|")
+    ways = ("analog", "analog, smoothed", "forced", "forced, smoothed")
+    heading("case", "solver's error", "solver", *ways, "analog histories/s a core")
     ratios = []
-    for folder in folders:
-        if not (folder / "hubbell.npz").exists():
-            print(f"{folder} has no hubbell.npz, and is left out", file=sys.stderr)
+    for reference in map(Reference, folders):
+        if reference.scatter is None:
+            print(f"{reference.name} has no hubbell.npz, and is left out", file=sys.stderr)
             continue
-        reference = Reference(folder)
-        blocks, seconds = reference.timed(views=[0] * 24)
-        error = np.sqrt(max(reference.squared_error(blocks), least_error**2))
-        needs = seconds_to_reach(folder, error).values()
+        blocks, seconds = reference.timed(views=[0] * 8, repeats=RUNS)
+        error = max(reference.error(blocks), least_error)
+        needs = seconds_to_reach(reference, error).values()
         ratios.append([need / seconds for need in needs])
-        cells = " | ".join(f"{need:.3g} s ({need / seconds:,.0f}x)" for need in needs)
+        cells = (f"{need:.3g} s ({need / seconds:,.0f}x)" for need in needs)
         rate = analog_histories_a_second(reference) / 1e6
-        print(
-            f"| {folder.name} | {error:.2%} | {1e3 * seconds:.1f} ms | {cells} | {rate:.1f} million |",
-            flush=True,
-        )
-    print(
-        "| median | | | "
-        + " | ".join(f"{statistics.median(c):,.0f}x" for c in zip(*ratios, strict=True))
-        + " | |"
-    )
-    print("\nMonte Carlo's times are scaled from short runs, with its noise as 1 / sqrt(histories).")
+        row(reference.name, f"{error:.2%}", f"{1e3 * seconds:.1f} ms", *cells, f"{rate:.1f} million")
+    row("median", "", "", *(f"{statistics.median(c):,.0f}x" for c in zip(*ratios, strict=True)), "")
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    main([Path(argument).resolve() for argument in sys.argv[1:]])
+    main(sys.argv[1:])

@@ -129,3 +129,26 @@ def test_the_error_estimate_follows_the_tolerance():
     ]
     assert 0.005 < estimates[0] < 0.03
     assert 0.001 < estimates[1] < 0.005
+
+
+@pytest.mark.parametrize("method", ["wam", "monte-carlo"])
+def test_a_slab_that_turns_through_the_detector_is_a_warning_unless_no_view_is_clear(method, caplog):
+    slab = wambte.Phantom({wambte.water(): np.ones((20, 8, 20))}, 10)
+    settings = {"method": method, "quality": "fast", "histories": 500}
+    both = wambte.estimate(scanner([0, 90], distances=(500, 580)), slab, **settings)
+    assert "1 of 2 views" in both.report["warnings"][0] and "1 of 2 views" in caplog.text
+    assert np.isfinite(both.scatter).all()
+    clear = wambte.estimate(scanner([0], distances=(500, 580)), slab, **settings)
+    assert np.array_equal(both.scatter[0], clear.scatter[0])
+    with pytest.raises(wambte.InputError, match="detector is inside"):
+        wambte.estimate(scanner([90], distances=(500, 580)), slab, **settings)
+
+
+def test_a_dense_object_at_the_panel_is_solved_again_on_closer_nodes():
+    block = wambte.Phantom({wambte.Material(formula="Al"): np.full((10, 10, 10), 2.7)}, 7)
+    near, far = (
+        wambte.estimate(scanner(distances=(500, to), columns=48, rows=36, pixel_mm=3), block, quality="fast")
+        for to in (550, 700)
+    )
+    assert near.report["first_order_nodes"][0] > 1.3 * far.report["first_order_nodes"][0]
+    assert near.report["node_error"] < 0.03

@@ -27,6 +27,7 @@ std::unique_ptr<Solver> make_solver(const py::object& tables, const py::object& 
   const auto marked = given["marked"].cast<Bytes>();
   options.marked.assign(marked.data(), marked.data() + marked.size());
   options.seed = given["seed"].cast<std::uint32_t>();
+  options.allow_contact = given["allow_contact"].cast<bool>();
   options.threads = given["threads"].cast<int>();
   options.isa = given["isa"].cast<std::string>();
   options.device = given["device"].cast<std::string>();

@@ -11,7 +11,7 @@ namespace {
 constexpr int kWarps = kPathsABlock / kWarp;
 constexpr int kMixed = 2 * kAngles;
 // This allows a thread 128 registers. Left to choose, ptxas spills to fit more blocks on a multiprocessor.
-constexpr int kResidentBlocks = 8;
+[[maybe_unused]] constexpr int kResidentBlocks = 8;
 
 struct Vertex {
   Scatterer from;

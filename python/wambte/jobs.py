@@ -282,7 +282,7 @@ def _write_chunks(
                 if part not in writers:
                     writers[part] = stack.enter_context(io.ProjectionWriter(folder / f"{part}.mha", scanner))
                 writers[part][ends[-2] : ends[-1]] = getattr(chunk, part)
-    warnings = [text for report in reports for text in report["warnings"]]
+    warnings = list(dict.fromkeys(text for report in reports for text in report["warnings"]))
     return _merged(reports, np.diff(ends).tolist()) | {"views": ends[-1], "warnings": warnings}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles, Floats, Progress, whole
+from wambte.clearance import check_clearance
 from wambte.errors import InputError
 from wambte.materials import water
 from wambte.result import Estimate, Method
@@ -32,7 +33,10 @@ class Plan:
             raise InputError("give a wambte.Scanner and then a wambte.Phantom")
         start = time.perf_counter()
         self._scanner, self._phantom, self._settings = scanner, phantom, settings_from(settings)
-        self._method = _method(scanner, phantom, self._settings)
+        self._warnings = check_clearance(scanner, phantom)
+        for warning in self._warnings:
+            _log.warning(warning)
+        self._method = _method(scanner, phantom, self._settings, allow_contact=bool(self._warnings))
         self._set_up_seconds = time.perf_counter() - start
 
     def estimate(
@@ -52,6 +56,7 @@ class Plan:
             "error_estimate": None,
             "warnings": [],
         } | result.report
+        report["warnings"] = [*self._warnings, *report["warnings"]]
         if (
             isinstance(self._method, Solver)
             and (result.report["error_estimate"] or 0) > settings.target_error
@@ -138,7 +143,7 @@ def solve_blocks(scanner: Scanner, phantom: Phantom, level: int, mask: Any, **se
     return solver.solve(scanner.vectors(), False, None)
 
 
-def _method(scanner: Scanner, phantom: Phantom, settings: Settings) -> Method:
+def _method(scanner: Scanner, phantom: Phantom, settings: Settings, allow_contact: bool) -> Method:
     if settings.method in ("monte-carlo", "kernel") and settings.device.startswith("cuda"):
         _core.choose_device(settings.device)  # A GPU that is named must be there, whatever the method.
         _log.warning("the method %s runs on the CPU", settings.method)
@@ -153,8 +158,10 @@ def _method(scanner: Scanner, phantom: Phantom, settings: Settings) -> Method:
     if settings.method == "single-material":
         from wambte.methods.single_material import as_water
 
-        return Solver(scanner, as_water(scanner, phantom), replace(settings, weights=None))
-    return Solver(scanner, phantom, settings)
+        return Solver(
+            scanner, as_water(scanner, phantom), replace(settings, weights=None), None, allow_contact
+        )
+    return Solver(scanner, phantom, settings, None, allow_contact)
 
 
 def _direct(

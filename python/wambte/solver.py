@@ -20,7 +20,12 @@ class Solver:
     """`marked` names the blocks of level W to refine, in place of any rule."""
 
     def __init__(
-        self, scanner: Scanner, phantom: Phantom, settings: Settings, marked: NDArray[np.bool_] | None = None
+        self,
+        scanner: Scanner,
+        phantom: Phantom,
+        settings: Settings,
+        marked: NDArray[np.bool_] | None = None,
+        allow_contact: bool = False,
     ) -> None:
         options = {
             "method": settings.method,
@@ -29,6 +34,7 @@ class Solver:
             "threshold": -1.0 if settings.threshold is None else settings.threshold,
             "weights": settings.weights or (),
             "marked": np.zeros(0, bool) if marked is None else marked,
+            "allow_contact": allow_contact,
             "seed": settings.seed,
             "threads": settings.threads or 0,
             "isa": instruction_set(),

@@ -205,7 +205,8 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
       (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * model.aim, 2);
   if (excess < 1.15) return signals.paths;
   // A short run measures its noise too roughly to plan far ahead.
-  const double wanted = std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), 128.0 * least);
+  const double wanted =
+      std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), (view.contact ? 8.0 : 128.0) * least);
   const int grain = std::max(kGrain, least / 4);
   return std::max(static_cast<int>(std::ceil(wanted / grain)) * grain, signals.paths);
 }
@@ -225,7 +226,8 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
 
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
                             0.35 * model.options.tolerance);
-  if (report.node_error > kMostNodeShare * model.aim) {
+  if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
+      report.error > 0.8 * model.options.tolerance) {
     const auto closer = [&](double error) {
       return std::clamp(std::pow(error / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
     };

@@ -16,6 +16,8 @@ struct SolverOptions {
   std::vector<double> weights;       ///< Of the materials in the detail energy; empty: by their attenuation.
   std::vector<std::uint8_t> marked;  ///< If not empty, refine exactly these blocks of level W.
   std::uint32_t seed = 0;
+  bool allow_contact =
+      false;        ///< Solve roughly, and do not refuse, a view whose detector is inside the object.
   int threads = 0;  ///< 0: all processors.
   std::string isa = "auto";
   std::string device = "auto";  ///< "auto", "cpu", "cuda" or "cuda:N".

@@ -24,6 +24,7 @@ std::vector<float> forward_strengths(const Tables& t, const Outline& outline) {
   // At q = 0.18 per angstrom, where Rayleigh scatter, which differs most between materials, has its bulk.
   const double kev = outline.typical_kev, cosine = 1 - 2 * std::pow(2.2 / kev, 2);
   std::vector<double> strength;
+  strength.reserve(t.materials.size());
   for (int m = 0; m < static_cast<int>(t.materials.size()); ++m)
     strength.push_back(compton_cm2_g_sr(t, m, kev, cosine) + rayleigh_cm2_g_sr(t, m, kev, cosine));
   const Thickness& mass = outline.thickness;

@@ -11,8 +11,9 @@ namespace {
 
 constexpr double kThinGCm3 = 0.02;  // Above air, which may well surround the scanner.
 
-void check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
-  if (lump.density < kThinGCm3) return;
+// Whether the lump touches the detector, if that is allowed.
+bool check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
+  if (lump.density < kThinGCm3) return false;
   const Vec3 off = lump.centre - panel.source;
   const auto& side = model.lump_mm;
   if (std::abs(off.x) <= side[0] / 2 && std::abs(off.y) <= side[1] / 2 && std::abs(off.z) <= side[2] / 2 &&
@@ -25,10 +26,12 @@ void check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
   const double along = dot(from, panel.u), bulge = d.radius_mm > 0 ? along * along / (2 * d.radius_mm) : 0;
   if (dot(from, panel.normal) + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
       std::abs(dot(from, panel.v)) < d.rows * d.pixel_mm[1] / 2 + side[2] / 2) {
+    if (model.options.allow_contact) return true;
     throw InputError(
         "the detector is inside the object, or the object behind it; check source_to_detector_mm and the "
         "volume's origin and voxel size");
   }
+  return false;
 }
 
 }  // namespace
@@ -43,7 +46,7 @@ Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
   const double deep = reach(panel.normal), distance = panel.distance_mm;
   Survey s;
   for (const Lump& lump : model.lumps) {
-    check_clearance(model, panel, lump);
+    s.contact |= check_clearance(model, panel, lump);
     const Vec3 ray = lump.centre - panel.source;
     const double depth = dot(ray, panel.normal);
     if (depth + deep <= 0 || depth - deep >= distance) continue;

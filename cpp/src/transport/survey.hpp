@@ -16,6 +16,7 @@ struct Survey {
   double nearest_mm = kFar, farthest_mm = 0;  ///< From the beam plane.
   std::vector<std::array<double, 2>> gaps;    ///< Each lit lump's distance and mass.
   std::vector<const Lump*> lumps;
+  bool contact = false;  ///< See SolverOptions::allow_contact.
 };
 
 /// Throws InputError if the source or the detector is inside the object.

@@ -120,7 +120,8 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);
 
   const Detector& d = model.detector;
-  const double gap_mm = mean_gap_mm(s, 0, kFar);
+  contact = s.contact;
+  const double gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
   multiple_nodes = place_nodes(model, panel, gap_mm, kMultipleRule, closeness.multiple);
   first_nodes = place_nodes(model, panel, gap_mm, kFirstRule, closeness.first);
   node_mm = first_nodes.soft_mm / kSoftShare;

@@ -46,7 +46,8 @@ struct ViewSetup {
 
   Panel panel;
   Beam beam;
-  bool dark = true;  ///< The beam meets no matter.
+  bool dark = true;      ///< The beam meets no matter.
+  bool contact = false;  ///< The signal then has singularities, which no effort would resolve.
   OwnedNodes first_nodes, multiple_nodes;
   double node_mm = 0;
   std::array<int, 2> fine{};  ///< Columns and rows of the lattice on which the parts are added.

@@ -156,7 +156,7 @@ WAMBTE_FN Real3 deflect(const Real3& d, Real y, Real turn) {
 /// How much more a photon is worth for flying towards the detector.
 WAMBTE_FN Real heading_worth(const Beam& beam, const Walk& walk, const Real3& direction) {
   const Real towards = dot(direction, splat3(beam.normal)), square = max(towards, splat(0.F)) * towards;
-  return (1.F + square * square) * rough_reciprocal(1.F - walk.stretch * towards);
+  return (1.F + square * square) * reciprocal(1.F - walk.stretch * towards);
 }
 
 /// Scatters the photons, and returns the weight that scattered. None is absorbed: the weight falls instead.

@@ -110,7 +110,7 @@ OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor) {
   OwnedLevel level(size, cell, fine.materials, false);
   std::copy(factor.begin(), factor.end(), level.factor);
   level.finer = &fine;
-  return level;
+  return level;  // NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of unique_ptr<T[]>.
 }
 
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
