@@ -12,7 +12,8 @@ import wambte
 from random_cases import Case, random_case
 
 BLOCK = 4
-REFERENCE_TOLERANCE = 0.011
+RUN_NOISE = 0.011
+PILOT_HISTORIES, MOST_PILOTS = 8000, 60
 
 
 def blocks(image: np.ndarray) -> np.ndarray:
@@ -22,7 +23,11 @@ def blocks(image: np.ndarray) -> np.ndarray:
 def reference(case: Case, path: Path) -> dict[str, np.ndarray]:
     """Two independent runs, whose difference measures their noise."""
     if not path.exists():
-        settings = {"method": "monte-carlo", "tolerance": REFERENCE_TOLERANCE * 2**0.5, "components": True}
+        pilot = wambte.estimate(case.scanner, case.phantom, method="monte-carlo", histories=PILOT_HISTORIES)
+        histories = (
+            np.clip((pilot.report["error_estimate"] / RUN_NOISE) ** 2, 1, MOST_PILOTS) * PILOT_HISTORIES
+        )
+        settings = {"method": "monte-carlo", "histories": int(histories), "components": True}
         runs = [wambte.estimate(case.scanner, case.phantom, seed=seed, **settings) for seed in (1, 2)]
         parts = ("scatter", "compton", "rayleigh", "multiple")
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -38,7 +43,9 @@ def error(estimate: np.ndarray, runs: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the number of the first case")
+    parser.add_argument(
+        "--first", type=int, default=100, help="the first case; the solver was tuned on 0 to 34"
+    )
     parser.add_argument("--cases", type=int, default=35)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
     parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")
