@@ -12,7 +12,7 @@ import wambte
 from random_cases import Case, random_case
 
 BLOCK = 4
-RUN_NOISE = 0.011
+RUN_NOISE, MOST_NOISE = 0.011, 0.03
 PILOT_HISTORIES, MOST_PILOTS = 8000, 60
 
 
@@ -43,9 +43,7 @@ def error(estimate: np.ndarray, runs: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--first", type=int, default=100, help="the first case; the solver was tuned on 0 to 34"
-    )
+    parser.add_argument("--first", type=int, default=200, help="the solver was tuned on cases below 200")
     parser.add_argument("--cases", type=int, default=35)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
     parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")
@@ -58,6 +56,9 @@ def main() -> None:
     for number in range(args.first, args.first + args.cases):
         case = random_case(number)
         runs = reference(case, args.cache / f"{number}.npz")["scatter"]
+        if (noise := np.sqrt(np.mean((np.diff(runs, axis=0) / runs.sum(axis=0)) ** 2))) > MOST_NOISE:
+            print(f"| {number}: {case.label} | left out: the reference's noise is {noise:.0%} |")
+            continue
         solved = [wambte.estimate(case.scanner, case.phantom, tolerance=t) for t in args.tolerances]
         row = [
             (error(s.scatter, runs), s.report["error_estimate"], s.report["seconds_per_view"]) for s in solved

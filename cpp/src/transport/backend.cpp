@@ -227,7 +227,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
                             0.35 * model.options.tolerance);
   if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
-      report.error > 0.8 * model.options.tolerance) {
+      report.error > 0.75 * model.options.tolerance) {
     const auto closer = [&](double error) {
       return std::clamp(std::pow(error / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
     };

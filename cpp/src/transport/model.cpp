@@ -33,10 +33,12 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-// The tables and the model of the last leg leave a bias of about a third of a percent, whatever the
-// tolerance.
-double aim_for(double tolerance) {
-  return std::sqrt(std::max(tolerance * tolerance - 1.1e-5, tolerance * tolerance / 2));
+double aim_for(double tolerance, const Outline& outline) {
+  // The tables and the model of the last leg leave a bias of about a third of a percent, whatever the
+  // tolerance.
+  const double left = std::sqrt(std::max(tolerance * tolerance - 1.1e-5, tolerance * tolerance / 2));
+  // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
+  return left / std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
 }
 
 std::uint64_t morton(const std::array<int, 3>& at) {
@@ -65,8 +67,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     : options(std::move(chosen)),
       detector(panel),
       focus_mm(tables.grid.height_mm == 0 ? 0 : tables.grid.focus_mm),
-      physics(checked(tables)),
-      aim(aim_for(options.tolerance)) {
+      physics(checked(tables)) {
   const std::size_t materials = tables.materials.size();
   validate(detector);
   validate(options, materials);
@@ -89,6 +90,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     top = std::max(options.level + splits, 0);
     return;
   }
+  aim = aim_for(options.tolerance, outline);
   choose_top();
   mark_blocks();
 

@@ -38,7 +38,7 @@ class Model {
   Detector detector;
   double focus_mm;  ///< Of the anti-scatter grid, or 0.
   OwnedPhysics physics;
-  double aim;  ///< What is left of the tolerance for the discretisation.
+  double aim = 0;  ///< What is left of the tolerance for the discretisation.
   Outline outline;
   std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the narrow part.
 

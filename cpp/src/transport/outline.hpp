@@ -17,6 +17,7 @@ struct Outline {
   double per_mm = 0;              ///< Attenuation at that density and energy.
   double mass_attenuation = 0;    ///< The same for 1 g/cm3.
   std::vector<float> strength{};  ///< See Matter::strength.
+  [[nodiscard]] double absorption() const { return depth * (1 - albedo); }
 };
 
 /// Its `size_mm` is 0 if the level is empty.

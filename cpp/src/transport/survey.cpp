@@ -110,7 +110,7 @@ float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, cons
     squares += lump.mass * value * value;
   }
   // What an absorbing object scatters comes from its rim, which is also few blocks.
-  const double rim = std::clamp(0.7 + 1.2 * model.outline.depth * (1 - model.outline.albedo), 1.0, 2.2);
+  const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, 1.5);
   return static_cast<float>(std::clamp(rim * std::sqrt(squares * mass) / sum, 1.0, 4.0));
 }
 
