@@ -6,6 +6,7 @@
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
+#include "transport/refine.hpp"
 #include "transport/resolution.hpp"
 #include "transport/walk.hpp"
 #include "wambte/error.hpp"
@@ -38,7 +39,9 @@ double aim_for(double tolerance, const Outline& outline) {
   // tolerance.
   const double left = std::sqrt(std::max(tolerance * tolerance - 1.1e-5, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
-  return left / std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
+  // On coarse grids the biases grow faster than their leading terms.
+  return std::min(left, kStandardAim + 0.75 * std::abs(left - kStandardAim)) /
+         std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
 }
 
 std::uint64_t morton(const std::array<int, 3>& at) {
@@ -131,20 +134,21 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
   const Box box = bounding_box(levels[0], executor);
   const OwnedLevel path_level = densities_near(levels, 0.75 * ray_mm, ray_mm, box, executor);
-  const OwnedLevel walk_level = densities_near(levels, 1.1 * ray_mm, 1.1 * ray_mm, kEverywhere, executor);
+  const OwnedLevel walk_level = densities_near(levels, 1.1 * ray_mm, 1.1 * ray_mm, box, executor);
   std::vector<double> unit = count_units(path_level, channels);
   const std::vector<double> walk_unit = count_units(walk_level, channels),
                             mass_unit = count_units(walk_level, identity);
   for (std::size_t c = 0; c < unit.size(); ++c) unit[c] = std::max(unit[c], walk_unit[c]);
   paths = OwnedGrid(path_level, channels, unit, executor, box);
-  walk = OwnedGrid(walk_level, channels, unit, executor);
-  composition = OwnedGrid(walk_level, identity, mass_unit, executor);
+  walk = OwnedGrid(walk_level, channels, unit, executor, box);
+  composition = OwnedGrid(walk_level, identity, mass_unit, executor, box);
   density_unit.assign(mass_unit.begin(), mass_unit.end());
   choose_steps(ray_mm, unit[0]);
 
   cell_mm.fill(static_cast<float>(field_mm));
   build_field(walk_level, channels, unit, weights, executor);
   matter_.field_mm = std::cbrt(cell_mm[0] * cell_mm[1] * cell_mm[2]);
+  place_field_points(box);
   return unit;
 }
 
@@ -229,6 +233,32 @@ void Model::build_field(const OwnedLevel& walk_level, const Mix& mix, const std:
     });
     cells.push_back(cell);
   }
+}
+
+// The walk's grid blurs the skin, and a point drawn there may lie outside the object, where it sees far too
+// much. So each cell takes its mass and its point from the pyramid's blocks whose points it holds.
+void Model::place_field_points(const Box& box) {
+  const OwnedLevel* level = &levels.front();
+  while (level != &levels.back() && level[1].side_mm() < matter_.field_mm / 2) ++level;
+  const Matter grids = matter();
+  const auto for_points = [&](auto visit) {
+    for_blocks(*level, [&](auto, auto, const Block& b) {
+      if (const int cell = scalar::field_cell_at(grids, b.point); cell >= 0) visit(cell, b);
+    });
+  };
+  std::vector<double> left(cells.size());
+  for_points([&](int cell, const Block& b) { left[cell] += b.density; });
+  const std::uint32_t shift = scalar::scramble(options.seed + 2);
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    cells[i].mass = static_cast<float>(left[i] * level->volume_mm3());
+    for (int axis = 0; axis < 3; ++axis)
+      cells[i].point[axis] = std::clamp(cells[i].point[axis], box.lo[axis], box.hi[axis]);
+    left[i] *= scalar::to_unit(shift + static_cast<std::uint32_t>(i) * 0x9e3779b9U);
+  }
+  for_points([&](int cell, const Block& b) {
+    if (left[cell] >= 0) std::copy(b.point, b.point + 3, cells[cell].point);
+    left[cell] -= b.density;
+  });
 }
 
 Matter Model::matter() const {

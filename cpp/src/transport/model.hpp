@@ -67,6 +67,7 @@ class Model {
   void mark_blocks();
   void build_field(const OwnedLevel& walk_level, const Mix& mix, const std::vector<double>& unit,
                    const std::vector<float>& weights, const Executor& executor);
+  void place_field_points(const Box& box);
   Matter matter_{};
 };
 
