@@ -6,6 +6,7 @@
 
 #include "geometry/resample.hpp"
 #include "transport/lattice.hpp"
+#include "transport/resolution.hpp"
 
 namespace wambte {
 namespace {
@@ -201,8 +202,10 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
   // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
   // and so needs a wider margin.
   const Shares shares = shares_of(view, signals);
+  // The noise of few paths has long tails, which also need one.
+  const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
   const double excess =
-      (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * model.aim, 2);
+      (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * aim, 2);
   if (excess < 1.15) return signals.paths;
   // A short run measures its noise too roughly to plan far ahead.
   const double wanted =
