@@ -24,15 +24,24 @@ struct GridCrossing {
 };
 
 /// `slope`: the ray's tangent across the strips, less the strips' own. `secant`: 1 / cosine of incidence.
-WAMBTE_FN GridCrossing cross_grid(const GridShape& grid, Real slope, Real secant) {
+WAMBTE_FN void set_crossing(const GridShape& grid, Real slope, Real secant, GridCrossing& c) {
   const float per_period = 1.F / grid.period_mm;
   const Real drift = max(abs(slope) * grid.height_mm, splat(1e-4F * grid.strip_mm));
   const Real periods = floor(drift * per_period), rest = drift - periods * grid.period_mm;
   const Real spare = (grid.period_mm - grid.strip_mm) - rest;
   const Real least = max(-spare, splat(0.F)), most = min(rest, splat(grid.strip_mm));
   const Real path = grid.height_mm * secant, stretch = path * reciprocal(drift);
-  return {path, (periods * grid.strip_mm + least) * stretch, (most - least) * stretch,
-          abs(spare) * per_period, abs(rest - grid.strip_mm) * per_period};
+  c.path_mm = path;
+  c.least_mm = (periods * grid.strip_mm + least) * stretch;
+  c.more_mm = (most - least) * stretch;
+  c.at_least = abs(spare) * per_period;
+  c.at_most = abs(rest - grid.strip_mm) * per_period;
+}
+
+WAMBTE_FN GridCrossing cross_grid(const GridShape& grid, Real slope, Real secant) {
+  GridCrossing c;
+  set_crossing(grid, slope, secant, c);
+  return c;
 }
 
 /// The least optical depth over the period. Attenuation coefficients are per mm and to base 2.

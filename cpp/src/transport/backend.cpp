@@ -209,7 +209,7 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
   if (excess < 1.15) return signals.paths;
   // A short run measures its noise too roughly to plan far ahead.
   const double wanted =
-      std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), (view.contact ? 8.0 : 128.0) * least);
+      std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), (view.contact ? 2.0 : 128.0) * least);
   const int grain = std::max(kGrain, least / 4);
   return std::max(static_cast<int>(std::ceil(wanted / grain)) * grain, signals.paths);
 }

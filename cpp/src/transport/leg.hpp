@@ -86,17 +86,22 @@ struct Crossings {
   GridCrossing layer[2];
 };
 
-/// `v` is the direction of the detector's rows.
-WAMBTE_FN Crossings crossings(const GridShape& grid, const Nodes& nodes, int node, const Sight& line,
-                              const float* v) {
+/// `v` is the direction of the detector's rows. The second layer is set only for a crossed grid.
+WAMBTE_FN void set_crossings(const GridShape& grid, const Nodes& nodes, int node, const Sight& line,
+                             const float* v, Crossings& c) {
   const Real secant = reciprocal(max(line.cosine, splat(1e-3F)));
   const Real across = dot(line.direction, node_vector(nodes, Nodes::kTangent, node));
+  set_crossing(grid, across * secant - load(node_array(nodes, Nodes::kStripSlope) + node), secant,
+               c.layer[0]);
+  if (grid.layers < 2) return;
+  const Real slope = dot(line.direction, splat3(v)) * secant;
+  set_crossing(grid, slope - load(node_array(nodes, Nodes::kStripSlope + 1) + node), secant, c.layer[1]);
+}
+
+WAMBTE_FN Crossings crossings(const GridShape& grid, const Nodes& nodes, int node, const Sight& line,
+                              const float* v) {
   Crossings c{};
-  c.layer[0] = cross_grid(grid, across * secant - load(node_array(nodes, Nodes::kStripSlope) + node), secant);
-  if (grid.layers == 2) {
-    const Real slope = dot(line.direction, splat3(v)) * secant;
-    c.layer[1] = cross_grid(grid, slope - load(node_array(nodes, Nodes::kStripSlope + 1) + node), secant);
-  }
+  set_crossings(grid, nodes, node, line, v, c);
   return c;
 }
 
@@ -141,30 +146,51 @@ struct Signal {
   Real compton, rayleigh;
 };
 
+/// What the anti-scatter grid does to one energy on a leg: a factor, and a depth to add to the object's.
+struct Passage {
+  Signal openness, depth;
+};
+
+WAMBTE_FN void set_passage(const Physics& physics, const float* row, const Leg& leg,
+                           const Crossings& crossing, Passage& passage) {
+  row += static_cast<std::ptrdiff_t>(physics.channels) * kAngles;
+  const Real strip = line_at(row, leg.compton), gap = line_at(row + kAngles, leg.compton);
+  const Real own_strip = splat(row[0]), own_gap = splat(row[kAngles]);
+  passage.openness.compton = grid_openness(crossing.layer[0], strip - gap);
+  passage.openness.rayleigh = grid_openness(crossing.layer[0], own_strip - own_gap);
+  passage.depth.compton = grid_depth(crossing.layer[0], strip, gap);
+  passage.depth.rayleigh = grid_depth(crossing.layer[0], own_strip, own_gap);
+  if (physics.grid.layers < 2) return;
+  passage.openness.compton *= grid_openness(crossing.layer[1], strip - gap);
+  passage.openness.rayleigh *= grid_openness(crossing.layer[1], own_strip - own_gap);
+  passage.depth.compton += grid_depth(crossing.layer[1], strip, gap);
+  passage.depth.rayleigh += grid_depth(crossing.layer[1], own_strip, own_gap);
+}
+
 /// What one energy sends along a leg, for each steradian. `mixed` is from mix_tables, and `narrow` is added
 /// to its Rayleigh part. `Channels` is their number where that is known when compiling, and otherwise 0.
 template <int Channels, bool Grid>
-WAMBTE_FN Signal leg_signal(const Physics& physics, const float* row, const float* mixed, Real narrow,
-                            const Leg& leg, const Real* thickness, const Crossings& crossing) {
-  const int channels = Channels > 0 ? Channels : physics.channels;
-  Real shifted{}, unshifted{};
-  for (int c = 0; c < channels; ++c, row += kAngles) {
+WAMBTE_FN Signal signal_after(const Physics& physics, const float* row, const float* mixed, Real narrow,
+                              const Leg& leg, const Real* thickness, const Passage& passage) {
+  Real shifted = Grid ? passage.depth.compton : Real{}, unshifted = Grid ? passage.depth.rayleigh : Real{};
+  for (int c = 0; c < (Channels > 0 ? Channels : physics.channels); ++c, row += kAngles) {
     shifted += line_at(row, leg.compton) * thickness[c];
     unshifted += row[0] * thickness[c];
   }
   Signal signal{cubic_at(mixed, leg.compton), cubic_at(mixed + kAngles, leg.rayleigh) + narrow};
   if constexpr (Grid) {
-    const Real strip = line_at(row, leg.compton), gap = line_at(row + kAngles, leg.compton);
-    const auto pass = [&](const GridCrossing& layer) __attribute__((always_inline)) {
-      signal.compton *= grid_openness(layer, strip - gap);
-      signal.rayleigh *= grid_openness(layer, splat(row[0] - row[kAngles]));
-      shifted += grid_depth(layer, strip, gap);
-      unshifted += grid_depth(layer, splat(row[0]), splat(row[kAngles]));
-    };
-    pass(crossing.layer[0]);
-    if (physics.grid.layers == 2) pass(crossing.layer[1]);
+    signal.compton *= passage.openness.compton;
+    signal.rayleigh *= passage.openness.rayleigh;
   }
   return {signal.compton * transmission(shifted), signal.rayleigh * transmission(unshifted)};
+}
+
+template <int Channels, bool Grid>
+WAMBTE_FN Signal leg_signal(const Physics& physics, const float* row, const float* mixed, Real narrow,
+                            const Leg& leg, const Real* thickness, const Crossings& crossing) {
+  Passage passage{};
+  if constexpr (Grid) set_passage(physics, row, leg, crossing, passage);
+  return signal_after<Channels, Grid>(physics, row, mixed, narrow, leg, thickness, passage);
 }
 
 }  // namespace wambte::WAMBTE_ISA

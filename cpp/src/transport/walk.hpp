@@ -232,17 +232,16 @@ WAMBTE_FN Real roulette(Real chance, Real u) {
 /// What a collision adds to the nodes, along its `leg` to them. `paths` are its field cell's,
 /// [channel][node]; they serve a point elsewhere in the cell once the offset along each path is taken out.
 template <int Channels, bool Grid>
-WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
-                                const Scatterer& from, const Leg& leg, const float* row, const float* mixed,
+WAMBTE_FN Real collision_signal(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from,
+                                const Leg& leg, const Passage& passage, const float* row, const float* mixed,
                                 float narrow, const FieldCell& cell, const float* paths) {
-  const Crossings crossing = Grid ? crossings(physics.grid, nodes, node, leg.line, beam.v) : Crossings{};
   const Real offset = dot(leg.line.direction, splat3(from.position) - splat3(cell.point));
   Real thickness[Channels > 0 ? Channels : kMostChannels];
   for (int c = 0; c < (Channels > 0 ? Channels : physics.channels); ++c, paths += nodes.padded) {
     thickness[c] = max(load(paths + node) - offset * cell.counts[c], splat(0.F));
   }
   const Signal signal =
-      leg_signal<Channels, Grid>(physics, row, mixed, narrow * leg.bell, leg, thickness, crossing);
+      signal_after<Channels, Grid>(physics, row, mixed, narrow * leg.bell, leg, thickness, passage);
   return (signal.compton + signal.rayleigh) * leg.line.solid_angle;
 }
 
@@ -250,8 +249,12 @@ template <int Channels, bool Grid>
 WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
                                 const Scatterer& from, const float* row, const float* mixed, float narrow,
                                 const FieldCell& cell, const float* paths) {
-  return collision_signal<Channels, Grid>(
-      physics, beam, nodes, node, from, leg_to(physics, nodes, node, from), row, mixed, narrow, cell, paths);
+  const Leg leg = leg_to(physics, nodes, node, from);
+  Passage passage{};
+  if constexpr (Grid)
+    set_passage(physics, row, leg, crossings(physics.grid, nodes, node, leg.line, beam.v), passage);
+  return collision_signal<Channels, Grid>(physics, nodes, node, from, leg, passage, row, mixed, narrow, cell,
+                                          paths);
 }
 
 }  // namespace WAMBTE_ISA

@@ -62,17 +62,21 @@ struct Leaves {
         Leg legs[kPass];
         for (int i = 0; i < vectors; ++i) set_sight(nodes, first + i * kLanes, from.position, legs[i].line);
         for (int i = 0; i < vectors; ++i) set_angles(physics, from, legs[i]);
+        Crossings crossing[Grid ? kPass : 1];
+        for (int i = 0; Grid && i < vectors; ++i)
+          set_crossings(physics.grid, nodes, first + i * kLanes, legs[i].line, scene.beam.v, crossing[i]);
         for (int i = 0, node = first; i < vectors; ++i, node += kLanes) {
           const Leg& leg = legs[i];
-          const Crossings crossing =
-              Grid ? crossings(physics.grid, nodes, node, leg.line, scene.beam.v) : Crossings{};
+          Passage passages[Grid ? kMostGroups : 1];
+          for (int g = 0; Grid && g < physics.groups; ++g)
+            set_passage(physics, table_row(physics, g), leg, crossing[i], passages[g]);
           Real thickness[Channels > 0 ? Channels : kMostChannels];
           for (int c = 0; c < channels; ++c)
             thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
           Signal total{};
           for (int g = 0; g < physics.groups; ++g) {
-            const Signal part = leg_signal<Channels, Grid>(physics, table_row(physics, g), mixed[g], Real{},
-                                                           leg, thickness, crossing);
+            const Signal part = signal_after<Channels, Grid>(physics, table_row(physics, g), mixed[g], Real{},
+                                                             leg, thickness, passages[Grid ? g : 0]);
             total = {total.compton + part.compton, total.rayleigh + part.rayleigh};
           }
           add_to(sums + node, total.compton * leg.line.solid_angle);
@@ -123,8 +127,15 @@ struct Vertices {
         Real total{};
         for (int i = 0; i < count; ++i) set_sight(nodes, node, from[i].position, legs[i].line);
         for (int i = 0; i < count; ++i) set_angles(physics, from[i], legs[i]);
+        Passage passages[kPass];
+        if constexpr (Grid) {
+          Crossings crossing[kPass];
+          for (int i = 0; i < count; ++i)
+            set_crossings(physics.grid, nodes, node, legs[i].line, scene.beam.v, crossing[i]);
+          for (int i = 0; i < count; ++i) set_passage(physics, row[i], legs[i], crossing[i], passages[i]);
+        }
         for (int i = 0; i < count; ++i) {
-          total += collision_signal<Channels, Grid>(physics, scene.beam, nodes, node, from[i], legs[i],
+          total += collision_signal<Channels, Grid>(physics, nodes, node, from[i], legs[i], passages[i],
                                                     row[i], mixed[i], narrow[i], cells[cell[i]],
                                                     field + cell[i] * cell_floats);
         }
