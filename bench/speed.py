@@ -44,6 +44,17 @@ def operations(report):
     }
 
 
+def qualities(cases):
+    names = ("fast", "standard", "precise")
+    heading("case", *(f"`{name}`, ms" for name in names))
+    times = []
+    for case in cases:
+        results = fastest([plan(case, quality=name) for name in names], [0] * 4, 3)
+        times.append([1e3 * seconds_of(result) for result in results])
+        row(case.name, *(f"{ms:.1f}" for ms in times[-1]))
+    row("median", *(f"{ms:.1f}" for ms in np.median(times, axis=0)))
+
+
 def shares_of_time(cases):
     heading("case", "one thread, ms", *KERNELS, "the rest", "two threads, one view", "two threads, 8 views")
     for case in cases:
@@ -112,6 +123,7 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     chosen = [Reference(folder) for folder in sys.argv[1:]]
+    qualities(chosen)
     shares_of_time(chosen)
     instruction_sets(chosen[0])
     growth()

@@ -18,6 +18,7 @@ from wambte.volume import Phantom, Volume
 LEAST_PRIMARY_SHARE = 0.01
 _FIRST_STEP_DEG = 30.0
 _FIRST_VIEWS = 7
+_ROUGHER = 2.5
 _SCATTER_WIDTH = 0.2  # Of the field: about how far a change of the primary is felt in the scatter.
 _POWER = 0.7  # Behind thick matter, scatter falls about as this power of the primary.
 _LINEAR_BELOW = 0.2  # A longer step tells nothing of the slope near the fixed point.
@@ -48,6 +49,7 @@ class ScatterSolver:
         self._chosen = None if count is None else scan.path.evenly(count)
         if self._chosen is not None and len(self._chosen) < len(self._first):
             self._first = self._chosen
+        self._adaptive = count is None
         self._error: float | None = None
         self.report: dict[str, Any] = {}
 
@@ -58,18 +60,29 @@ class ScatterSolver:
             quick = settings.method in ("wam", "coarse", "kernel")
             settings = settings if quick else Settings(threads=settings.threads, device=settings.device)
             settings = replace(settings, tolerance=None, quality="fast")
+        path, tolerance = self._scan.path, settings.target_error
         self._plan = Plan(self._scan.all_views, phantom, **asdict(settings))
+        # Views between the first only mend the spline, so they can be solved roughly and then levelled.
+        levelled = self._adaptive and settings.method == "wam" and _ROUGHER * tolerance <= TOLERANCES["fast"]
+        between = self._plan
+        if levelled:
+            rougher = replace(settings, tolerance=_ROUGHER * tolerance)
+            between = Plan(self._scan.all_views, phantom, **asdict(rougher))
 
-        def solve(views: Indices) -> Floats:
-            estimate = self._plan.estimate(views, progress=progress)
+        def solve(views: Indices, plan: Plan = between) -> Floats:
+            estimate = plan.estimate(views, progress=progress)
             self.report = estimate.report
             return estimate.scatter
 
         if (views := self._first if rough else self._chosen) is not None:
             self.solved = Solved(views, logarithm(solve(views)), self._error)
         else:
-            self.solved = solve_adaptively(self._scan.path, self._first, solve, settings.target_error)
+            self.solved = solve_adaptively(path, self._first, solve, tolerance)
             self._chosen, self._error = self.solved.views, self.solved.error
+        if levelled:
+            logs = self.solved.log_scatter  # The first views come first.
+            misses = logarithm(solve(self._first, self._plan)) - logs[: len(self._first)]
+            logs += blend(path.spline(self._first)[self.solved.views], misses)
         weights = self._scan.path.spline(self.solved.views)[self._scan.views]
         return np.asarray(np.exp(blend(weights, self._scan.crop(self.solved.log_scatter))))
 
