@@ -109,8 +109,10 @@ OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor) {
   }
   OwnedLevel level(size, cell, fine.materials, false);
   std::copy(factor.begin(), factor.end(), level.factor);
+  // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of unique_ptr<T[]>.
   level.finer = &fine;
-  return level;  // NOLINT(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of unique_ptr<T[]>.
+  return level;
+  // NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 }
 
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
