@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import wambte
 from wambte import _core, io, phantoms
-from wambte.correction.field import with_pixels
+from wambte.methods.panels import with_pixels
 
 OPEN_COUNTS = 60000
 
@@ -31,7 +31,7 @@ def scanner_for(shrink):
 def write_scan(folder, shrink):
     """A head, simulated on larger pixels and enlarged: the work depends on the sizes, not on the detail."""
     scanner = scanner_for(shrink)
-    small = wambte.simulate(with_pixels(scanner, 96, 128), phantoms.head(), solved_views=12, quality="fast")
+    small = wambte.simulate(with_pixels(scanner, 128, 96), phantoms.head(), solved_views=12, quality="fast")
     frame = np.empty((1, *scanner.shape[1:]), np.float32)
     with (folder / "counts.npy").open("wb") as file:
         np.lib.format.write_array_header_1_0(

@@ -7,9 +7,10 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats, Progress
-from wambte.correction.field import FieldOfView, lit_pixels, with_pixels
+from wambte.correction.field import FieldOfView, lit_pixels
 from wambte.correction.frames import FrameReader
 from wambte.correction.views import Path
+from wambte.methods.panels import with_pixels
 
 _PIXELS_ACROSS_FIELD = 80
 _LEAST_LIT_PIXELS = 12
@@ -35,7 +36,7 @@ class BinnedScan:
                 full.shape[1:], full.detector.pixel_mm[::-1], lit_pixels(full), strict=True
             )
         ]
-        self.all_views = with_pixels(full, *counts)
+        self.all_views = with_pixels(full, rows=counts[0], columns=counts[1])
         """The binned scanner with every view of the scan."""
         self.path = Path(full)
         self.views = self.path.every(_VIEW_STEP_DEG, _LEAST_VIEWS)

@@ -1,6 +1,6 @@
 """Where the pixels of a scanner lie, and the part of space that they see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,13 +40,6 @@ def fan_angles_deg(scanner: Scanner) -> Doubles:
     ray = rays(first, np.arange(scanner.detector.columns, dtype=float), (scanner.detector.rows - 1) / 2)[0]
     along = (ray * ((central @ normal) / (ray @ normal))[:, None] - central) @ u
     return np.asarray(np.degrees(np.arctan2(along, np.linalg.norm(central))))
-
-
-def with_pixels(scanner: Scanner, rows: int, columns: int) -> Scanner:
-    """The same scanner with its detector's area divided anew."""
-    old = scanner.detector
-    pixel_mm = (old.pixel_mm[0] * old.columns / columns, old.pixel_mm[1] * old.rows / rows)
-    return replace(scanner, detector=replace(old, rows=rows, columns=columns, pixel_mm=pixel_mm))
 
 
 @dataclass(frozen=True)
