@@ -161,7 +161,7 @@ SCANNERS = {
 def test_forced_detection_has_the_mean_of_analog(name):
     phantom = lumps((WATER, BONE, ALUMINIUM))
     assert_within_noise(
-        run(SCANNERS[name], phantom, 5000), run(SCANNERS[name], phantom, 3_000_000, forced_detection=False)
+        run(SCANNERS[name], phantom, 20_000), run(SCANNERS[name], phantom, 6_000_000, forced_detection=False)
     )
 
 
