@@ -7,8 +7,7 @@ Physics Resident::copy(const OwnedPhysics& physics) {
   there.rows = copy(physics.rows);
   there.bowtie_mm = copy(physics.bowtie_mm);
   there.source = copy(physics.source);
-  there.bin_worth = copy(physics.bin_worth);
-  there.totals = copy(physics.totals);
+  there.by_bin = copy(physics.by_bin);
   there.quantiles = copy(physics.quantiles);
   return there;
 }
@@ -48,15 +47,16 @@ void Resident::load(const Model& model) {
   open_lines.table = copy(model.physics.open_table);
 
   job.matter = model.matter();
-  job.matter.paths.words = copy(model.paths.words) + PackedGrid::kMargin;
-  job.matter.walk.words = copy(model.walk.words) + PackedGrid::kMargin;
-  job.matter.composition.words = copy(model.composition.words) + PackedGrid::kMargin;
+  job.matter.paths.words = copy(model.paths.words);
+  job.matter.walk.words = copy(model.walk.words);
+  job.matter.composition.words = copy(model.composition.words);
   job.matter.density_unit = copy(model.density_unit);
   job.matter.strength = copy(model.outline.strength);
-  job.matter.cell_of = copy(model.cell_of);
+  job.matter.zones.words = copy(model.zone_of);
+  job.zones = copy(model.zones);
+  job.zone_count = static_cast<int>(model.zones.size());
   job.cells = copy(model.cells);
   job.cell_count = static_cast<int>(model.cells.size());
-  std::copy(model.cell_mm.begin(), model.cell_mm.end(), job.cell_mm);
 
   refinement = model.refinement();
   refinement.levels = copy(levels_);

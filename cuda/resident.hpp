@@ -22,8 +22,8 @@ class Resident {
     stream_.to_device(kept, values, count * sizeof(T));
     return kept;
   }
-  template <class T>
-  T* copy(const std::vector<T>& values) {
+  template <class T, class Allocator>
+  T* copy(const std::vector<T, Allocator>& values) {
     return copy(values.data(), values.size());
   }
   Physics copy(const OwnedPhysics& physics);

@@ -97,8 +97,10 @@ class DeviceArray {
   [[nodiscard]] T* data() const { return static_cast<T*>(buffer_.data()); }
   T* reserve(std::size_t count) { return static_cast<T*>(buffer_.reserve(count * sizeof(T))); }
 
-  T* zeroed(std::size_t count) {
-    check(cudaMemsetAsync(reserve(count), 0, count * sizeof(T), buffer_.stream().get()), "clearing memory");
+  T* zeroed(std::size_t count) { return filled(count, 0); }
+  T* filled(std::size_t count, int byte) {
+    check(cudaMemsetAsync(reserve(count), byte, count * sizeof(T), buffer_.stream().get()),
+          "clearing memory");
     return data();
   }
 

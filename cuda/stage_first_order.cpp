@@ -7,7 +7,7 @@ FirstOrderStage::FirstOrderStage(Context& context) : c_(context) {
 }
 
 void FirstOrderStage::start(const Executor& executor) {
-  totals_.zeroed(c_.views.size() * 2 * c_.job.first_padded);
+  totals_.zeroed(c_.views.size() * c_.job.first_parts * c_.job.first_padded);
   Counts counts{};
   std::fill_n(counts.of, c_.views.size(), static_cast<int>(c_.model.top_blocks.size()));
   refine(c_.model.top, {c_.resident.top_blocks, 0}, counts, executor);
@@ -25,7 +25,7 @@ void FirstOrderStage::refine(int depth, ByView<Place> places, const Counts& coun
     const std::size_t tiles = blocks_for(pass.counts.most(), kTileBlocks);
     pass.choices = choices_.for_views(views, pass.counts.most());
     pass.tallies = tallies_.for_views(views, tiles);
-    judge_blocks(c_.stream, c_.job, c_.field, pass);
+    judge_blocks(c_.stream, c_.job, c_.rating, pass);
 
     const std::vector<Tally> tallies = tallies_.download(views * tiles);
     executor.checkpoint();
@@ -42,7 +42,8 @@ void FirstOrderStage::refine(int depth, ByView<Place> places, const Counts& coun
     }
     const Leaves leaves{leaves_.for_views(views, leaf_counts.most()),
                         lights_.for_views(views, leaf_counts.most()), leaf_counts,
-                        partial_.reserve(views * kLeafSlices * 2 * c_.job.first_padded), totals_.data()};
+                        partial_.reserve(views * kLeafSlices * c_.job.first_parts * c_.job.first_padded),
+                        totals_.data()};
     const ByView<Place> children = children_[depth].for_views(views, child_counts.most());
     list_blocks(c_.stream, c_.job, pass, leaves.leaves, children);
     c_.clock.charge(kRefine);
@@ -54,11 +55,12 @@ void FirstOrderStage::refine(int depth, ByView<Place> places, const Counts& coun
 
 void FirstOrderStage::finish() {
   const std::size_t stride = c_.job.first_padded;
-  const std::vector<double> totals = totals_.download(c_.views.size() * 2 * stride);
+  const std::vector<double> totals = totals_.download(c_.views.size() * c_.job.first_parts * stride);
   const double* row = totals.data();
   for (ViewState& view : c_.views) {
-    for (std::vector<float>* signal : {&view.signals.compton, &view.signals.rayleigh}) {
-      signal->assign(row, row + view.setup.first_nodes.padded);
+    for (int part = 0; part < c_.job.first_parts; ++part) {
+      (part == 0 ? view.signals.first : view.signals.compton)
+          .assign(row, row + view.setup.first_nodes.padded);
       row += stride;
     }
   }

@@ -1,4 +1,5 @@
 #include "stages.hpp"
+#include "transport/field.hpp"
 
 namespace wambte::gpu {
 
@@ -12,12 +13,18 @@ void HigherOrderStage::prepare(const std::vector<Walk>& walks) {
 void HigherOrderStage::follow() {
   paths_.partial = partial_.reserve(c_.views.size() * paths_.copies * paths_.row *
                                     blocks_for(paths_.counts.most(), kPathsABlock));
-  follow_paths(c_.stream, c_.job, c_.field, paths_);
+  follow_paths(c_.stream, c_.job, c_.rating, field_, paths_);
   c_.clock.charge(kHigherOrders);
 }
 
 void HigherOrderStage::run_pilot() {
   const std::size_t views = c_.views.size();
+  const std::size_t cells = c_.job.cell_count;
+  static_assert(kUnwanted == ~std::uint64_t{0});
+  Nodes most{};
+  most.padded = c_.job.multiple_padded;
+  field_ = {{bids_.filled(views * cells, 0xff), cells},
+            records_.for_views(views, cells * scalar::record_floats(c_.job.physics, most))};
   paths_ = {};
   paths_.counters = counters_.zeroed(views);
   prepare(std::vector<Walk>(views, walk_of(c_.model, kCopies, 0, 0)));
@@ -36,21 +43,35 @@ void HigherOrderStage::run_pilot() {
   prepare(walks);
 }
 
-bool HigherOrderStage::start(const Executor& executor) {
-  Counts wanted{};
-  for (std::size_t i = 0; i < c_.views.size(); ++i)
-    wanted.of[i] = paths_wanted(c_.model, c_.views[i].setup, c_.views[i].signals);
-  for (bool queued = false;; queued = true) {
+void HigherOrderStage::follow_round(const Counts& wanted, bool bidding, const Executor& executor) {
+  paths_.bidding = bidding;
+  for (int done = 0;; done += c_.portions.paths) {
     for (std::size_t i = 0; i < c_.views.size(); ++i) {
-      int& paths = c_.views[i].signals.paths;
-      paths_.first.of[i] = paths;
-      paths += paths_.counts.of[i] = std::min(wanted.of[i] - paths, c_.portions.paths);
+      paths_.first.of[i] = c_.views[i].signals.paths + done;
+      paths_.counts.of[i] = std::clamp(wanted.of[i] - paths_.first.of[i], 0, c_.portions.paths);
     }
-    if (paths_.counts.most() == 0) return queued;
-    if (queued) c_.stream.finish();  // A long queue could not be cancelled.
+    if (paths_.counts.most() == 0) return;
+    if (done > 0) c_.stream.finish();  // A long queue could not be cancelled.
     executor.checkpoint();
     follow();
   }
+}
+
+bool HigherOrderStage::start(const Executor& executor) {
+  Counts wanted{};
+  bool more = false;
+  for (std::size_t i = 0; i < c_.views.size(); ++i) {
+    wanted.of[i] = paths_wanted(c_.model, c_.views[i].setup, c_.views[i].signals);
+    more |= wanted.of[i] > c_.views[i].signals.paths;
+  }
+  if (!more) return false;
+  // Following the paths twice needs no list of their collisions.
+  follow_round(wanted, true, executor);
+  trace_field(c_.stream, c_.job, field_);
+  c_.clock.charge(kField);
+  follow_round(wanted, false, executor);
+  for (std::size_t i = 0; i < c_.views.size(); ++i) c_.views[i].signals.paths = wanted.of[i];
+  return true;
 }
 
 void HigherOrderStage::finish(const Executor& executor) {

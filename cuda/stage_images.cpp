@@ -4,17 +4,11 @@
 namespace wambte::gpu {
 namespace {
 
-/// One image that is asked for.
-struct Wanted {
-  float* pixels;
-  int first_part, parts;  ///< Of fine_parts, which it is the sum of.
-};
-
-std::vector<Wanted> wanted_of(const Images& images) {
-  std::vector<Wanted> wanted;
-  for (const Wanted& image : {Wanted{images.scatter, 0, 3}, Wanted{images.compton, 0, 1},
-                              Wanted{images.rayleigh, 1, 1}, Wanted{images.multiple, 2, 1}}) {
-    if (image.pixels != nullptr) wanted.push_back(image);
+/// The places in Images::all of those that are asked for.
+std::vector<std::size_t> wanted_of(const Images& images) {
+  std::vector<std::size_t> wanted;
+  for (std::size_t i = 0; i < images.all().size(); ++i) {
+    if (images.all()[i] != nullptr) wanted.push_back(i);
   }
   return wanted;
 }
@@ -33,7 +27,7 @@ void add_taps(int inputs, int outputs, std::vector<Tap>& all) {
 void ImageStage::start(const NarrowStage& narrow, const Images& images, const Executor& executor) {
   const Model& model = c_.model;
   const Detector& d = model.detector;
-  const std::vector<Wanted> wanted = wanted_of(images);
+  const std::vector<std::size_t> wanted = wanted_of(images);
   const std::size_t views = c_.views.size();
   const int open_rows = open_beam_rows(d);
   Upsampling u{
@@ -45,15 +39,9 @@ void ImageStage::start(const NarrowStage& narrow, const Images& images, const Ex
     ViewState& view = c_.views[i];
     const ViewSetup& setup = view.setup;
     judge_view(model, setup, view.signals, view.report);
-    const auto parts = fine_parts(model, setup, view.signals, narrow.map(i), setup.narrow.size[0]);
-    for (std::size_t image = 0; image < wanted.size(); ++image) {
-      std::vector<float>& sum = fine[i * wanted.size() + image];
-      sum.resize(parts[0].size());
-      for (int part = 0; part < wanted[image].parts; ++part) {
-        const std::vector<float>& more = parts[wanted[image].first_part + part];
-        std::transform(sum.begin(), sum.end(), more.begin(), sum.begin(), std::plus<>());
-      }
-    }
+    FineImages all = fine_images(model, setup, view.signals, narrow.map(i), setup.narrow.size[0]);
+    for (std::size_t image = 0; image < wanted.size(); ++image)
+      fine[i * wanted.size() + image] = std::move(all[wanted[image]]);
     beams[i] = setup.beam;
     ends[i] = end_rows(setup.panel, model.focus_mm);
     u.fine_columns.of[i] = setup.fine[0];
@@ -76,12 +64,12 @@ void ImageStage::start(const NarrowStage& narrow, const Images& images, const Ex
 }
 
 void ImageStage::finish(const Images& images, const Executor& executor) {
-  const std::vector<Wanted> wanted = wanted_of(images);
+  const std::vector<std::size_t> wanted = wanted_of(images);
   const std::size_t pixels = static_cast<std::size_t>(c_.model.detector.rows) * c_.model.detector.columns;
   c_.stream.finish();
   executor.run(c_.views.size() * wanted.size(), [&](std::size_t i, const Executor&) {
     std::copy_n(on_host_.data() + i * pixels, pixels,
-                wanted[i % wanted.size()].pixels + c_.views[i / wanted.size()].index * pixels);
+                images.all()[wanted[i % wanted.size()]] + c_.views[i / wanted.size()].index * pixels);
   });
 }
 

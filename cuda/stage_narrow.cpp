@@ -11,10 +11,8 @@ NarrowView flatten(const NarrowSetup& n) {
     view.rays[side] = n.rays[side];
     view.size[side] = n.size[side];
     view.radius[side] = n.radius[side];
-    view.ray_mm[side] = (n.span[2 * side + 1] - n.span[2 * side]) / static_cast<float>(n.rays[side]);
-    view.first_ray_mm[side] = n.span[2 * side] + view.ray_mm[side] / 2;
   }
-  view.area = static_cast<float>(view.ray_mm[0] * view.ray_mm[1] / (n.pitch_mm[0] * n.pitch_mm[1]));
+  view.area = n.ray_area();
   return view;
 }
 

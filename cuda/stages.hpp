@@ -46,21 +46,22 @@ struct Context {
   StageClock clock{stream};
   std::vector<ViewState> views;  ///< None is dark.
   Job job{};
-  Field field{};
+  Rating rating{};
 };
 
-class FieldStage {
+class ZoneStage {
  public:
-  explicit FieldStage(Context& context) : c_(context) {}
-  /// Sets the context's job and field.
-  void start();
+  explicit ZoneStage(Context& context) : c_(context) {}
+  /// Sets the context's job and rating.
+  void start(const Images& images);
 
  private:
   Context& c_;
   DeviceArray<ViewData> views_{c_.stream};
-  ViewArrays<float> nodes_{c_.stream}, paths_{c_.stream}, flux_{c_.stream}, lit_share_{c_.stream},
-      load_{c_.stream}, weights_{c_.stream};
-  ViewArrays<CellWorth> worth_{c_.stream};
+  ViewArrays<float> nodes_{c_.stream}, paths_{c_.stream}, load_{c_.stream}, depths_{c_.stream},
+      weights_{c_.stream};
+  ViewArrays<Flux> flux_{c_.stream};
+  ViewArrays<Worth> worth_{c_.stream};
   DeviceArray<float> partial_{c_.stream}, limits_{c_.stream};
   DeviceArray<double> signal_{c_.stream};
 };
@@ -69,7 +70,7 @@ class FirstOrderStage {
  public:
   explicit FirstOrderStage(Context& context);
   void start(const Executor& executor);
-  /// Fills the views' Compton and Rayleigh signals.
+  /// Fills the views' first-order signals.
   void finish();
 
  private:
@@ -98,9 +99,14 @@ class HigherOrderStage {
  private:
   void prepare(const std::vector<Walk>& walks);
   void follow();
+  /// Follows each view's paths from its count so far to `wanted`, a portion at a time.
+  void follow_round(const Counts& wanted, bool bidding, const Executor& executor);
 
   Context& c_;
   Paths paths_{};
+  Field field_{};
+  DeviceArray<unsigned long long> bids_{c_.stream};
+  ViewArrays<float> records_{c_.stream};
   DeviceArray<Walk> walks_{c_.stream};
   DeviceArray<float> partial_{c_.stream};
   DeviceArray<double> totals_{c_.stream};

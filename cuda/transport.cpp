@@ -43,7 +43,7 @@ class Batch {
     }
     if (c_.views.empty()) return;
     c_.clock.restart();
-    field_.start();
+    zones_.start(request.images);
     narrow_.start();
     higher_orders_.run_pilot();
     first_order_.start(request.executor);
@@ -74,7 +74,7 @@ class Batch {
 
  private:
   Context c_;
-  FieldStage field_{c_};
+  ZoneStage zones_{c_};
   NarrowStage narrow_{c_};
   FirstOrderStage first_order_{c_};
   HigherOrderStage higher_orders_{c_};

@@ -38,12 +38,13 @@ struct ViewData {
 struct Job {
   Physics physics;
   Matter matter;
+  const Zone* zones;
   const FieldCell* cells;
-  int cell_count;
-  float cell_mm[3];
+  int zone_count, cell_count;
   const ViewData* views;
   int view_count;
   int first_padded, multiple_padded;  ///< The most that any view has.
+  int first_parts;                    ///< Images::first_parts.
 };
 
 /// Adds up `parts` rows of `size` floats, in order, for each of `groups`, and adds that to totals[group].
@@ -53,32 +54,29 @@ void fold(const Stream& stream, const float* rows, int groups, int parts, int si
 void merge_level(const Stream& stream, const Level& fine, const Level& coarse, const float* weights,
                  std::uint32_t seed);
 
-// The path field.
+// The worth of the zones.
 
-constexpr int kFieldSlices = 64;
+constexpr int kZoneSlices = 64;
 
-struct Field {
-  ByView<float> paths;                  ///< [cell][channel][node], with the view's own padding.
-  ByView<float> flux, lit_share, load;  ///< By cell.
-  ByView<CellWorth> worth;
-  float* partial;         ///< views x kFieldSlices x multiple_padded.
+struct Rating {
+  ByView<float> paths;  ///< [zone][channel][node], with the view's own padding.
+  ByView<Flux> flux;
+  ByView<float> load;  ///< By zone.
+  ByView<Worth> worth;
+  ByView<float> depths;   ///< Refinement::depths.
+  float* partial;         ///< views x kZoneSlices x multiple_padded.
   ByView<double> signal;  ///< By node, multiple_padded apart. It starts at 0.
   ByView<float> weights;  ///< By node.
   float* limits;          ///< Refinement::limit of each view.
 };
 
-void trace_field(const Stream& stream, const Job& job, const Field& field);
-/// From the paths to each cell's worth, and the limit that gives the leaves this total error.
-void rate_field(const Stream& stream, const Job& job, const Field& field, float total_error);
+/// Finds each zone's worth, and the limit that gives the leaves this total error.
+void rate_zones(const Stream& stream, const Job& job, const Rating& rating, float total_error);
 
 // Refinement and first order.
 
 constexpr int kTileBlocks = 128;
 constexpr int kLeafSlices = 256;
-
-struct Place {
-  int i, j, k;
-};
 
 struct Choice {
   Leaf leaf;
@@ -102,7 +100,7 @@ struct Pass {
 };
 
 /// Fills the choices and the tallies.
-void judge_blocks(const Stream& stream, const Job& job, const Field& field, const Pass& pass);
+void judge_blocks(const Stream& stream, const Job& job, const Rating& rating, const Pass& pass);
 /// Lists the leaves, and the children of the blocks that are split, in the order of the blocks.
 void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<Leaf> leaves,
                  ByView<Place> children);
@@ -118,8 +116,8 @@ struct Leaves {
   ByView<Leaf> leaves;
   ByView<Light> lights;
   Counts counts;
-  float* partial;  ///< views x kLeafSlices x 2 x first_padded.
-  double* totals;  ///< views x (Compton, Rayleigh) x first_padded.
+  float* partial;  ///< views x kLeafSlices x first_parts x first_padded.
+  double* totals;  ///< views x first_parts x first_padded.
 };
 
 /// Traces the leaves' paths, and adds their signals to the totals.
@@ -128,6 +126,15 @@ void connect_leaves(const Stream& stream, const Job& job, const Leaves& leaves);
 // Higher orders.
 
 constexpr int kPathsABlock = 64;
+
+/// See transport/field.hpp.
+struct Field {
+  ByView<unsigned long long> bids;
+  ByView<float> records;  ///< With the view's own padding.
+};
+
+/// Traces the cells that have bids.
+void trace_field(const Stream& stream, const Job& job, const Field& field);
 
 struct PathCounters {
   unsigned long long collisions, scored;
@@ -138,6 +145,7 @@ struct Paths {
   enum Extra { kWalkWorth, kConnectWorth, kExtras };
   const Walk* walks;  ///< views x copies.
   int copies;
+  bool bidding;            ///< Collisions then only bid for their cells, and nothing is added up.
   Counts first, counts;    ///< Of each copy's paths.
   int row;                 ///< multiple_padded + kExtras.
   float* partial;          ///< views x copies x blocks x row.
@@ -146,7 +154,8 @@ struct Paths {
 };
 
 /// Follows the paths, and adds their scores to the totals.
-void follow_paths(const Stream& stream, const Job& job, const Field& field, const Paths& paths);
+void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const Field& field,
+                  const Paths& paths);
 
 // The narrow part.
 
@@ -156,7 +165,7 @@ constexpr int kNarrowThreads = 4096;  ///< For each view.
 struct NarrowView {
   Layers layers;
   int rays[2], size[2], radius[2];
-  float first_ray_mm[2], ray_mm[2];
+
   float area;  ///< Of a ray, in pixels of the map.
 };
 

@@ -14,10 +14,8 @@ __global__ void trace_rays(const __grid_constant__ Job job, const __grid_constan
   const int count = n.rays[0] * n.rays[1];
   for (int ray = thread_x(); ray < count; ray += kNarrowThreads) {
     const int column = ray % n.rays[0], row = ray / n.rays[0];
-    narrow_signal(job.physics, job.matter, job.views[view].beam, n.layers,
-                  n.first_ray_mm[0] + to_real(column) * n.ray_mm[0],
-                  n.first_ray_mm[1] + to_real(row) * n.ray_mm[1], narrow.scratch[view] + thread_x(),
-                  kNarrowThreads, narrow.rays[view] + ray, count);
+    narrow_signal(job.physics, job.matter, job.views[view].beam, n.layers, column, row,
+                  narrow.scratch[view] + thread_x(), kNarrowThreads, narrow.rays[view] + ray, count);
   }
 }
 

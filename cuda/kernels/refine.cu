@@ -12,17 +12,18 @@ __device__ __forceinline__ void each_child(const Pass& pass, const Place& at, Vi
   for_children(pass.how.levels[pass.depth - 1], pass.how.levels[pass.depth], at.i, at.j, at.k, visit);
 }
 
-__global__ void judge(const __grid_constant__ Job job, const __grid_constant__ Field field,
+__global__ void judge(const __grid_constant__ Job job, const __grid_constant__ Rating rating,
                       const __grid_constant__ Pass pass) {
   const unsigned view = blockIdx.y;
   Tally tally{};
   if (thread_x() < pass.counts.of[view]) {
     Refinement how = pass.how;
-    how.limit = field.limits[view];
+    how.limit = rating.limits[view];
+    how.depths = rating.depths[view];
     how.node_mm = job.views[view].node_mm;
     const Place at = pass.places[view][thread_x()];
     const Verdict verdict =
-        judge_block(how, job.matter, job.views[view].beam, field.worth[view], pass.depth, at.i, at.j, at.k);
+        judge_block(how, job.matter, job.views[view].beam, rating.worth[view], pass.depth, at);
     if (verdict.kind == Verdict::kLeaf)
       tally = {1, 0, verdict.error * verdict.error, verdict.leaf.volume_mm3};
     if (verdict.kind == Verdict::kSplit) each_child(pass, at, [&](int, int, int) { ++tally.children; });
@@ -60,8 +61,8 @@ Shape shape_of(const Job& job, const Pass& pass) {
 
 }  // namespace
 
-void judge_blocks(const Stream& stream, const Job& job, const Field& field, const Pass& pass) {
-  launch("choosing blocks", judge, shape_of(job, pass), stream, job, field, pass);
+void judge_blocks(const Stream& stream, const Job& job, const Rating& rating, const Pass& pass) {
+  launch("choosing blocks", judge, shape_of(job, pass), stream, job, rating, pass);
 }
 
 void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<Leaf> leaves,

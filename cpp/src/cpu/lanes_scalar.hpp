@@ -19,7 +19,9 @@ WAMBTE_FN void store(std::int32_t* p, Int x) { *p = x; }
 WAMBTE_FN Real gather(const float* p, Int i) { return p[i]; }
 WAMBTE_FN Int gather(const std::int32_t* p, Int i) { return p[i]; }
 WAMBTE_FN Int gather_where(bool mask, const std::int32_t* p, Int i) { return mask ? p[i] : 0; }
-WAMBTE_FN Real lookup8(const float* p, Int i) { return p[i]; }
+WAMBTE_FN Real lookup8(const float* p, Int i) { return p[i & 7]; }
+WAMBTE_FN Real lookup16(const float* p, Int i) { return p[i & 15]; }
+WAMBTE_FN Real lookup128(const float* p, Int i) { return p[i]; }
 
 WAMBTE_FN Int to_int(Real x) { return static_cast<Int>(x); }
 WAMBTE_FN Real to_real(Int x) { return static_cast<Real>(x); }

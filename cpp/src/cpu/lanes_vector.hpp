@@ -51,10 +51,10 @@ WAMBTE_FN Int as_signed(Bits x) { return same_bits<Int>(x); }
 WAMBTE_FN Int to_bits(Real x) { return same_bits<Int>(x); }
 WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
 
-// gather_where gives 0 where the mask is off. lookupN picks from N words, by the index modulo N; as a
-// permutation it is many times faster than a gather. The rough functions are right to 4e-4, for x > 0.
-// scale_by_floor multiplies by 2^floor(n). store_selected packs the selected lanes together, and may write a
-// whole vector.
+// gather_where gives 0 where the mask is off. lookupN picks from N words, by the index modulo N, which
+// lookup128 leaves to its caller; as a permutation it is many times faster than a gather. The rough functions
+// are right to 4e-4, for x > 0. scale_by_floor multiplies by 2^floor(n). store_selected packs the selected
+// lanes together, and may write a whole vector.
 #if WAMBTE_LANES == 16
 
 WAMBTE_FN __mmask16 to_mask(Int mask) { return _mm512_movepi32_mask(same_bits<__m512i>(mask)); }
@@ -73,6 +73,12 @@ WAMBTE_FN Real lookup16(const float* p, Int i) {
 }
 WAMBTE_FN Real lookup32(const float* p, Int i) {
   return _mm512_permutex2var_ps(load(p), same_bits<__m512i>(i), load(p + 16));
+}
+WAMBTE_FN Real lookup128(const float* p, Int i) {
+  const auto odd = (i & 32) != 0;
+  const Real low = odd ? lookup32(p + 32, i) : lookup32(p, i),
+             high = odd ? lookup32(p + 96, i) : lookup32(p + 64, i);
+  return i < 64 ? low : high;
 }
 WAMBTE_FN Real rough_reciprocal(Real x) { return _mm512_rcp14_ps(x); }
 WAMBTE_FN Real rough_inverse_sqrt(Real x) { return _mm512_rsqrt14_ps(x); }
@@ -194,6 +200,7 @@ WAMBTE_FN int count_selected(Int mask) {
 }
 #endif
 
+WAMBTE_FN Real lookup128(const float* p, Int i) { return gather(p, i); }
 WAMBTE_FN void store_first(float* p, Real x, int count) {
   if (count == WAMBTE_LANES) return store(p, x);
   for (int i = 0; i < count; ++i) p[i] = x[i];

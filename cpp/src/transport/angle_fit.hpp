@@ -2,27 +2,33 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <functional>
 
-#include "transport/leg.hpp"
+#include "transport/angle_table.hpp"
 
 namespace wambte {
 
-using OfCosine = std::function<double(double)>;
+/// Gauss points in each piece: twice what a cubic needs, since there may be a threshold or an absorption
+/// edge.
+constexpr int kPiecePoints = 8;
+
+/// A function of the angle at those points, from forwards to backwards.
+using Samples = std::array<double, std::size_t{kPieces} * kPiecePoints>;
+/// s = 1 - cos(theta) at them.
+const Samples& sample_places();
+/// The integral over the sphere.
+double integral(const Samples& f);
 
 /// By least squares, so that each piece has the right mean.
-void fit_cubics(float* table, double knee, const OfCosine& f);
-void fit_lines(float* table, double knee, const OfCosine& f);
-
+void fit_cubics(float* table, const Samples& f);
+void fit_lines(float* table, const Samples& f);
 /// Lines for an attenuation to base 2, so that each piece has the right mean transmission through `path_mm`.
-void fit_attenuation(float* table, double knee, double path_mm, const OfCosine& f);
+void fit_attenuation(float* table, double path_mm, const Samples& f);
 
-/// For each softening level, the weights that turn a Rayleigh table into the integral that softening takes
-/// away.
-using NarrowWeights = std::array<std::array<double, kAngles>, scalar::kSoftLevels>;
-NarrowWeights narrow_weights(float knee);
-
-/// Fills the quantiles of sin(theta / 2), and returns the integral of f over the sphere.
-double fit_quantiles(float* quantiles, double knee, const OfCosine& f);
+/// Fills kQuantiles intervals of sin(theta / 2): each a word with both ends, in counts of kHalfSineUnit.
+/// `f` takes the cosine, and changes fastest below the half sine `knee`. Returns its integral over the
+/// sphere.
+double fit_quantiles(std::int32_t* intervals, double knee, const std::function<double(double)>& f);
 
 }  // namespace wambte

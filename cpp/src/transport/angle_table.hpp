@@ -1,41 +1,58 @@
-// Functions of the scattering angle, as kPieces polynomials.
+// Functions of the scattering angle, as polynomials in pieces.
 //
-// The pieces are evenly spaced in y / (y + knee), with y = sin(theta / 2). A table holds one coefficient of
-// all pieces after another, so that each is one permutation of a vector register.
+// The variable is the squared chord between the two directions, 2 - 2 cos(theta), plus kLeastChord. Each
+// piece is one octave of it, so the float's exponent names the piece. A table holds one coefficient of all
+// pieces after another, so that each is one permutation of a vector register.
 #pragma once
 
 #include "transport/kernel_data.hpp"
 
-namespace wambte::WAMBTE_ISA {
+namespace wambte {
+
+constexpr float kLeastChord = 4.F / (1 << kPieces), kMostChord = 3.999F;
+
+namespace WAMBTE_ISA {
+
+/// Pieces are numbered by that exponent, and stored at it modulo their count.
+constexpr int kLastPiece = 128, kFirstPiece = kLastPiece + 1 - kPieces,
+              kFirstLinePiece = kLastPiece + 1 - kLinePieces;
 
 struct Angle {
-  Int piece;
-  Real fraction;
+  Real chord;
+  Int piece, line_piece;
 };
 
-/// For s = 1 - cos(theta), which is 2 y^2.
-WAMBTE_FN void set_angle(Real s, float knee, Angle& angle) {
-  const float scale = 1 / (kPieces * (1 + knee));
-  const Real per_y = rough_inverse_sqrt(max(s, splat(1e-12F)));
-  const Real place =
-      min(rough_reciprocal(scale + per_y * (1.41421356F * knee * scale)), splat(kPieces - 1e-3F));
-  angle.piece = to_int(place);
-  angle.fraction = fraction(place);
+/// `chord` is the tables' variable.
+WAMBTE_FN void set_angle(Real chord, Angle& angle) {
+  angle.chord = chord;
+  angle.piece = to_bits(chord) >> 23;
+  angle.line_piece = max(angle.piece, splat(kFirstLinePiece));
 }
 
-WAMBTE_FN Angle angle_at(Real s, float knee) {
+/// The tables' variable for two unit vectors. Unlike their dot product, it keeps small angles precise.
+WAMBTE_FN Real chord_between(const Real3& a, const Real3& b) {
+  const Real3 d = a - b;
+  return min(kLeastChord + d.x * d.x + d.y * d.y + d.z * d.z, splat(kMostChord));
+}
+
+/// For s = 1 - cos(theta).
+WAMBTE_FN Angle angle_at(Real s) {
   Angle angle;
-  set_angle(s, knee, angle);
+  set_angle(min(kLeastChord + 2.F * s, splat(kMostChord)), angle);
   return angle;
 }
 
-/// Attenuation changes so slowly with the angle that lines do. Entry 0 is its value without scatter.
+/// Attenuation changes so slowly that lines do, and one for all small angles.
 WAMBTE_FN Real line_at(const float* table, const Angle& angle) {
-  return lookup8(table, angle.piece) + angle.fraction * lookup8(table + kPieces, angle.piece);
+  return lookup8(table, angle.line_piece) + angle.chord * lookup8(table + kLinePieces, angle.line_piece);
 }
 
 WAMBTE_FN Real cubic_at(const float* table, const Angle& angle) {
-  return line_at(table, angle) + angle.fraction * angle.fraction * line_at(table + kAngles / 2, angle);
+  Real value = lookup16(table + kCubicFloats - kPieces, angle.piece);
+  for (int at = kCubicFloats - 2 * kPieces; at >= 0; at -= kPieces)
+    value = lookup16(table + at, angle.piece) + angle.chord * value;
+  return value;
 }
 
-}  // namespace wambte::WAMBTE_ISA
+}  // namespace WAMBTE_ISA
+}  // namespace wambte

@@ -14,12 +14,14 @@ namespace {
 using Image = std::vector<float>;
 
 // Shares of the aim, chosen with bench/tolerance.py.
-constexpr double kLeafShare = 0.55, kPathShare = 0.75;
+constexpr double kLeafShare = 1.1, kPathShare = 0.7;
+// The leaves' errors partly cancel, since their draws are spread evenly.
+constexpr double kLeafErrorFactor = 0.6;
 constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
 // Where nodes are too far apart to interpolate, the narrow part errs too, and by more.
 constexpr double kNodeErrorFactor = 2.5;
 // A photon of the first collision's mean worth is this many times worth following, and scoring.
-constexpr float kKeepWalk = 1.5F, kKeepConnect = 2.2F;
+constexpr float kKeepWalk = 1.5F, kKeepConnect = 2.6F;
 
 // From nodes, column by column, to a lattice, row by row. Scatter falls off about exponentially, so its
 // logarithm is what is interpolated.
@@ -44,12 +46,6 @@ Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
   return mean;
 }
 
-Image first_order(const NodeSignals& signals) {
-  Image total = signals.compton;
-  for (std::size_t i = 0; i < total.size(); ++i) total[i] += signals.rayleigh[i];
-  return total;
-}
-
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
   double first, multiple, noise;
@@ -58,7 +54,7 @@ struct Shares {
 
 Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   const OwnedNodes& nodes = view.multiple_nodes;
-  const Image first = upsample(view.first_nodes, first_order(signals).data(), {nodes.columns, nodes.rows}, 2);
+  const Image first = upsample(view.first_nodes, signals.first.data(), {nodes.columns, nodes.rows}, 2);
   const Image mean = mean_multiple(view, signals);
   Shares squares{};
   std::array<double, kCopies> shift{};
@@ -85,27 +81,32 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
           std::sqrt(std::max(common, usual / 2))};
 }
 
-// The relative error of interpolating between nodes, from how far two orders of it differ.
-double interpolation_error(const OwnedNodes& nodes, const Image& values) {
-  const std::array<int, 2> size{2 * nodes.columns - 1, 2 * nodes.rows - 1};
-  const Image low = upsample(nodes, values.data(), size, 4), high = upsample(nodes, values.data(), size, 6);
-  double squares = 0;
-  for (std::size_t i = 0; i < low.size(); ++i)
-    squares += std::pow((low[i] - high[i]) / (std::abs(high[i]) + 1e-300), 2);
-  return std::sqrt(squares / static_cast<double>(low.size()));
+// The relative error of interpolating between nodes, across the panel and down it, from how far two orders of
+// it differ. `weight` scales both.
+std::array<double, 2> interpolation_errors(const OwnedNodes& nodes, const Image& values, double weight) {
+  std::array<double, 2> errors{};
+  for (std::size_t side = 0; side < 2; ++side) {
+    std::array<int, 2> size{nodes.columns, nodes.rows};
+    size[side] = 2 * size[side] - 1;
+    const Image low = upsample(nodes, values.data(), size, 4), high = upsample(nodes, values.data(), size, 6);
+    double squares = 0;
+    for (std::size_t i = 0; i < low.size(); ++i)
+      squares += std::pow((low[i] - high[i]) / (std::abs(high[i]) + 1e-300), 2);
+    errors[side] = weight * std::sqrt(squares / static_cast<double>(low.size()));
+  }
+  return errors;
 }
 
 void add_narrow(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
                 Image& rayleigh) {
   const NarrowSetup& narrow = view.narrow;
   const Physics physics = model.physics.view();
-  const float* grid = scalar::table_row(physics, physics.groups / 2) +
-                      static_cast<std::ptrdiff_t>(physics.channels) * kAngles;
+  const float* grid = scalar::table_row(physics, physics.groups / 2) + physics.channels;
   const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
   const Nodes nodes = fine.view();
   const scalar::GridCrossing aligned =
       physics.grid.layers > 0 ? scalar::cross_grid(physics.grid, 0.F, 1.F) : scalar::GridCrossing{};
-  const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[kAngles]);
+  const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[1]);
   for (int node = 0; node < fine.count(); ++node) {
     const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
     const scalar::Shadow at =
@@ -125,7 +126,7 @@ void add_narrow(const Model& model, const ViewSetup& view, const float* map, std
     if (physics.grid.layers > 0) {
       value *=
           scalar::through_grid(physics.grid, scalar::crossings(physics.grid, nodes, node, line, view.beam.v),
-                               grid[0], grid[kAngles]) /
+                               grid[0], grid[1]) /
           focused;
     }
     rayleigh[node % fine.rows * fine.columns + node / fine.rows] += value;
@@ -142,23 +143,23 @@ Work& Work::operator+=(const Work& other) {
   trace_steps += other.trace_steps;
   collisions += other.collisions;
   scored += other.scored;
+  traced_cells += other.traced_cells;
   first_variance += other.first_variance;
   return *this;
 }
 
 std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Images& images,
                                        const Executor& executor, const std::function<void()>& done) {
-  const auto settled = [](const ViewReport& r) { return r.wanted.first == 1 && r.wanted.multiple == 1; };
   std::vector<ViewReport> reports(views.size());
   std::vector<ViewTask> tasks;
   for (std::size_t index = 0; index < views.size(); ++index) tasks.push_back({views[index], index, {}});
   run(tasks, images, executor, [&](std::size_t index, const ViewReport& report) {
     reports[index] = report;
-    if (settled(report)) done();
+    if (report.wanted.usual()) done();
   });
   tasks.clear();
   for (std::size_t index = 0; index < views.size(); ++index) {
-    if (!settled(reports[index])) tasks.push_back({views[index], index, reports[index].wanted});
+    if (!reports[index].wanted.usual()) tasks.push_back({views[index], index, reports[index].wanted});
   }
   run(tasks, images, executor, [&](std::size_t index, const ViewReport& report) {
     Work dropped;
@@ -198,7 +199,9 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
   constexpr int kGrain = 128;
   int least = kGrain;
   while (least < 0.08 / (model.aim * model.aim)) least *= 2;
-  if (signals.paths == 0) return least;
+
+  // The first round's collisions all wait for their cells, so it is kept small.
+  if (signals.paths < least) return signals.paths == 0 ? std::min(least, 8 * kGrain) : least;
   // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
   // and so needs a wider margin.
   const Shares shares = shares_of(view, signals);
@@ -219,33 +222,54 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.paths = signals.paths * kCopies;
   report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
-  report.first_error = shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
+  report.first_error =
+      kLeafErrorFactor * shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
   report.multiple_error = shares.noise;
-  const double first = kNodeErrorFactor * shares.first *
-                       interpolation_error(view.first_nodes, first_order(signals)),
-               multiple = kNodeErrorFactor * shares.multiple *
-                          interpolation_error(view.multiple_nodes, mean_multiple(view, signals));
-  report.node_error = std::hypot(first, multiple);
+  const auto first = interpolation_errors(view.first_nodes, signals.first, kNodeErrorFactor * shares.first),
+             multiple = interpolation_errors(view.multiple_nodes, mean_multiple(view, signals),
+                                             kNodeErrorFactor * shares.multiple);
+  report.node_error = std::hypot(std::hypot(first[0], first[1]), std::hypot(multiple[0], multiple[1]));
 
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
                             0.35 * model.options.tolerance);
   if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
       report.error > 0.75 * model.options.tolerance) {
-    const auto closer = [&](double error) {
-      return std::clamp(std::pow(error / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
+    const auto closer = [&](std::array<double, 2> sides) {
+      for (double& side : sides)
+        side = std::clamp(std::pow(side / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
+      // The narrow part shrinks only with the wider of the two spacings.
+      const double least = std::sqrt(std::max(sides[0], sides[1]));
+      return std::array<double, 2>{std::max(sides[0], least), std::max(sides[1], least)};
     };
     report.wanted = {closer(first), closer(multiple)};
   }
 }
 
-std::array<Image, 3> fine_parts(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                                const float* narrow_map, std::size_t stride) {
-  std::array<Image, 3> parts{
-      upsample(view.first_nodes, signals.compton.data(), view.fine, 6),
-      upsample(view.first_nodes, signals.rayleigh.data(), view.fine, 6),
-      upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
-  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, parts[1]);
-  return parts;
+FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
+                       const float* narrow_map, std::size_t stride) {
+  const auto first_order = [&](const Image& values) {
+    return upsample(view.first_nodes, values.data(), view.fine, 6);
+  };
+  const Image wide = first_order(signals.first);
+  FineImages fine{Image(wide.size()),
+                  {},
+                  {},
+                  upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
+  Image& total = fine[0];
+  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, total);
+  if (!signals.compton.empty()) {
+    Image rest = signals.first;
+    for (std::size_t i = 0; i < rest.size(); ++i) rest[i] -= signals.compton[i];
+    Image &compton = fine[1] = first_order(signals.compton), &rayleigh = fine[2] = first_order(rest);
+    for (std::size_t i = 0; i < wide.size(); ++i) {
+      // Each is interpolated by itself, so they do not quite add up.
+      const float shifted = std::max(compton[i], 0.F), both = shifted + std::max(rayleigh[i], 0.F);
+      compton[i] = both > 0 ? wide[i] * (shifted / both) : 0.F;
+      rayleigh[i] = wide[i] - compton[i] + total[i];
+    }
+  }
+  for (std::size_t i = 0; i < wide.size(); ++i) total[i] += wide[i] + fine[3][i];
+  return fine;
 }
 
 }  // namespace wambte

@@ -13,6 +13,9 @@ namespace wambte {
 /// Each is views x rows x columns of fractions of the open beam, or null if it is not wanted.
 struct Images {
   float *scatter = nullptr, *compton = nullptr, *rayleigh = nullptr, *multiple = nullptr;
+  [[nodiscard]] std::array<float*, 4> all() const { return {scatter, compton, rayleigh, multiple}; }
+  /// How many signals the first order needs: its sum, and perhaps its Compton part.
+  [[nodiscard]] int first_parts() const { return compton != nullptr || rayleigh != nullptr ? 2 : 1; }
 };
 
 enum Stage {
@@ -33,7 +36,8 @@ constexpr std::array<const char*, kStages> kStageNames{
 /// What a piece of a view did.
 struct Work {
   std::array<double, kStages> seconds{};  ///< Summed over threads.
-  double leaves = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0;
+  double leaves = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0,
+         traced_cells = 0;
   double first_variance = 0;  ///< Of the leaves' drawn points, relative to the first-order signal.
   Work& operator+=(const Work& other);
 };
@@ -71,8 +75,8 @@ class Backend {
 
 /// Signals at the nodes, for each mm2.
 struct NodeSignals {
-  std::vector<float> compton, rayleigh;  ///< At the first-order nodes; the wide part only.
-  std::vector<double> multiple;          ///< kCopies x padded nodes: sums over `paths` paths each.
+  std::vector<float> first, compton;  ///< The first order's wide part, and its Compton share if wanted.
+  std::vector<double> multiple;       ///< kCopies x padded nodes: sums over `paths` paths each.
   int paths = 0;
 };
 
@@ -89,10 +93,11 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
 /// Fills in the counts and the errors; `report.work` must be complete.
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report);
 
-/// The parts on the view's fine lattice, row by row: Compton, Rayleigh and multiple.
+/// Those of Images, in its order, on the view's fine lattice, row by row. Without the Compton signal, the two
+/// parts of the first order are empty.
+using FineImages = std::array<std::vector<float>, 4>;
 /// `narrow_map` is the blurred map, with rows `stride` apart, or null.
-std::array<std::vector<float>, 3> fine_parts(const Model& model, const ViewSetup& view,
-                                             const NodeSignals& signals, const float* narrow_map,
-                                             std::size_t stride);
+FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
+                       const float* narrow_map, std::size_t stride);
 
 }  // namespace wambte

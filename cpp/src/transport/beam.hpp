@@ -5,6 +5,17 @@
 
 namespace wambte::WAMBTE_ISA {
 
+/// A point in units of zones.
+WAMBTE_FN Real3 among_zones(const Matter& matter, const Real3& point) {
+  const float* per_mm = matter.zones.per_mm;
+  return on_grid(matter.zones, {point.x * per_mm[0], point.y * per_mm[1], point.z * per_mm[2]});
+}
+
+/// -1 where there is no matter.
+WAMBTE_FN Int zone_at(const Matter& matter, const Real3& point) {
+  return gather(matter.zones.words, cell_inside(matter.zones, among_zones(matter, point)));
+}
+
 /// From the source to the point (a, b) of the beam plane.
 WAMBTE_FN Real3 beam_ray(const Beam& beam, Real a, Real b) {
   return splat3(beam.corner) + splat3(beam.u) * a + splat3(beam.v) * b;
@@ -55,7 +66,7 @@ WAMBTE_FN Real group_photons(const Physics& physics, int group, Real bowtie, con
                              std::ptrdiff_t stride) {
   const float* row = table_row(physics, group);
   Real depth = bowtie * physics.group_bowtie[group];
-  for (int c = 0; c < physics.channels; ++c, row += kAngles) depth += row[0] * load(thickness + c * stride);
+  for (int c = 0; c < physics.channels; ++c) depth += row[c] * load(thickness + c * stride);
   // The limit keeps later products from becoming denormal, which is slow.
   return physics.group_photons[group] * exp2(-min(depth, splat(50.F)));
 }

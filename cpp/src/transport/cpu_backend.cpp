@@ -9,7 +9,7 @@ namespace wambte {
 
 void clear_view(const Detector& detector, const Images& images, std::size_t index) {
   const std::size_t pixels = static_cast<std::size_t>(detector.columns) * detector.rows;
-  for (float* image : {images.scatter, images.compton, images.rayleigh, images.multiple}) {
+  for (float* image : images.all()) {
     if (image != nullptr) std::fill_n(image + index * pixels, pixels, 0.F);
   }
 }
@@ -24,17 +24,21 @@ ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, co
     return report;
   }
   CpuView stages(model_, setup, isa_, views_[executor.worker()], threads_, executor);
-  stages.trace_field();
-  stages.first_order();
+  stages.rate_zones();
+  stages.first_order(images.first_parts());
   stages.higher_orders();
   report.work += stages.work;
   const std::vector<float> map = narrow_map(model_, setup, isa_, executor, report.work);
-  Stopwatch upsample(report.work);
-  const auto parts = fine_parts(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
-                                narrow_stride(setup.narrow));
-  judge_view(model_, setup, stages.signals, report);
-  upsample.charge(kUpsample);
-  write_images(model_, setup, parts, images, task.index, isa_, executor, report.work);
+  FineImages fine;
+  run_timed(executor, 2, report.work, [&](std::size_t task, const Executor&, Work& done) {
+    Stopwatch watch(done);
+    if (task == 0)
+      fine = fine_images(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
+                         narrow_stride(setup.narrow));
+    if (task == 1) judge_view(model_, setup, stages.signals, report);
+    watch.charge(kUpsample);
+  });
+  write_images(model_, setup, fine, images, task.index, isa_, executor, report.work);
   return report;
 }
 
@@ -54,7 +58,7 @@ std::vector<std::int8_t> CpuBackend::leaf_levels(const View& view, const Executo
   const ViewSetup setup(model_, view);
   if (setup.dark) return levels;
   CpuView stages(model_, setup, isa_, views_[0], threads_, executor);
-  stages.trace_field();
+  stages.rate_zones();
   stages.paint_levels(levels.data());
   return levels;
 }

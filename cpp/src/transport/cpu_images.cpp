@@ -37,9 +37,7 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
   const std::size_t layers = n.layers.count, ray_stride = whole_batches(n.rays[0]);
   const std::size_t stride = narrow_stride(n), wide = stride + 2 * std::size_t{1} * n.radius[0],
                     tall = n.size[1] + 2 * n.radius[1];
-  const float da = (n.span[1] - n.span[0]) / static_cast<float>(n.rays[0]),
-              db = (n.span[3] - n.span[2]) / static_cast<float>(n.rays[1]);
-  const auto area = static_cast<float>(da * db / (n.pitch_mm[0] * n.pitch_mm[1]));
+  const float area = n.ray_area();
   const std::vector<Deposit> across = deposits(n, 0), down = deposits(n, 1);
 
   std::vector<float> ray_rows(down.size() * layers * wide);
@@ -48,8 +46,8 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
     std::vector<float> scratch((scene.physics.channels + layers * scene.physics.materials) * kBatch),
         rays(layers * ray_stride);
     WAMBTE_KERNEL(isa, narrow_rays)
-    (scene, n.layers, n.span[0] + da / 2, n.span[2] + (static_cast<float>(row) + 0.5F) * db, da, n.rays[0],
-     scratch.data(), rays.data(), static_cast<std::ptrdiff_t>(ray_stride));
+    (scene, n.layers, static_cast<int>(row), n.rays[0], scratch.data(), rays.data(),
+     static_cast<std::ptrdiff_t>(ray_stride));
     for (std::size_t layer = 0; layer < layers; ++layer) {
       float* out = &ray_rows[(row * layers + layer) * wide];
       for (std::size_t i = 0; i < across.size(); ++i) {
@@ -85,19 +83,14 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
 
 int open_beam_rows(const Detector& detector) { return std::min(detector.rows, 9); }
 
-void write_images(const Model& model, const ViewSetup& view, const std::array<std::vector<float>, 3>& parts,
-                  const Images& images, std::size_t index, Isa isa, const Executor& executor, Work& work) {
+void write_images(const Model& model, const ViewSetup& view, const FineImages& fine, const Images& images,
+                  std::size_t index, Isa isa, const Executor& executor, Work& work) {
   const Detector& d = model.detector;
   const std::size_t columns = d.columns, rows = d.rows, open_rows = open_beam_rows(d),
                     fine_rows = view.fine[1];
-  std::vector<float> total = parts[0];
-  for (std::size_t i = 0; i < total.size(); ++i) total[i] += parts[1][i] + parts[2][i];
   std::vector<std::pair<const float*, float*>> wanted;
-  for (const auto& image : {std::pair<const float*, float*>{total.data(), images.scatter},
-                            {parts[0].data(), images.compton},
-                            {parts[1].data(), images.rayleigh},
-                            {parts[2].data(), images.multiple}}) {
-    if (image.second != nullptr) wanted.emplace_back(image.first, image.second + index * rows * columns);
+  for (std::size_t i = 0; i < fine.size(); ++i) {
+    if (float* image = images.all()[i]) wanted.emplace_back(fine[i].data(), image + index * rows * columns);
   }
   const Taps across = interpolation(view.fine[0], d.columns, 4),
              down = interpolation(view.fine[1], d.rows, 4);

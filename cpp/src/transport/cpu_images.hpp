@@ -17,9 +17,9 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
 /// The open beam is worked out on this many rows of pixels, and is smooth between them.
 int open_beam_rows(const Detector& detector);
 
-/// Upsamples the fine parts, divides by the open beam, and writes view number `index` of `images`.
-void write_images(const Model& model, const ViewSetup& view, const std::array<std::vector<float>, 3>& parts,
-                  const Images& images, std::size_t index, Isa isa, const Executor& executor, Work& work);
+/// Upsamples the fine images, divides by the open beam, and writes view number `index` of `images`.
+void write_images(const Model& model, const ViewSetup& view, const FineImages& fine, const Images& images,
+                  std::size_t index, Isa isa, const Executor& executor, Work& work);
 
 /// What to work out along the rays from the source to each pixel.
 enum class DirectImage {

@@ -5,30 +5,22 @@
 #include <vector>
 
 #include "transport/backend.hpp"
-#include "transport/kernels.hpp"
+#include "transport/cpu_field.hpp"
 
 namespace wambte {
 
-/// Floats that start on a cache line, since a vector that straddles two costs two loads.
-class Aligned {
- public:
-  /// Keeps its memory, and whatever that holds, when it is already large enough.
-  float* reserve(std::size_t count);
-
- private:
-  std::vector<float> memory_;
-};
-
 /// The memory of one view at a time, kept between views.
 struct ViewMemory {
-  Aligned field;
-  std::vector<float> flux, lit_share;
-  std::vector<CellWorth> worth;
+  AlignedVector<float> zone_paths, depths;
+  std::vector<Flux> flux;
+  std::vector<Worth> worth;
+  CpuField field;
 };
 
 /// The memory of one thread.
 struct ThreadMemory {
-  Aligned thickness, photons, sums;
+  AlignedVector<float> thickness, photons, sums;
+  std::vector<Vertex> vertices;
 };
 
 /// The stages of a view, in order. Each is cut into a fixed number of tasks, whose sums are added in order.
@@ -37,9 +29,10 @@ class CpuView {
   CpuView(const Model& model, const ViewSetup& view, Isa isa, ViewMemory& memory,
           std::vector<ThreadMemory>& threads, const Executor& executor);
 
-  /// Paths from the field cells to the nodes, each cell's worth, and from those the limit for refinement.
-  void trace_field();
-  void first_order();
+  /// Each zone's worth, and from those the limit for refinement.
+  void rate_zones();
+  /// `parts` is Images::first_parts.
+  void first_order(int parts);
   void higher_orders();
   /// Instead of the last two: writes each voxel's leaf level, or -1.
   void paint_levels(std::int8_t* levels) const;
@@ -49,10 +42,12 @@ class CpuView {
 
  private:
   template <class Visit>
-  void refine(int depth, int i, int j, int k, Visit& visit) const;
-  void add_paths(int paths, const Pilot& pilot);
-  Pilot run_paths(const Walk& walk, int first, int count, ThreadMemory& thread, float* sums,
-                  Work& done) const;
+  void refine(int depth, const Place& at, bool all_lit, Visit& visit) const;
+  void run_pilot(ThreadMemory& thread, Work& done);
+  void add_paths(int paths);
+  Pilot run_paths(const Walk& walk, int first, int count, ThreadMemory& thread, std::vector<Vertex>& waiting,
+                  float* sums, Work& done) const;
+  void score(const std::vector<Vertex>& vertices, float* sums, Work& done) const;
 
   const Model& model_;
   const ViewSetup& view_;
@@ -62,7 +57,7 @@ class CpuView {
   const Executor& executor_;
   Scene scene_;
   Refinement refinement_;
-  float* field_ = nullptr;
+  Pilot pilot_{};
 };
 
 }  // namespace wambte

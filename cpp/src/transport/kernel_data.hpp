@@ -13,26 +13,33 @@
 
 namespace wambte {
 
-constexpr int kPieces = 8;            ///< Of a table by scattering angle.
-constexpr int kAngles = 4 * kPieces;  ///< Floats in one.
-constexpr int kQuantiles = 64;        ///< Intervals of a table for drawing that angle.
+// Tables by scattering angle; see transport/angle_table.hpp.
+constexpr int kPieces = 16, kCubicFloats = 4 * kPieces;
+constexpr int kLinePieces = 8, kLineFloats = 2 * kLinePieces;
+constexpr int kSoftLevels = 13;
+
+constexpr int kQuantiles = 64;  ///< Intervals of a table for drawing that angle.
+constexpr float kHalfSineUnit = 1.F / 65535;
+constexpr int kMostBins = 128;
 constexpr int kMostChannels = 8;
 constexpr int kMostGroups = 24;
 constexpr int kBowtieSamples = 1024;
 constexpr int kSourceQuantiles = 1024;
 constexpr int kLatticeDimensions = 28;
+constexpr int kDepthRays = 48;  ///< Along each side of the map of the beam's depth.
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
 
-/// A row holds all that a photon of one energy needs to reach the detector, as tables of kAngles floats:
-///  - for each channel, the attenuation after Compton scatter;
-///  - the same for the grid's strips and gaps;
-///  - for each material, Compton and Rayleigh cross sections times the response, and the narrow part of
-///    the Rayleigh one by softening level.
-/// The first rows are the groups; the rest are the bins of the photon paths, from the highest energy down.
+/// A row holds all that a photon of one energy needs to reach the detector. It starts with the attenuation of
+/// each channel, and of the grid's strips and gaps. Then come, for each material:
+///  - lines for the same after scatter;
+///  - the narrow part of the Rayleigh cross section times the response, by softening level;
+///  - for each level, cubics for the rest of the cross sections times the response.
+/// The first rows are the groups, and the next the groups with Compton scatter alone. The rest are the bins
+/// of the photon paths, from the highest energy down; their cubics are for each scattered photon, with the
+/// narrow part.
 struct Physics {
   const float* rows;
   int row_floats, channels, materials, groups;
-  float compton_knee, rayleigh_knee;
   GridShape grid;
   float group_photons[kMostGroups], group_bowtie[kMostGroups];
 
@@ -42,9 +49,11 @@ struct Physics {
   int bins;
   float log2_top, bins_an_octave;  ///< Energies are in electron rest masses.
   const float* source;             ///< kSourceQuantiles x (energy, weight, attenuation of the bowtie).
-  const float* bin_worth;          ///< Roughly what a photon of each bin adds to the signal.
-  const float* totals;             ///< bins x materials x (Compton, Rayleigh), per mm and g/cm3.
-  const float* quantiles;          ///< The same x (kQuantiles + 1): sin(theta / 2).
+                        /// Tables of kMostBins floats: roughly what a photon adds to the signal; each
+                        /// channel's attenuation; and for
+  /// each material its chance to scatter, per mm and g/cm3, and the Compton share of that.
+  const float* by_bin;
+  const std::int32_t* quantiles;  ///< bins x materials x (Compton, Rayleigh) x kQuantiles; see fit_quantiles.
 };
 
 /// The object.
@@ -54,9 +63,10 @@ struct Matter {
   PackedGrid composition;     ///< Densities on that grid.
   const float* density_unit;  ///< g/cm3 for one count of `composition`, by material.
   const float* strength;  ///< How strongly a gram of each material scatters forwards, relative to the mean.
-  const std::int32_t* cell_of;  ///< For each cell of `walk`, the field cell that holds it, or -1.
+  PackedGrid zones;       ///< Each word is the number of a zone, or -1.
   float step_mm;
-  float field_mm;               ///< The side of a field cell.
+
+  float zone_mm;                ///< The side of a zone.
   int first_steps, walk_steps;  ///< Along a flight from the source, and along any later one.
 
   float depth_per_thickness;  ///< Turns channel 0 into the attenuation at the typical energy.
@@ -65,20 +75,30 @@ struct Matter {
   float reach;                ///< Scattered radiation fades with this share of the attenuation.
 };
 
-/// A cell of the path field: its paths to the nodes stand for those of every collision inside it.
-struct FieldCell {
-  float point[3];
+/// A coarse block that holds matter. Each view rates the zones, and spends its effort accordingly.
+struct Zone {
+  float centroid[3];
   float mass;  ///< g/cm3 times mm3.
   float density, detail;
-  float counts[kMostChannels];  ///< The mean of each channel over its mass.
 };
 
-/// What one view makes of a field cell.
-struct CellWorth {
+/// Roughly the beam at a zone, with and without the object's attenuation.
+struct Flux {
+  float faded, bare;
+};
+
+/// What one view makes of a zone.
+struct Worth {
   float first;    ///< The share of the first-order signal for each unit of lit mass.
+  float bare;     ///< The same, were nothing attenuated.
   float connect;  ///< How well the nodes see it.
   float walk;     ///< The same, for photons that will scatter again.
-  float steep;    ///< How fast the optical depth of the beam's rays changes across it, per mm.
+};
+
+/// A cell of the path field; see transport/field.hpp. Zone z holds the cells 8 z to 8 z + 7.
+struct FieldCell {
+  float corner[3];
+  float counts[kMostChannels];  ///< The mean of each channel over its mass.
 };
 
 /// The beam of one view.
@@ -115,6 +135,14 @@ struct Leaf {
   const float* density;  ///< By material.
 };
 
+/// A collision of a photon path, which is to be scored.
+struct Vertex {
+  Scatterer from;
+  float weight;  ///< Of the photons that scatter.
+  int tables;    ///< Where those of its bin and material start in Physics::rows.
+  int cell;      ///< Of the path field.
+};
+
 /// Which blocks to split.
 struct Refinement {
   enum Rule { kByError, kMarked };
@@ -124,6 +152,7 @@ struct Refinement {
   const std::uint8_t* marked;  ///< kMarked: these blocks of level W go down to voxels.
   float limit;                 ///< kByError: the largest error that a leaf may add.
   float node_mm;               ///< The spacing of the nodes.
+  const float* depths;         ///< The view's; see beam_depth.
   std::uint32_t seed;
 };
 

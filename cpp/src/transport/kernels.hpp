@@ -21,11 +21,23 @@ struct Points {
   int count;
 };
 
+/// `place(p)` gives the coordinates of point p.
+template <class Place>
+Points points_of(int count, Place place) {
+  Points points{{}, {}, {}, count};
+  for (int p = 0; p < kBatch; ++p) {
+    const float* point = place(p < count ? p : 0);
+    points.x[p] = point[0], points.y[p] = point[1], points.z[p] = point[2];
+  }
+  return points;
+}
+
 /// Photons or collisions, one array for each column. Arrays are `stride` apart, and may be written up to
 /// kBatch places past `count`. Whole numbers are stored as their bits.
 struct Columns {
-  enum Photon { kPosition = 0, kDirection = 3, kEnergy = 6, kWeight, kId, kPhotonColumns };
-  enum Vertex { kBin = 6, kCell, kLevel, kAmounts };
+  enum Both { kPosition = 0, kDirection = 3, kWeight = 6 };
+  enum OfPhoton { kEnergy = 7, kId, kPhotonColumns };
+  enum OfVertex { kTables = 7, kCell, kLevel, kTicket, kSpot, kVertexColumns };
   float* data;
   std::ptrdiff_t stride;
   int count;
@@ -37,24 +49,25 @@ struct Pilot {
 };
 
 // clang-format off
-/// Thicknesses to out[point][channel][node]. Returns the steps taken, summed over rays.
-WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const Matter&, const Nodes&, const Points&, float* out))
+/// Thicknesses to out[point][channel * padded + node]. Returns the steps taken, summed over rays.
+WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const PackedGrid&, float step_mm, const Nodes&, const Points&, float* const* out))
 /// Thicknesses to out[channel][point].
 WAMBTE_DECLARE_KERNEL(void trace_to_source(const Scene&, const Points&, float* out))
-/// The rough flux and the steepness at a batch of cells, from trace_to_source.
-WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, const float* thickness, float* flux, float* steep))
-/// Adds each cell's direct visibility, times its `strength`, to signal[node].
-WAMBTE_DECLARE_KERNEL(void sum_visibility(const Scene&, const Nodes&, const FieldCell*, int count, const float* field, const float* strength, float* signal))
-WAMBTE_DECLARE_KERNEL(void rate_cells(const Scene&, const Nodes&, const FieldCell*, int count, const float* field, const float* flux, const float* node_weights, CellWorth*))
-/// Adds a batch of leaves to sums[Compton, Rayleigh][node].
-WAMBTE_DECLARE_KERNEL(void connect_leaves(const Scene&, const Nodes&, const Leaf*, int count, const float* to_source, const float* to_nodes, float* sums))
+/// One row of Refinement::depths.
+WAMBTE_DECLARE_KERNEL(void beam_depths(const Scene&, int row, float* out))
+/// The rough flux at a batch of zones.
+WAMBTE_DECLARE_KERNEL(void light_zones(const Scene&, const Points&, Flux* flux))
+/// Adds each zone's direct visibility, times its `strength`, to signal[node]. `paths` is [zone][channel][node].
+WAMBTE_DECLARE_KERNEL(void sum_visibility(const Scene&, const Nodes&, const Zone*, int count, const float* paths, const float* strength, float* signal))
+WAMBTE_DECLARE_KERNEL(void rate_zones(const Scene&, const Nodes&, const Zone*, int count, const float* paths, const Flux* flux, const float* node_weights, Worth*))
+/// Adds a batch of leaves to sums[node], by the groups that start at `first_row` of the tables.
+WAMBTE_DECLARE_KERNEL(void connect_leaves(const Scene&, const Nodes&, const Leaf*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
 WAMBTE_DECLARE_KERNEL(void emit_photons(const Scene&, const Walk&, int first, Columns& photons))
 /// Takes photons through one collision, keeps the survivors, and lists the collisions to score.
-/// `scratch` holds materials x kBatch floats.
-WAMBTE_DECLARE_KERNEL(Pilot collide_photons(const Scene&, const Walk&, const CellWorth*, float soft_mm, int collision, Columns& photons, Columns& vertices, float* scratch))
-WAMBTE_DECLARE_KERNEL(void connect_vertices(const Scene&, const Nodes&, const FieldCell*, const float* field, const Columns& vertices, float* sums))
-/// One row of rays, `pitch` apart from (a, b), to out[layer * stride + ray]; see narrow_signal for `scratch`.
-WAMBTE_DECLARE_KERNEL(void narrow_rays(const Scene&, const Layers&, float a, float b, float pitch, int count, float* scratch, float* out, std::ptrdiff_t stride))
+WAMBTE_DECLARE_KERNEL(Pilot collide_photons(const Scene&, const Walk&, const Worth*, float soft_mm, int collision, Columns& photons, Columns& vertices))
+WAMBTE_DECLARE_KERNEL(void connect_vertices(const Scene&, const Nodes&, const float* field, const Vertex*, int count, float* sums))
+/// One row of rays, to out[layer * stride + ray]; see narrow_signal for `scratch`.
+WAMBTE_DECLARE_KERNEL(void narrow_rays(const Scene&, const Layers&, int row, int count, float* scratch, float* out, std::ptrdiff_t stride))
 /// Adds one row of the correlation of `image` with `taps` to `out`; both rows are read a batch past `count`.
 WAMBTE_DECLARE_KERNEL(void correlate_row(const float* image, std::ptrdiff_t stride, const float* taps, int width, int height, int count, float* out))
 WAMBTE_DECLARE_KERNEL(void trace_pixels(const VoxelArrays&, const Beam&, const Nodes&, float* thickness))

@@ -6,7 +6,7 @@
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
-#include "transport/refine.hpp"
+
 #include "transport/resolution.hpp"
 #include "transport/walk.hpp"
 #include "wambte/error.hpp"
@@ -97,7 +97,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   choose_top();
   mark_blocks();
 
-  const std::vector<Group> groups = energy_groups(tables, outline.thickness, 0.5 * aim, kMostGroups);
+  const std::vector<Group> groups = energy_groups(tables, outline.thickness, 0.3 * aim, kMostGroups);
   const Channels channels =
       attenuation_channels(tables, outline.thickness, outline.typical_kev, 0.2 * aim, kMostChannels);
   const std::vector<double> unit = build_grids(channels.per_mm, weights, executor);
@@ -126,15 +126,23 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
 
 std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights,
                                        const Executor& executor) {
-  const auto [ray_mm, field_mm] = choose_resolution(levels, outline, aim);
+  const Resolution wanted = choose_resolution(levels, outline, aim);
+  const double ray_mm = wanted.ray_mm, field_mm = wanted.field_mm;
   const std::size_t materials = weights.size();
   Mix identity(materials, std::vector<double>(materials));
   for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
 
   // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
   const Box box = bounding_box(levels[0], executor);
-  const OwnedLevel path_level = densities_near(levels, 0.75 * ray_mm, ray_mm, box, executor);
-  const OwnedLevel walk_level = densities_near(levels, 1.1 * ray_mm, 1.1 * ray_mm, box, executor);
+  // Cells finer than the object's own detail would add nothing. The user's weights could hide some of that.
+  const float* exact_mm = (options.weights.empty() ? coarsest_exact(levels) : levels[0]).cell_mm;
+  const double across_mm = std::min<double>(std::min(exact_mm[0], exact_mm[1]), field_mm / 1.5),
+               up_mm = std::min<double>(exact_mm[2], field_mm / 1.5);
+  const auto densities = [&](double across, double up) {
+    return densities_near(levels, std::max(across * ray_mm, across_mm), std::max(up * ray_mm, up_mm), box,
+                          executor);
+  };
+  const OwnedLevel path_level = densities(0.7, 1), walk_level = densities(1.1, 1.1);
   std::vector<double> unit = count_units(path_level, channels);
   const std::vector<double> walk_unit = count_units(walk_level, channels),
                             mass_unit = count_units(walk_level, identity);
@@ -145,26 +153,26 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   density_unit.assign(mass_unit.begin(), mass_unit.end());
   choose_steps(ray_mm, unit[0]);
 
-  cell_mm.fill(static_cast<float>(field_mm));
-  build_field(walk_level, channels, unit, weights, executor);
-  matter_.field_mm = std::cbrt(cell_mm[0] * cell_mm[1] * cell_mm[2]);
-  place_field_points(box);
+  build_zones(walk_level, field_mm, channels, unit, weights, executor);
   return unit;
 }
 
 void Model::choose_steps(double ray_mm, double count_per_mm) {
-  matter_.step_mm = static_cast<float>(1.7 * ray_mm);
-  const auto step_bias = [&] {
-    return measure_step_bias(paths.view(), finest_within(levels, 8000), count_per_mm, matter_.step_mm);
+  const auto step_bias = [&](double step_mm) {
+    return measure_step_bias(paths.view(), finest_within(levels, 8000), outline, count_per_mm,
+                             static_cast<float>(step_mm));
   };
-  StepBias bias = step_bias();
   // The bias differs between directions, so only a modest one can be undone.
-  if (const double excess = bias.signal / (0.6 * aim); excess > 1) {
-    matter_.step_mm /= static_cast<float>(std::min(std::pow(excess, 0.7), 3.0));
-    bias = step_bias();
-  }
-  paths.set_gain(static_cast<float>(1 + bias.depth));
-  matter_.walk_steps = std::clamp(static_cast<int>(outline.size_mm / (2 * ray_mm)), 6, kMostWalkSteps);
+  const double bias = step_bias(1.7 * ray_mm).signal / aim + 1e-9,
+               longer = bias > 0.5 ? std::max(std::pow(0.5 / bias, 0.7), 1.0 / 3)
+                                   : std::clamp(std::sqrt(0.3 / bias), 1.0, 1.6);
+  matter_.step_mm = static_cast<float>(1.7 * ray_mm * longer);
+  const auto gain = static_cast<float>(1 + step_bias(matter_.step_mm).depth);
+  paths.set_gain(gain);
+  walk.set_gain(gain);
+  // A flight's steps have no such mend, and those that are longer than a wall is thick shield it too much.
+  const double flight_mm = 2 * ray_mm * (longer < 1 ? longer * longer : longer);
+  matter_.walk_steps = std::clamp(static_cast<int>(outline.size_mm / flight_mm), 6, kMostWalkSteps);
   // The first flight crosses the whole object.
   matter_.first_steps = std::min(matter_.walk_steps * 3 / 2, kMostWalkSteps);
 }
@@ -203,62 +211,50 @@ void Model::mark_blocks() {
   }
 }
 
-void Model::build_field(const OwnedLevel& walk_level, const Mix& mix, const std::vector<double>& unit,
-                        const std::vector<float>& weights, const Executor& executor) {
-  std::array<int, 3> factor{};
+void Model::build_zones(const OwnedLevel& walk_level, double field_mm, const Mix& mix,
+                        const std::vector<double>& unit, const std::vector<float>& weights,
+                        const Executor& executor) {
+  std::array<int, 3> half{};
   for (int axis = 0; axis < 3; ++axis)
-    factor[axis] = std::max(1, static_cast<int>(cell_mm[axis] / walk_level.cell_mm[axis] + 0.4F));
-  const OwnedLevel field = coarser_level(walk_level, factor);
-  merge_level(walk_level, field, weights, options.seed + 1, executor);
-  std::copy(field.cell_mm, field.cell_mm + 3, cell_mm.begin());
-  cell_of.assign(walk_level.count(), -1);
-  for (const auto& [i, j, k] : filled_blocks(field)) {
-    const Block& b = field.blocks[scalar::block_index(field, i, j, k)];
-    FieldCell cell{{b.point[0], b.point[1], b.point[2]},
-                   static_cast<float>(b.density * field.volume_mm3()),
-                   b.density,
-                   b.detail,
-                   {}};
-    // Collisions and the cell's point both lie in its matter, so the mean between them is weighted by mass.
-    const double mass = static_cast<double>(b.density) * factor[0] * factor[1] * factor[2];
-    scalar::for_children(walk_level, field, i, j, k, [&](int x, int y, int z) {
-      cell_of[(static_cast<std::size_t>(y) * walk_level.size[0] + x) * walk_level.size[2] + z] =
-          static_cast<std::int32_t>(cells.size());
+    half[axis] = std::max(1, static_cast<int>(field_mm / walk_level.cell_mm[axis] + 0.4));
+  const OwnedLevel level = coarser_level(walk_level, {2 * half[0], 2 * half[1], 2 * half[2]});
+  merge_level(walk_level, level, weights, 0, executor);
+  zone_of.assign(level.count(), -1);
+  matter_.zone_mm = static_cast<float>(level.side_mm());
+  for (int axis = 0; axis < 3; ++axis) {
+    matter_.zones.size[axis] = level.size[axis];
+    matter_.zones.per_mm[axis] = 1 / level.cell_mm[axis];
+  }
+  for (const std::array<int, 3>& at : filled_blocks(level)) {
+    const Block& b = level.blocks[scalar::block_index(level, at[0], at[1], at[2])];
+    zone_of[(static_cast<std::size_t>(at[1]) * level.size[0] + at[0]) * level.size[2] + at[2]] =
+        static_cast<std::int32_t>(zones.size());
+    zones.push_back({{b.centroid[0], b.centroid[1], b.centroid[2]},
+                     static_cast<float>(b.density * level.volume_mm3()),
+                     b.density,
+                     b.detail});
+    // Collisions lie in a cell's matter, so the mean between them is weighted by mass.
+    std::array<FieldCell, 8> eight{};
+    std::array<float, 8> mass{};
+    scalar::for_children(walk_level, level, at[0], at[1], at[2], [&](int x, int y, int z) {
       const std::size_t child = scalar::block_index(walk_level, x, y, z);
-      const double share = scalar::block_density(walk_level, child) / mass;
-      const float* mean = walk_level.mean + child * walk_level.materials;
+      const int octant = x / half[0] % 2 * 2 + y / half[1] % 2 * 4 + z / half[2] % 2;
+      const float density = scalar::block_density(walk_level, child),
+                  *mean = walk_level.mean + child * walk_level.materials;
+      mass[octant] += density;
       for (std::size_t c = 0; c < mix.size(); ++c)
-        cell.counts[c] +=
-            static_cast<float>(share * std::inner_product(mix[c].begin(), mix[c].end(), mean, 0.0) / unit[c]);
+        eight[octant].counts[c] += static_cast<float>(
+            density * std::inner_product(mix[c].begin(), mix[c].end(), mean, 0.0) / unit[c]);
     });
-    cells.push_back(cell);
+    for (int octant = 0; octant < 8; ++octant) {
+      FieldCell& cell = eight[octant];
+      for (float& count : cell.counts) count /= mass[octant] + 1e-30F;
+      for (int axis = 0; axis < 3; ++axis)
+        cell.corner[axis] =
+            static_cast<float>(2 * at[axis] + (octant >> (axis + 1) % 3) % 2) * level.cell_mm[axis] / 2;
+      cells.push_back(cell);
+    }
   }
-}
-
-// The walk's grid blurs the skin, and a point drawn there may lie outside the object, where it sees far too
-// much. So each cell takes its mass and its point from the pyramid's blocks whose points it holds.
-void Model::place_field_points(const Box& box) {
-  const OwnedLevel* level = &levels.front();
-  while (level != &levels.back() && level[1].side_mm() < matter_.field_mm / 2) ++level;
-  const Matter grids = matter();
-  const auto for_points = [&](auto visit) {
-    for_blocks(*level, [&](auto, auto, const Block& b) {
-      if (const int cell = scalar::field_cell_at(grids, b.point); cell >= 0) visit(cell, b);
-    });
-  };
-  std::vector<double> left(cells.size());
-  for_points([&](int cell, const Block& b) { left[cell] += b.density; });
-  const std::uint32_t shift = scalar::scramble(options.seed + 2);
-  for (std::size_t i = 0; i < cells.size(); ++i) {
-    cells[i].mass = static_cast<float>(left[i] * level->volume_mm3());
-    for (int axis = 0; axis < 3; ++axis)
-      cells[i].point[axis] = std::clamp(cells[i].point[axis], box.lo[axis], box.hi[axis]);
-    left[i] *= scalar::to_unit(shift + static_cast<std::uint32_t>(i) * 0x9e3779b9U);
-  }
-  for_points([&](int cell, const Block& b) {
-    if (left[cell] >= 0) std::copy(b.point, b.point + 3, cells[cell].point);
-    left[cell] -= b.density;
-  });
 }
 
 Matter Model::matter() const {
@@ -268,7 +264,7 @@ Matter Model::matter() const {
   m.composition = composition.view();
   m.density_unit = density_unit.data();
   m.strength = outline.strength.data();
-  m.cell_of = cell_of.data();
+  m.zones.words = zone_of.data();
   return m;
 }
 
@@ -279,6 +275,7 @@ Refinement Model::refinement() const {
           marked.data(),
           0,
           1,
+          nullptr,
           options.seed};
 }
 

@@ -29,9 +29,9 @@ class Model {
   Model(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
         SolverOptions options, const Executor& executor, const PyramidBuilder& build = {});
 
-  [[nodiscard]] bool empty() const { return cells.empty(); }
+  [[nodiscard]] bool empty() const { return zones.empty(); }
   [[nodiscard]] Matter matter() const;
-  /// Its `limit` and `node_mm` are left for each view to set.
+  /// Its `limit`, `node_mm` and `depths` are left for each view to set.
   [[nodiscard]] Refinement refinement() const;
 
   SolverOptions options;
@@ -52,9 +52,9 @@ class Model {
 
   OwnedGrid paths, walk, composition;
   std::vector<float> density_unit;
+  std::vector<Zone> zones;
+  std::vector<std::int32_t> zone_of;  ///< The words of Matter::zones.
   std::vector<FieldCell> cells;
-  std::vector<std::int32_t> cell_of;
-  std::array<float, 3> cell_mm{};  ///< Of the field cells.
   std::vector<Lump> lumps;
   std::array<double, 3> lump_mm{};
 
@@ -65,9 +65,9 @@ class Model {
   void choose_steps(double ray_mm, double count_per_mm);
   void choose_top();
   void mark_blocks();
-  void build_field(const OwnedLevel& walk_level, const Mix& mix, const std::vector<double>& unit,
-                   const std::vector<float>& weights, const Executor& executor);
-  void place_field_points(const Box& box);
+  void build_zones(const OwnedLevel& walk_level, double field_mm, const Mix& mix,
+                   const std::vector<double>& unit, const std::vector<float>& weights,
+                   const Executor& executor);
   Matter matter_{};
 };
 

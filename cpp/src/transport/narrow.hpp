@@ -14,6 +14,7 @@ constexpr int kMostLayers = 12;
 
 struct Layers {
   int count, steps;
+  float first_mm[2], pitch_mm[2];  ///< Of the rays, along a and b.
   int level[kMostLayers];
   float bound[kMostLayers + 1];  ///< The share of the way from the source to the beam plane.
 };
@@ -29,21 +30,25 @@ namespace WAMBTE_ISA {
 /// Writes each layer's signal for each mm2 of the beam plane to out[layer * out_stride].
 /// `scratch` holds (channels + layers * materials) values, `stride` apart.
 WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const Beam& beam,
-                             const Layers& layers, Real a, Real b, float* scratch, std::ptrdiff_t stride,
+                             const Layers& layers, Int column, int row, float* scratch, std::ptrdiff_t stride,
                              float* out, std::ptrdiff_t out_stride) {
+  const Real a = layers.first_mm[0] + to_real(column) * layers.pitch_mm[0],
+             b = splat(layers.first_mm[1] + static_cast<float>(row) * layers.pitch_mm[1]);
   const Real3 source = splat3(beam.source), ray = beam_ray(beam, a, b);
   const Real length = sqrt(dot(ray, ray));
   const PackedGrid& grid = matter.composition;
   const Span whole = clip(grid, source, ray, 1.F);
   const float per_share = static_cast<float>(layers.steps) / (layers.bound[layers.count] - layers.bound[0]);
   float* masses = scratch + physics.channels * stride;
-  trace(matter.paths, source, source + ray, matter.step_mm, false, scratch, stride);
+  sum_values(matter.paths,
+             steps_between(matter.paths, source, ray, matter.step_mm, false, lattice_offset(column, row)),
+             ray, scratch, stride);
   for (int layer = 0; layer < layers.count; ++layer) {
     const float from = layers.bound[layer], to = layers.bound[layer + 1];
     const Real enter = max(whole.enter, splat(from));
     const Span span{enter, max(min(whole.leave, splat(to)), enter)};
     const Steps steps = divide(grid, source, ray, span, splat(1 + static_cast<int>((to - from) * per_share)),
-                               step_offset({a, b, splat(0.F)}, ray));
+                               lattice_offset(column, row, 0x6a09e667U));
     for (int m = 0; m < physics.materials; m += 2) {
       const Pair sums = sum_steps(grid, m / 2, steps);
       float* mass = masses + (layer * physics.materials + m) * stride;
@@ -61,7 +66,7 @@ WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const
       Real chance{};
       for (int m = 0; m < physics.materials; ++m) {
         chance += load(masses + (layer * physics.materials + m) * stride) *
-                  narrow_part(physics, table_row(physics, group), m, layers.level[layer]);
+                  narrow_part(physics, group, m, layers.level[layer]);
       }
       store(out + layer * out_stride, load(out + layer * out_stride) + photons * chance);
     }

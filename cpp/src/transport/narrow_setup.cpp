@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "transport/leg_tables.hpp"
 #include "transport/resolution.hpp"
 
 namespace wambte {
@@ -11,7 +12,7 @@ namespace {
 
 // The narrow part of the object's mean Rayleigh cross section, for some groups together.
 struct NarrowShape {
-  std::array<float, kAngles> table{};
+  std::array<float, kCubicFloats> table{};
   double integral = 0;
   float strip = 0, gap = 0;  // The grid's attenuation.
 };
@@ -22,12 +23,15 @@ std::vector<NarrowShape> narrow_shapes(const Model& model, const Physics& physic
   for (int g = 0; g < physics.groups; ++g) {
     NarrowShape& shape = shapes[g % shapes.size()];
     const float* row = scalar::table_row(physics, g);
-    const float* share = &model.group_share[static_cast<std::size_t>(g) * physics.materials];
-    for (int i = 0; i < kAngles; ++i)
-      shape.table[i] += scalar::mix_tables(physics, row, share, 1, kAngles + i);
-    shape.integral += scalar::mix_tables(physics, row, share, 1, 2 * kAngles + level);
-    shape.strip = row[static_cast<std::ptrdiff_t>(physics.channels) * kAngles];
-    shape.gap = row[static_cast<std::ptrdiff_t>(physics.channels + 1) * kAngles];
+    for (int m = 0; m < physics.materials; ++m) {
+      const std::size_t entry = static_cast<std::size_t>(g) * physics.materials + m;
+      const float share = model.group_share[entry];
+      for (int i = 0; i < kCubicFloats; ++i)
+        shape.table[i] += share * model.physics.rayleigh[entry * kCubicFloats + i];
+      shape.integral += share * scalar::narrow_part(physics, g, m, level);
+    }
+    shape.strip = row[physics.channels];
+    shape.gap = row[physics.channels + 1];
   }
   return shapes;
 }
@@ -65,10 +69,8 @@ void add_blur(const Model& model, int level, double gap_mm, NarrowSetup& narrow)
   for (int j = 0; j <= rv; ++j) {
     for (int i = j == 0 ? 1 : 0; i <= ru; ++i) {
       const double cosine = 1 / std::sqrt(1 + i * du * i * du + j * dv * j * dv);
-      const auto s = static_cast<float>(1 - cosine);
-      const scalar::Angle sharp = scalar::angle_at(s, physics.rayleigh_knee),
-                          soft = scalar::angle_at(s + scalar::soft_width(level) * scalar::soft_bell(s, level),
-                                                  physics.rayleigh_knee);
+      const scalar::Angle sharp = scalar::angle_at(static_cast<float>(1 - cosine)),
+                          soft = scalar::angle_at(softened(1 - cosine, level));
       double passed = 0;
       for (std::size_t k = 0; k < shapes.size(); ++k) {
         const float* table = shapes[k].table.data();
@@ -108,10 +110,12 @@ NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s
   }
   const double coarseness = std::sqrt(model.aim / kStandardAim);
   const double ray_mm = std::min(pitch_mm, std::sqrt(length[0] * length[1]) * coarseness / 64);
-  for (std::size_t side = 0; side < 2; ++side)
-    narrow.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
-
   Layers& layers = narrow.layers;
+  for (std::size_t side = 0; side < 2; ++side) {
+    narrow.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
+    layers.pitch_mm[side] = static_cast<float>(length[side] / narrow.rays[side]);
+    layers.first_mm[side] = narrow.span[2 * side] + layers.pitch_mm[side] / 2;
+  }
   layers.steps = model.matter().walk_steps;
   const int first = scalar::soft_level(static_cast<float>(s.farthest_mm), soft_mm);
   const int last =

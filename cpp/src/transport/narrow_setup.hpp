@@ -15,6 +15,11 @@ struct NarrowSetup {
   std::array<double, 2> first_mm{}, pitch_mm{};
   std::array<int, 2> radius{};  ///< Of the blurs, in map pixels.
   std::vector<float> blurs;     ///< layers x (2 radius + 1) x (2 radius + 1).
+
+  /// In pixels of the map.
+  [[nodiscard]] float ray_area() const {
+    return static_cast<float>(layers.pitch_mm[0] * layers.pitch_mm[1] / (pitch_mm[0] * pitch_mm[1]));
+  }
 };
 
 /// It has no layers if nothing narrow reaches the detector.

@@ -1,13 +1,13 @@
 // Choosing the blocks that scatter the beam, one block at a time, for the CPU and the GPU.
 //
-// A block that is not split takes its angles and distances at its centroid. Under the paper's rule it takes
-// its attenuation there too, which is biased because the exponential is convex. Under kByError it takes
-// attenuation and composition at its drawn point instead. That leaves no bias, but a random error of about
+// Under the paper's rule a block that is not split scatters at its centroid, which is biased because the
+// exponential is convex. Under kByError it scatters at its drawn point instead, with the composition there.
+// That leaves no bias, but a random error of about
 // its share of the signal times the spread of the optical depth across it, and a block is split while that
 // exceeds a limit.
 #pragma once
 
-#include "transport/beam.hpp"
+#include "transport/worth.hpp"
 #include "volume/haar.hpp"
 
 namespace wambte::WAMBTE_ISA {
@@ -18,27 +18,67 @@ struct Coverage {
   float shift[3];  ///< From the middle of the box to the middle of that part.
 };
 
-/// `widen` is 2 for a box whose `centre` is only known to be somewhere inside it.
-WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* size_mm, float widen = 1) {
+/// The box's shadow is taken as an even one, of the same variance or, if `Whole`, of the same reach. Only the
+/// second gives 0 and 1 exactly where they are true.
+template <bool Whole>
+WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* size_mm) {
   const Shadow shadow = shadow_of(beam, splat3(centre));
   Coverage lit{shadow.gap_mm < beam.distance_mm ? 1.F : 0.F, {}};
   for (int side = 0; side < 2; ++side) {
     const float* axis = side == 0 ? beam.u : beam.v;
     const float at = side == 0 ? shadow.a : shadow.b;
     const float slope = (at - (side == 0 ? beam.source_a : beam.source_b)) / beam.distance_mm;
-    // The shadow of the box, as an even one of the same variance.
     float width = 0;
     for (int i = 0; i < 3; ++i) {
       const float reach = (axis[i] - slope * beam.normal[i]) * size_mm[i];
-      width += reach * reach;
+      width += Whole ? abs(reach) : reach * reach;
     }
-    width = sqrt(width) * shadow.magnification * widen;
+    width = (Whole ? width : sqrt(width)) * shadow.magnification;
     const float* field = side == 0 ? beam.field : beam.field + 2;
     const float lo = max(field[0] - at, -width / 2), hi = min(field[1] - at, width / 2);
     lit.share *= max(hi - lo, 0.F) / width;
     for (int i = 0; i < 3; ++i) lit.shift[i] += axis[i] * (lo + hi) / (2 * shadow.magnification);
   }
   return lit;
+}
+
+template <bool Whole>
+WAMBTE_FN Coverage block_coverage(const Beam& beam, const Level& level, const Place& at) {
+  const float* size = level.cell_mm;
+  const float centre[3] = {(static_cast<float>(at.i) + 0.5F) * size[0],
+                           (static_cast<float>(at.j) + 0.5F) * size[1],
+                           (static_cast<float>(at.k) + 0.5F) * size[2]};
+  return coverage<Whole>(beam, centre, size);
+}
+
+constexpr float kAllLit = 0.9999F;
+
+/// What the beam's whole rays around a cube say of its forward scatter.
+struct Surroundings {
+  float passed;  ///< Roughly the share that gets through, erring on the bright side.
+  float steep;  ///< How fast their optical depth changes, per mm. It is high where the beam grazes a surface.
+};
+
+WAMBTE_FN Surroundings surroundings(const Beam& beam, const float* depths, const Shadow& shadow,
+                                    float side_mm) {
+  const float width = beam.lit[1] - beam.lit[0], height = beam.lit[3] - beam.lit[2];
+  const float reach = max(side_mm * shadow.magnification / 2, max(width, height) * (1.F / kDepthRays));
+  const auto ray = [](float at) { return to_int(clamp(at, 0.F, kDepthRays - 1.F)); };
+  const float a = (shadow.a - beam.lit[0]) * (kDepthRays / width), da = reach * (kDepthRays / width),
+              b = (shadow.b - beam.lit[2]) * (kDepthRays / height), db = reach * (kDepthRays / height);
+  const float left = depths[ray(b) * kDepthRays + ray(a - da)],
+              right = depths[ray(b) * kDepthRays + ray(a + da)],
+              below = depths[ray(b - db) * kDepthRays + ray(a)],
+              above = depths[ray(b + db) * kDepthRays + ray(a)];
+  const float least = min(min(left, right), min(below, above)),
+              range = min(max(max(left, right), max(below, above)) - least, 4.F);
+  return {transmission((least + 0.4F * range) * (kDirectShare * 1.44269504F)),
+          range * 0.7F * shadow.magnification / reach};
+}
+
+/// A zone's centroid may lie in a shadow that most of the zone does not.
+WAMBTE_FN float first_worth(const Worth& worth, float passed) {
+  return max(worth.first, worth.bare * passed);
 }
 
 /// The spread of the attenuation across a cube, relative to its mean.
@@ -48,33 +88,26 @@ WAMBTE_FN float spread(const Matter& matter, float side_mm, float density, float
          sqrt((matter.typical_per_mm * matter.typical_per_mm + own * own + steep * steep) / 12 + detail / 3);
 }
 
-WAMBTE_FN int field_cell_at(const Matter& matter, const float* point) {
-  const PackedGrid& grid = matter.walk;
-  const Steps here{
-      {point[0] * grid.per_mm[0], point[1] * grid.per_mm[1], point[2] * grid.per_mm[2]}, {}, 0, 0};
-  return matter.cell_of[cell_at(grid, here, 0.F)];
-}
-
-/// The `first` and `steep` of the field around a block. They must not depend on the block's
-/// drawn point: splitting the blocks that drew a bright one, and keeping those that drew a dark one, would be
-/// a bias.
-WAMBTE_FN CellWorth block_worth(const Matter& matter, const CellWorth* worth, const Block& block,
-                                const float* size_mm) {
-  float first = 0, squares = 0, found = 0;
+/// Worth::first around a block. It must not depend on the block's drawn point: splitting the blocks that drew
+/// a bright one, and keeping those that drew a dark one, would be a bias.
+WAMBTE_FN float block_worth(const Matter& matter, const Worth* worth, const Block& block,
+                            const float* size_mm, float passed) {
+  // A small block lies in one zone, more or less.
+  if (size_mm[0] < 0.6F * matter.zone_mm) {
+    if (const int zone = zone_at(matter, splat3(block.centroid)); zone >= 0)
+      return first_worth(worth[zone], passed);
+  }
+  float first = 0, found = 0;
   for (int corner = 0; corner < 4; ++corner) {  // Of a tetrahedron.
     const float x = (corner & 1) != 0 ? 0.25F : -0.25F, y = (corner & 2) != 0 ? 0.25F : -0.25F;
-    const float at[3] = {block.centroid[0] + x * size_mm[0], block.centroid[1] + y * size_mm[1],
-                         block.centroid[2] + 4 * x * y * size_mm[2]};
-    const int cell = field_cell_at(matter, at);
-    if (cell < 0) continue;
-    first += worth[cell].first;
-    squares += worth[cell].steep * worth[cell].steep;
-    ++found;
+    const int zone = zone_at(
+        matter, splat3(block.centroid) + Real3{x * size_mm[0], y * size_mm[1], 4 * x * y * size_mm[2]});
+    if (zone >= 0) first += first_worth(worth[zone], passed), ++found;
   }
-  if (found > 0) return {first / found, 0, 0, sqrt(squares / found)};
-  const int cell =
-      field_cell_at(matter, block.point);  // A hollow block: nothing else is sure to meet matter.
-  return cell < 0 ? CellWorth{} : worth[cell];
+  if (found > 0) return first / found;
+  const int zone =
+      zone_at(matter, splat3(block.point));  // A hollow block: nothing else is sure to meet matter.
+  return zone < 0 ? 0 : first_worth(worth[zone], passed);
 }
 
 /// The mean and the standard deviation of Matter::strength over a block's mass, were each voxel of one
@@ -94,62 +127,114 @@ WAMBTE_FN Strength strength_of(const Matter& matter, const Level& level, std::si
   return {mean, sqrt(max(squares / density - mean * mean, 0.F))};
 }
 
+/// A block as a leaf at its centroid or, if `drawn`, at its point.
+WAMBTE_FN Leaf leaf_of(const Level& level, const Place& at, const Block& block, const Coverage& lit,
+                       bool drawn) {
+  const std::size_t index = block_index(level, at.i, at.j, at.k);
+  Leaf leaf{{},
+            {},
+            level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
+            (drawn ? level.sample : level.mean) + index * level.materials};
+  for (int axis = 0; axis < 3; ++axis) {
+    leaf.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
+    leaf.position[axis] = lit.share < kAllLit ? block.centroid[axis] + lit.shift[axis] : leaf.point[axis];
+  }
+  return leaf;
+}
+
+/// A block that the field's edge cuts, as a leaf. It draws one child by its lit mass, and so on down to one
+/// that is not cut, or to a voxel. Taking the block as even would err alike all along the edge.
+WAMBTE_FN Leaf cut_leaf(const Refinement& how, const Beam& beam, int depth, Place at) {
+  float draws[3];
+  const int place[3] = {at.i, at.j, at.k};
+  block_draws(how.levels[depth], place, how.seed + 3, draws);
+  float u = draws[0], factor = 1;
+  for (float share = 0; depth > 0 && share < kAllLit; --depth) {
+    const Level& fine = how.levels[depth - 1];
+    const Place parent = at;
+    float total = 0, chosen = 0;
+    for_children(fine, how.levels[depth], parent.i, parent.j, parent.k, [&](int i, int j, int k) {
+      const float density = block_density(fine, block_index(fine, i, j, k));
+      const float lit = density > 0 ? block_coverage<true>(beam, fine, {i, j, k}).share : 0.F,
+                  part = density * lit;
+      if (!(part > 0)) return;
+      // Each child takes over with its share of the sum so far.
+      const float earlier = total, spot = u * (total += part);
+      if (spot >= earlier) at = {i, j, k}, chosen = part, share = lit;
+      u = min(spot >= earlier ? (spot - earlier) / part : spot / earlier, 0.999999F);
+    });
+    if (!(total > 0)) return {};
+    factor *= total / chosen;
+  }
+  const Level& level = how.levels[depth];
+  Leaf leaf = leaf_of(level, at, block_at(level, at.i, at.j, at.k, how.seed),
+                      block_coverage<false>(beam, level, at), true);
+  leaf.volume_mm3 *= factor;
+  return leaf;
+}
+
 struct Verdict {
   enum Kind { kDark, kLeaf, kSplit } kind;
   float error;  ///< What the block adds as a leaf, relative to the first-order signal.
   Leaf leaf;
+  bool all_lit;
 };
 
-/// Judges block (i, j, k) of a level. A block below level W is asked only if its parent was split.
+/// Judges a block of a level. One below level W is asked only if its parent was split. Knowing that the
+/// parent is `all_lit` saves time.
 WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const Beam& beam,
-                              const CellWorth* worth, int depth, int i, int j, int k) {
+                              const Worth* worth, int depth, const Place& at, bool all_lit = false) {
   const Level& level = how.levels[depth];
-  const Block block = block_at(level, i, j, k, how.seed);
+  const Block block = block_at(level, at.i, at.j, at.k, how.seed);
   if (!(block.density > 0)) return {};
-  const float* size = level.cell_mm;
-  const float centre[3] = {(static_cast<float>(i) + 0.5F) * size[0], (static_cast<float>(j) + 0.5F) * size[1],
-                           (static_cast<float>(k) + 0.5F) * size[2]};
-  const Coverage lit = coverage(beam, centre, size);
-  const std::size_t index = block_index(level, i, j, k);
-  const bool voxel = depth == 0, cut = lit.share < 0.999F;
+  const std::size_t index = block_index(level, at.i, at.j, at.k);
+  const bool voxel = depth == 0, by_error = how.rule == Refinement::kByError && !voxel;
   if (how.rule == Refinement::kMarked && !voxel && (depth < how.top || how.marked[index] != 0))
-    return {Verdict::kSplit, 0, {}};
+    return {Verdict::kSplit, 0, {}, false};
+  const Coverage lit = all_lit    ? Coverage{1, {}}
+                       : by_error ? block_coverage<true>(beam, level, at)
+                                  : block_coverage<false>(beam, level, at);
   if (!(lit.share > 0)) return {};
+  const bool cut = lit.share < kAllLit;
 
-  const float volume = size[0] * size[1] * size[2];
+  const float* size = level.cell_mm;
   const float side = sqrt((size[0] * size[0] + size[1] * size[1] + size[2] * size[2]) / 3);
+  const Shadow shadow = shadow_of(beam, splat3(block.centroid));
   // Angles vary across the block too, and must do so slowly enough for the nodes.
-  const float nodes = side * shadow_of(beam, splat3(block.centroid)).magnification / how.node_mm;
-  const CellWorth around = block_worth(matter, worth, block, size);
+  const float nodes = side * shadow.magnification / how.node_mm;
+  if (by_error && nodes > 2.F) return {Verdict::kSplit, 0, {}, !cut};
   const Strength strength = strength_of(matter, level, index, block.density);
   // An even mixture has no detail, and every point of it has the same composition.
   const float contrast = sqrt(block.detail) / (block.density * matter.mass_attenuation);
   const float mixing = min(strength.spread, strength.mean * contrast);
-  // The lit share takes the block as even. Where it is not, blocks all along the field's edge err alike.
-  const float edge = cut ? 0.1F + 2 * min(contrast, 1.F) : 0.F;
-  const float smooth = strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
-                                        0.15F * nodes * nodes + edge);
-  const float relative = sqrt(smooth * smooth + mixing * mixing);
-  const float error = around.first * block.density * volume * sqrt(lit.share) * relative;
-  if (how.rule == Refinement::kByError && !voxel && (error > how.limit || nodes > 2.F))
-    return {Verdict::kSplit, 0, {}};
 
-  const bool drawn = how.rule == Refinement::kByError || voxel;
-  Leaf leaf{{}, {}, volume * lit.share, (drawn ? level.sample : level.mean) + index * level.materials};
-  for (int axis = 0; axis < 3; ++axis) {
-    leaf.position[axis] = block.centroid[axis] + lit.shift[axis];
-    leaf.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
-  }
-  return {Verdict::kLeaf, error, leaf};
+  const Surroundings around = surroundings(beam, how.depths, shadow, side);
+  const float smooth = strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
+                                        0.15F * nodes * nodes + (cut ? 0.1F : 0.F));
+  const float error = block_worth(matter, worth, block, size, around.passed) * block.density * size[0] *
+                      size[1] * size[2] * sqrt(lit.share * (smooth * smooth + mixing * mixing));
+  if (by_error && error > how.limit) return {Verdict::kSplit, 0, {}, !cut};
+
+  const Leaf leaf =
+      by_error && cut ? cut_leaf(how, beam, depth, at) : leaf_of(level, at, block, lit, by_error || voxel);
+  return {leaf.volume_mm3 > 0 ? Verdict::kLeaf : Verdict::kDark, error, leaf, !cut};
+}
+
+/// Roughly the share of a zone that the beam reaches.
+WAMBTE_FN float lit_share(const Matter& matter, const Beam& beam, const Zone& zone) {
+  const float size[3] = {matter.zone_mm, matter.zone_mm, matter.zone_mm};
+  return coverage<true>(beam, zone.centroid, size).share;
 }
 
 /// Errors fall as the fourth power of a leaf's side and the number of leaves rises as the third, so the limit
-/// that gives a total error follows from the sum of this over the field cells.
-WAMBTE_FN float refinement_load(const Matter& matter, const FieldCell& cell, float lit_share,
-                                const CellWorth& worth) {
-  const float root =
-      sqrt(worth.first * cell.mass * spread(matter, matter.field_mm, cell.density, cell.detail, worth.steep));
-  return lit_share * root * sqrt(root);
+/// that gives a total error follows from the sum of this over the zones.
+WAMBTE_FN float refinement_load(const Matter& matter, const Beam& beam, const float* depths, const Zone& zone,
+                                const Worth& worth) {
+  const Surroundings around =
+      surroundings(beam, depths, shadow_of(beam, splat3(zone.centroid)), matter.zone_mm / 2);
+  const float root = sqrt(first_worth(worth, around.passed) * zone.mass *
+                          spread(matter, matter.zone_mm, zone.density, zone.detail, around.steep));
+  return lit_share(matter, beam, zone) * root * sqrt(root);
 }
 WAMBTE_FN float refinement_limit(float load, float total_error) {
   return exp2(0.8F * log2(total_error * total_error / max(load, 1e-9F)));

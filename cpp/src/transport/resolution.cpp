@@ -51,6 +51,14 @@ Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outlin
                          field_mm)};
 }
 
+const OwnedLevel& coarsest_exact(const std::vector<OwnedLevel>& levels) {
+  const auto uneven = [](const OwnedLevel& level) {
+    return std::any_of(level.blocks, level.blocks + level.count(),
+                       [](const Block& b) { return b.detail > 0; });
+  };
+  return *(std::find_if(levels.begin() + 1, levels.end(), uneven) - 1);
+}
+
 OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_mm, double up_mm,
                           const Box& box, const Executor& executor) {
   const std::array<double, 3> wanted{across_mm, across_mm, up_mm};
@@ -74,34 +82,40 @@ OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_m
   return keep_centroids(merged, box, executor);
 }
 
-StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, double per_mm, float step_mm) {
+StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
+                           double per_mm, float step_mm) {
   constexpr double kGoldenAngle = 2.39996322973;
+  constexpr int kOffsets = 3;
   double signal = 1e-300, excess = 0, depths = 1e-300;
-  std::uint32_t draws = 0;
   for_blocks(points, [&](auto, std::size_t index, const Block& block) {
     const double angle = kGoldenAngle * static_cast<double>(index);
-    double depth = 0, variance = 0;
+    const float first = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
+    double depth = 0, passed = 1;
     for (const double length : {-1e5, 1e5}) {
       const scalar::Real3 from = scalar::splat3(block.point),
                           along{static_cast<float>(length * std::cos(angle)),
                                 static_cast<float>(length * std::sin(angle)), 0};
       const scalar::Span span = scalar::clip(grid, from, along, 1.F);
-      const int count = scalar::steps_between(grid, from, along, step_mm, false).count;
-      const auto once = [&] {
+      const int count = scalar::steps_over(grid, from, along, span, step_mm, false, 0).count;
+      double mean = 0;
+      for (int i = 0; i < kOffsets; ++i) {
         const scalar::Steps steps =
-            scalar::divide(grid, from, along, span, count, scalar::to_unit(scalar::scramble(++draws)));
-        return scalar::sum_steps(grid, 0, steps).low * steps.t * std::abs(length) * per_mm;
-      };
-      const double a = once(), b = once();
-      depth += (a + b) / 2;
-      variance += (a - b) * (a - b) / 2;
+            scalar::divide(grid, from, along, span, count, (first + static_cast<float>(i)) / kOffsets);
+        const double once =
+            std::min(scalar::sum_steps(grid, 0, steps).low * steps.t * std::abs(length) * per_mm, 30.0);
+        depth += once / kOffsets;
+        mean += std::exp(-once) / kOffsets;
+      }
+      passed *= mean;
     }
-    const double weight = block.density * std::exp(-std::min(depth, 30.0));
-    signal += weight;
-    excess += weight * std::min(variance, 1.0) / 2;
-    depths += weight * depth;
+    const double weight = std::inner_product(outline.strength.begin(), outline.strength.end(),
+                                             points.sample + index * points.materials, 0.0);
+    signal += weight * std::exp(-depth);
+    // All the offsets together are steps of a third the length, which keep a ninth of the bias.
+    excess += weight * (passed - std::exp(-depth)) / (1 - 1.0 / (kOffsets * kOffsets));
+    depths += weight * std::exp(-depth) * depth;
   });
-  return {excess / signal, excess / depths};
+  return {excess / signal, std::min(excess / depths, 0.05)};
 }
 
 }  // namespace wambte

@@ -17,6 +17,9 @@ struct Resolution {
 
 Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outline& outline, double aim);
 
+/// The coarsest level whose blocks are all even.
+const OwnedLevel& coarsest_exact(const std::vector<OwnedLevel>& levels);
+
 /// The densities on the grid, made of 1 to 3 blocks of a level each way, whose cells are nearest to
 /// `across_mm` in x and y and to `up_mm` in z; see keep_centroids.
 OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_mm, double up_mm,
@@ -30,6 +33,7 @@ struct StepBias {
 };
 
 /// Measures it on level rays through the blocks of `points`. One count of value 0 attenuates by `per_mm`.
-StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, double per_mm, float step_mm);
+StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
+                           double per_mm, float step_mm);
 
 }  // namespace wambte

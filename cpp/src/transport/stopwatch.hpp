@@ -22,6 +22,8 @@ class Stopwatch {
   std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
 };
 
+inline std::size_t tasks_for(std::size_t items, std::size_t a_task) { return (items + a_task - 1) / a_task; }
+
 /// Runs tasks that each record their own work, and adds that up in order.
 template <class Task>
 void run_timed(const Executor& executor, std::size_t count, Work& total, Task task) {

@@ -82,10 +82,7 @@ float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, cons
   constexpr double kGolden = 0.61803398875;
   const Physics physics = model.physics.view();
   const int group = physics.groups / 2;
-  const float *row = scalar::table_row(physics, group),
-              *share = &model.group_share[static_cast<std::size_t>(group) * physics.materials];
-  std::array<float, std::size_t{2} * kAngles> mixed{};
-  for (int i = 0; i < 2 * kAngles; ++i) mixed[i] = scalar::mix_tables(physics, row, share, 1, i);
+  const float* share = &model.group_share[static_cast<std::size_t>(group) * physics.materials];
   const std::array<float, kMostChannels> bare{};
   double mass = 0, sum = 1e-150, squares = 0;
   for (int pair = 0; pair < kPairs; ++pair) {
@@ -98,13 +95,19 @@ float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, cons
     from.direction[0] = light.direction.x, from.direction[1] = light.direction.y,
     from.direction[2] = light.direction.z;
     from.level = light.level;
-    const scalar::Leg leg = scalar::leg_to(physics, nodes, node, from);
-    const scalar::Signal signal =
-        physics.grid.layers == 0
-            ? scalar::leg_signal<0, false>(physics, row, mixed.data(), 0, leg, bare.data(), {})
-            : scalar::leg_signal<0, true>(physics, row, mixed.data(), 0, leg, bare.data(),
-                                          scalar::crossings(physics.grid, nodes, node, leg.line, beam.v));
-    const double value = signal.compton + signal.rayleigh;
+    const auto signal = [&](auto leg) {
+      scalar::set_leg(physics, beam, nodes, node, from, leg);
+      double mixed = 0;
+      for (int m = 0; m < physics.materials; ++m) {
+        const float* tables = scalar::material_tables(physics, group, m);
+        mixed += share[m] * scalar::leg_signal<0>(physics, tables,
+                                                  tables + scalar::cubics_offset(physics, from.level), leg,
+                                                  bare.data());
+      }
+      return mixed;
+    };
+    const double value =
+        physics.grid.layers == 0 ? signal(scalar::Leg<false>{}) : signal(scalar::Leg<true>{});
     mass += lump.mass;
     sum += lump.mass * value;
     squares += lump.mass * value * value;

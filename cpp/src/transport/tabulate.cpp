@@ -3,97 +3,27 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numeric>
+#include <limits>
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
 #include "transport/angle_fit.hpp"
+#include "transport/leg_tables.hpp"
+#include "wambte/error.hpp"
 
 namespace wambte {
 namespace {
 
-constexpr double kLog2E = 1.4426950408889634;
 constexpr double kBinsAnOctave = 16;
 
-double grid_per_mm(const Tables& t, const std::vector<double>& per_mm, double energy_kev) {
-  return t.grid.height_mm == 0 ? 0 : kLog2E * interpolate(t.energy_kev, per_mm, energy_kev);
-}
-
-// The response, scaled so that an average photon from the tube gives 1, and the photons add up to 1.
-struct Scale {
-  explicit Scale(const Tables& t)
-      : tables(t), photons(std::accumulate(t.line_photons.begin(), t.line_photons.end(), 0.0)) {
-    for (std::size_t i = 0; i < t.line_kev.size(); ++i) {
-      signal += t.line_photons[i] / photons * interpolate(t.energy_kev, t.response, t.line_kev[i]);
-    }
-  }
-  [[nodiscard]] double response(double kev) const {
-    return interpolate(tables.energy_kev, tables.response, kev) / signal;
-  }
-  const Tables& tables;
-  double photons, signal = 0;
-};
-
-// The Compton shift carries lines across a threshold or edge of the response one after another, which a
-// group's one energy would miss. So the change in response is averaged over its lines.
-double shifted_response(const Scale& scale, const Group& group, double cosine) {
-  const double own = scale.response(group.energy_kev);
-  if (group.lines.empty() || own == 0) return scale.response(compton_energy_kev(group.energy_kev, cosine));
-  double change = 0;
-  for (const auto& [kev, share] : group.lines) {
-    change +=
-        share * scale.response(compton_energy_kev(kev, cosine)) / std::max(scale.response(kev), 0.02 * own);
-  }
-  return own * change;
-}
-
-// The same for the edge of a grid's strips: the attenuation that passes as much as the group's lines do.
-double shifted_strip_per_mm(const Tables& t, const Group& group, double cosine) {
-  const double shifted_kev = compton_energy_kev(group.energy_kev, cosine);
-  if (group.lines.empty()) return grid_per_mm(t, t.grid.strip_per_mm, shifted_kev);
-  const double own = oblique_transmission(t, group.energy_kev);
-  if (own < 1e-3) return grid_per_mm(t, t.grid.strip_per_mm, shifted_kev);
-  double change = 0;
-  for (const auto& [kev, share] : group.lines) {
-    change += share * (oblique_transmission(t, compton_energy_kev(kev, cosine)) + 1e-9) /
-              (oblique_transmission(t, kev) + 1e-9);
-  }
-  // Some shares are negative, so the mean has to be kept from the impossible.
-  const double least = std::min(own, oblique_transmission(t, shifted_kev)) / 2 + 1e-300;
-  return -std::log2(std::clamp(own * change, least, 1.0)) / oblique_strip_mm(t.grid);
-}
-
-void fill_row(float* row, const Group& group, const Scale& scale, const Channels& channels,
-              const std::vector<double>& unit, const Physics& p, const NarrowWeights& narrow) {
-  const Tables& t = scale.tables;
-  const double kev = group.energy_kev;
-  for (std::size_t c = 0; c < unit.size(); ++c, row += kAngles) {
-    fit_lines(row, p.compton_knee, [&](double cosine) {
-      return kLog2E * unit[c] * interpolate(t.energy_kev, channels.basis[c], compton_energy_kev(kev, cosine));
-    });
-  }
-  if (t.grid.height_mm != 0)
-    fit_attenuation(row, p.compton_knee, oblique_strip_mm(t.grid),
-                    [&](double cosine) { return shifted_strip_per_mm(t, group, cosine); });
-  row += kAngles;
-  fit_lines(row, p.compton_knee, [&](double cosine) {
-    return grid_per_mm(t, t.grid.gap_per_mm, compton_energy_kev(kev, cosine));
-  });
-  row += kAngles;
-  for (int m = 0; m < static_cast<int>(t.materials.size()); ++m) {
-    fit_cubics(row, p.compton_knee, [&](double cosine) {
-      return kCmPerMm * compton_cm2_g_sr(t, m, kev, cosine) * shifted_response(scale, group, cosine);
-    });
-    row += kAngles;
-    const double response = scale.response(kev);
-    fit_cubics(row, p.rayleigh_knee,
-               [&](double cosine) { return kCmPerMm * rayleigh_cm2_g_sr(t, m, kev, cosine) * response; });
-    for (int level = 0; level < scalar::kSoftLevels; ++level) {
-      row[kAngles + level] =
-          static_cast<float>(std::inner_product(row, row + kAngles, narrow[level].begin(), 0.0));
-    }
-    row += std::ptrdiff_t{2} * kAngles;
-  }
+// Fills the quantiles of Compton and then Rayleigh scatter, and returns the chance of each, per mm and g/cm3.
+std::array<double, 2> fit_processes(const Tables& t, int material, double kev, std::int32_t* quantiles) {
+  // Form factors fall off near q = 0.2 per angstrom. Binding shapes Compton scatter there too, but the
+  // Klein-Nishina formula also needs points at wide angles.
+  return {kCmPerMm * fit_quantiles(quantiles, 0.5 * std::pow(60 / kev, 0.85),
+                                   [&](double c) { return compton_cm2_g_sr(t, material, kev, c); }),
+          kCmPerMm * fit_quantiles(quantiles + kQuantiles, std::max(7.4 / kev, 0.04),
+                                   [&](double c) { return rayleigh_cm2_g_sr(t, material, kev, c); })};
 }
 
 }  // namespace
@@ -117,9 +47,9 @@ OwnedPhysics::OwnedPhysics(const Tables& t) {
     physics_.bowtie_first = static_cast<float>(first);
     physics_.bowtie_per_tangent = static_cast<float>(1 / pitch);
   }
-  const Scale scale(t);
+  const ScaledResponse response(t);
   for (std::size_t i = 0; i < t.line_kev.size(); ++i) {
-    const double kev = t.line_kev[i], signal = t.line_photons[i] / scale.photons * scale.response(kev);
+    const double kev = t.line_kev[i], signal = t.line_photons[i] / response.photons * response(kev);
     if (signal < 1e-9) continue;
     for (const double value :
          {signal, kLog2E * bowtie_per_mm(t, kev), grid_per_mm(t, t.grid.strip_per_mm, kev),
@@ -139,56 +69,53 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
                                   const std::vector<Group>& groups, const Channels& channels,
                                   const std::vector<double>& unit, double typical_kev,
                                   const Executor& executor) {
-  const Scale scale(t);
+  const ScaledResponse response(t);
   Physics& p = physics_;
   p.channels = static_cast<int>(unit.size());
   p.groups = static_cast<int>(groups.size());
-  p.row_floats = (p.channels + 2 + 3 * p.materials) * kAngles;
-  // Form factors fall off near q = 0.2 per angstrom; this puts half the pieces within three times that. At
-  // high energies that is so narrow that the tail needs them more.
-  p.rayleigh_knee = static_cast<float>(std::max(7.4 / typical_kev, 0.04));
-  // Binding shapes Compton scatter at the same q, but the Klein-Nishina formula needs pieces at wide angles
-  // too.
-  p.compton_knee = static_cast<float>(0.5 * std::pow(60 / typical_kev, 0.85));
+  p.row_floats = scalar::material_offset(p, p.materials);
   for (int g = 0; g < p.groups; ++g) {
-    p.group_photons[g] = static_cast<float>(groups[g].photons / scale.photons);
+    p.group_photons[g] = static_cast<float>(groups[g].photons / response.photons);
     p.group_bowtie[g] = static_cast<float>(kLog2E * bowtie_per_mm(t, groups[g].energy_kev));
   }
   const double top_kev = t.line_kev.back();
   const double lowest_kev = std::max(t.energy_kev.front(), std::min(8.0, typical_kev / 4));
-  p.bins = std::max(1, static_cast<int>(std::log2(top_kev / lowest_kev) * kBinsAnOctave) + 1);
+  p.bins = std::clamp(static_cast<int>(std::log2(top_kev / lowest_kev) * kBinsAnOctave) + 1, 1, kMostBins);
   p.bins_an_octave = kBinsAnOctave;
   p.log2_top = static_cast<float>(std::log2(top_kev / kElectronKev));
 
-  const auto bins = static_cast<std::size_t>(p.bins);
-  rows.resize((groups.size() + bins) * p.row_floats);
-  bin_worth.resize(bins);
-  totals.resize(bins * p.materials * 2);
-  quantiles.resize(totals.size() * (kQuantiles + 1));
-  const NarrowWeights narrow = narrow_weights(p.rayleigh_knee);
+  const std::size_t bins = p.bins, materials = p.materials;
+  rows.resize((2 * groups.size() + bins) * p.row_floats);
+  if (rows.size() > std::numeric_limits<std::int32_t>::max())
+    throw InputError("there are too many materials; merge some");
+  rayleigh.resize(groups.size() * materials * kCubicFloats);
+  by_bin.resize((1 + unit.size() + 2 * materials) * kMostBins);
+  quantiles.resize(bins * materials * 2 * kQuantiles);
+  const RowFiller filler{response, channels, unit, p};
   const double typical_worth = signal_behind(t, thickness, 0.3, typical_kev) + 1e-300;
-  executor.run(groups.size() + bins, [&](std::size_t row, const Executor&) {
-    const bool group = row < groups.size();
-    const std::size_t bin = row - groups.size();
-    const double kev =
-        group ? groups[row].energy_kev : top_kev * std::exp2(-static_cast<double>(bin) / kBinsAnOctave);
-    fill_row(&rows[row * p.row_floats], group ? groups[row] : Group{kev, 0, {}}, scale, channels, unit, p,
-             narrow);
-    if (group) return;
-    // The floor keeps a photon alive that will be worth more once it has lost energy.
-    bin_worth[bin] =
-        static_cast<float>(std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_worth, 0.05, 20.0));
-    for (int m = 0; m < p.materials; ++m) {
-      const std::size_t option = (bin * p.materials + m) * 2;
-      float* table = &quantiles[option * (kQuantiles + 1)];
-      totals[option] = static_cast<float>(kCmPerMm * fit_quantiles(table, p.compton_knee, [&](double c) {
-                                            return compton_cm2_g_sr(t, m, kev, c);
-                                          }));
-      totals[option + 1] =
-          static_cast<float>(kCmPerMm * fit_quantiles(table + kQuantiles + 1, p.rayleigh_knee, [&](double c) {
-                               return rayleigh_cm2_g_sr(t, m, kev, c);
-                             }));
+  const auto row = [&](std::size_t index) { return &rows[index * p.row_floats]; };
+  executor.run(groups.size() + bins, [&](std::size_t task, const Executor&) {
+    if (task < groups.size()) {
+      return filler.fill_group(groups[task], row(task), row(groups.size() + task),
+                               &rayleigh[task * materials * kCubicFloats]);
     }
+    const std::size_t bin = task - groups.size();
+    const double kev = top_kev * std::exp2(-static_cast<double>(bin) / kBinsAnOctave);
+    const auto put = [&](std::size_t table, double value) {
+      by_bin[table * kMostBins + bin] = static_cast<float>(value);
+    };
+    // The floor keeps a photon alive that will be worth more once it has lost energy.
+    put(0, std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_worth, 0.05, 20.0));
+    std::vector<double> totals;
+    for (std::size_t m = 0; m < materials; ++m) {
+      const auto [compton, coherent] =
+          fit_processes(t, static_cast<int>(m), kev, &quantiles[(bin * materials + m) * 2 * kQuantiles]);
+      totals.push_back(compton + coherent);
+      put(1 + unit.size() + 2 * m, totals[m]);
+      put(2 + unit.size() + 2 * m, compton / (totals[m] + 1e-300));
+    }
+    filler.fill_bin(kev, totals, row(groups.size() + task));
+    for (std::size_t c = 0; c < unit.size(); ++c) put(1 + c, row(groups.size() + task)[c]);
   });
   add_source(t, thickness);
 }
@@ -201,12 +128,12 @@ void OwnedPhysics::add_source(const Tables& t, const Thickness& thickness) {
   for (std::size_t i = 0; i < worth.size(); ++i) best = std::max(best, worth[i] * t.line_photons[i]);
   for (std::size_t i = 0; i < worth.size(); ++i)
     below.push_back((below.empty() ? 0 : below.back()) + worth[i] * t.line_photons[i] / best);
-  const Scale scale(t);
+  const ScaledResponse response(t);
   for (int q = 0; q < kSourceQuantiles; ++q) {
     const auto i =
         std::upper_bound(below.begin(), below.end() - 1, (q + 0.5) / kSourceQuantiles * below.back()) -
         below.begin();
-    const double weight = worth[i] > 0 ? below.back() * best / worth[i] / scale.photons : 0;
+    const double weight = worth[i] > 0 ? below.back() * best / worth[i] / response.photons : 0;
     for (const double value :
          {t.line_kev[i] / kElectronKev, weight, kLog2E * bowtie_per_mm(t, t.line_kev[i])}) {
       source.push_back(static_cast<float>(value));
@@ -219,8 +146,7 @@ Physics OwnedPhysics::view() const {
   p.rows = rows.data();
   p.bowtie_mm = bowtie_mm.empty() ? nullptr : bowtie_mm.data();
   p.source = source.data();
-  p.bin_worth = bin_worth.data();
-  p.totals = totals.data();
+  p.by_bin = by_bin.data();
   p.quantiles = quantiles.data();
   return p;
 }
@@ -235,12 +161,11 @@ Lines OwnedPhysics::open_lines() const {
 }
 
 double albedo(const Tables& t, const Thickness& thickness, double energy_kev) {
-  std::array<float, kQuantiles + 1> unused{};
+  std::array<std::int32_t, std::size_t{2} * kQuantiles> unused{};
   double scattered = 0;
   for (int m = 0; m < static_cast<int>(thickness.size()); ++m) {
-    scattered += thickness[m] * kCmPerMm * fit_quantiles(unused.data(), 0.1, [&](double c) {
-                   return compton_cm2_g_sr(t, m, energy_kev, c) + rayleigh_cm2_g_sr(t, m, energy_kev, c);
-                 });
+    const auto [compton, rayleigh] = fit_processes(t, m, energy_kev, unused.data());
+    scattered += thickness[m] * (compton + rayleigh);
   }
   return std::min(1.0, scattered / (optical_depth(t, thickness, energy_kev) + 1e-300));
 }

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "cpu/aligned.hpp"
 #include "cpu/thread_pool.hpp"
 #include "physics/groups.hpp"
 #include "transport/kernel_data.hpp"
@@ -25,7 +26,10 @@ class OwnedPhysics {
   /// As few lines as give the same open beam.
   [[nodiscard]] Lines open_lines() const;
 
-  std::vector<float> rows, bowtie_mm, source, bin_worth, totals, quantiles, line_table, open_table;
+  AlignedVector<float> rows, by_bin;
+  std::vector<float> bowtie_mm, source, line_table, open_table;
+  std::vector<std::int32_t> quantiles;
+  std::vector<float> rayleigh;  ///< groups x materials: its cubics before softening.
 
  private:
   void add_source(const Tables& tables, const Thickness& thickness);

@@ -29,22 +29,25 @@ constexpr NodeRule kFirstRule{15, 0.055, 0.25, 0.8, 64}, kMultipleRule{7, 0.13, 
 constexpr double kSoftShare = 0.8;  // Of the spacing.
 
 OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, const NodeRule& rule,
-                       double closer) {
+                       std::array<double, 2> closer) {
   const Detector& d = model.detector;
   const double width_mm = d.columns * d.pixel_mm[0], height_mm = d.rows * d.pixel_mm[1],
-               scale = std::cbrt(model.aim / kStandardAim) / closer;
+               scale = std::cbrt(model.aim / kStandardAim);
   const double spacing_mm = scale * std::clamp(std::max(width_mm, height_mm) / rule.across,
                                                rule.least_of_gap * gap_mm, rule.most_of_gap * gap_mm);
   const int layers = model.physics.view().grid.layers;
   OwnedNodes nodes = OwnedNodes::lattice(
       panel, model.focus_mm,
-      nodes_across(d.columns, d.pixel_mm[0], spacing_mm * (layers > 0 ? rule.with_grid : 1), 4, rule.most),
-      nodes_across(d.rows, d.pixel_mm[1], spacing_mm * (layers > 1 ? rule.with_grid : 1), 4, rule.most));
+      nodes_across(d.columns, d.pixel_mm[0], spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), 4,
+                   rule.most),
+      nodes_across(d.rows, d.pixel_mm[1], spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), 4,
+                   rule.most));
   nodes.straighten(0.5 * model.aim * gap_mm);
   const double widest_mm =
       std::max(width_mm / std::max(nodes.columns - 1, 1), height_mm / std::max(nodes.rows - 1, 1));
   nodes.soft_mm =
-      static_cast<float>(kSoftShare * std::max(widest_mm, scale * rule.least_of_gap * gap_mm / 2));
+      static_cast<float>(kSoftShare * std::max(widest_mm, scale * rule.least_of_gap * gap_mm /
+                                                              (2 * std::min(closer[0], closer[1]))));
   return nodes;
 }
 

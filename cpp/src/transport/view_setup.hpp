@@ -37,7 +37,8 @@ class OwnedNodes {
 
 /// How many times closer than usual the nodes of the first order and of the higher ones lie.
 struct Closeness {
-  double first = 1, multiple = 1;
+  std::array<double, 2> first{1, 1}, multiple{1, 1};  ///< Across the panel, and down it.
+  [[nodiscard]] bool usual() const { return first[0] * first[1] * multiple[0] * multiple[1] == 1; }
 };
 
 struct ViewSetup {

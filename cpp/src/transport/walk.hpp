@@ -52,11 +52,22 @@ WAMBTE_FN Photon emit(const Physics& physics, const Beam& beam, const Walk& walk
 struct Collision {
   Int bin;   ///< Of energy.
   Int cell;  ///< Of the walk grid.
-  Int field_cell;
-  Real
-      track_mm;  ///< The photon's weight times the length of path that this collision stands for; 0 for none.
+  Int zone;
+  /// The photon's weight times the length of path that this collision stands for; 0 for none.
+  Real track_mm;
   Real energy_worth;
+  Int material;    ///< That scatters.
+  Real scattered;  ///< The weight that does.
 };
+
+WAMBTE_FN Real bin_value(const Physics& physics, int table, Int bin) {
+  return lookup128(physics.by_bin + static_cast<std::ptrdiff_t>(table) * kMostBins, bin);
+}
+
+/// A uniform draw from 0 to `range`, as one from 0 to 1.
+WAMBTE_FN Real stretched(Real u, Real range) {
+  return min(u * reciprocal(max(range, splat(1e-30F))), splat(0.999999F));
+}
 
 /// 1 - 2^-depth, also for a small depth.
 WAMBTE_FN Real lost(Real depth) {
@@ -66,8 +77,8 @@ WAMBTE_FN Real lost(Real depth) {
 
 /// Moves the photons to collision number `collision`, from 0.
 template <int Channels>
-WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
-                        Photon& photon, int collision) {
+WAMBTE_FN void fly(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
+                   Photon& photon, int collision, Collision& at) {
   // The energy stays exact; the tables are read at one of the two nearest bins, in proportion.
   const Real dither = to_unit(scramble(photon.id + static_cast<std::uint32_t>(collision) + walk.seed));
   const Real place = (physics.log2_top - log2(photon.energy)) * physics.bins_an_octave + dither;
@@ -79,16 +90,14 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
   const Span span = clip(grid, photon.position, photon.direction, 1e6F);
   // Samples lie at a drawn offset in each step, and a collision lies on a sample: so it is always in matter.
   const Real offset = draw(walk, photon.id, collision, kOffset);
-  const Steps steps = divide(grid, photon.position, photon.direction, span, splat(count), offset);
+  Steps steps = divide(grid, photon.position, photon.direction, span, splat(count), offset);
+  confine(grid, steps);
 
   Real per_count[Channels > 0 ? Channels : kMostChannels];
-  for (int c = 0; c < channels; ++c) {
-    per_count[c] =
-        gather(table_row(physics, physics.groups), bin * physics.row_floats + c * kAngles) * steps.t;
-  }
+  for (int c = 0; c < channels; ++c) per_count[c] = bin_value(physics, 1 + c, bin) * steps.t;
   Real depth[kMostWalkSteps], total{}, last{};
   for (int k = 0; k < count; ++k) {
-    const Int cell = cell_at(grid, steps, splat(static_cast<float>(k)));
+    const Int cell = cell_inside(grid, steps.first + steps.stride * splat(static_cast<float>(k)));
     Real more{};
     for (int c = 0; c < channels; c += 2) {
       const Int word = gather(plane_words(grid, c / 2), cell);
@@ -117,26 +126,41 @@ WAMBTE_FN Collision fly(const Physics& physics, const Matter& matter, const Beam
     before = passed ? depth[k] : before;
     after = passed ? after : min(after, depth[k]);
   }
+  step = min(step, splat(static_cast<float>(count - 1)));  // A flight that met nothing passed them all.
   photon.position = photon.position + photon.direction * (span.enter + (step + offset) * steps.t);
 
-  const Int cell = cell_at(grid, steps, step), field_cell = gather(matter.cell_of, cell);
+  const Int zone = zone_at(matter, photon.position);
   const Real within = max(after - before, splat(1e-12F));
   const Real track = photon.weight * steps.t * chance * exp2((rate - 1.F) * before - offset * within) *
                      reciprocal(lost(rate * within));
-  const auto real = (total > 1e-9F) & (field_cell >= 0) & (place < static_cast<float>(physics.bins));
-  return {bin, cell, max(field_cell, splat(0)), real ? track : splat(0.F), gather(physics.bin_worth, bin)};
+  const auto real = (total > 1e-9F) & (zone >= 0) & (place < static_cast<float>(physics.bins));
+  at.bin = bin;
+  at.cell = cell_inside(grid, steps.first + steps.stride * step);
+  at.zone = max(zone, splat(0));
+  at.track_mm = real ? track : splat(0.F);
+  at.energy_worth = bin_value(physics, 0, bin);
 }
 
-/// Writes the collision's track length times each material's density to amounts[material * stride].
-WAMBTE_FN void collision_amounts(const Matter& matter, const Collision& at, float* amounts,
-                                 std::ptrdiff_t stride) {
-  const PackedGrid& grid = matter.composition;
-  for (int m = 0; m < grid.values; m += 2) {
-    const Int word = gather(plane_words(grid, m / 2), at.cell);
-    store(amounts + m * stride, to_real(low_half(word)) * matter.density_unit[m] * at.track_mm);
-    if (m + 1 < grid.values)
-      store(amounts + (m + 1) * stride, to_real(high_half(word)) * matter.density_unit[m + 1] * at.track_mm);
+/// Picks the material that scatters, and returns its Compton share. `u` is stretched back to run from 0 to 1.
+WAMBTE_FN Real pick_material(const Physics& physics, const Matter& matter, Collision& at, Real& u) {
+  // Each material takes over with its share of the sum so far.
+  Real total{}, compton{};
+  Int word{};
+  at.material = Int{};
+  for (int m = 0; m < physics.materials; ++m) {
+    word = m % 2 == 0 ? gather(plane_words(matter.composition, m / 2), at.cell) : high_half(word);
+    const int table = 1 + physics.channels + 2 * m;
+    const Real part = to_real(low_half(word)) * matter.density_unit[m] * bin_value(physics, table, at.bin),
+               earlier = total;
+    total += part;
+    const Real place = u * total;
+    const auto take = (place >= earlier) & (part > 0.F);
+    at.material = take ? splat(m) : at.material;
+    compton = take ? bin_value(physics, table + 1, at.bin) : compton;
+    if (m > 0) u = total > 0.F ? stretched(take ? place - earlier : place, take ? part : earlier) : u;
   }
+  at.scattered = total * at.track_mm;
+  return compton;
 }
 
 /// Turns the photons by a polar angle with sin(theta / 2) = y, at the share `turn` of a full azimuth.
@@ -159,26 +183,15 @@ WAMBTE_FN Real heading_worth(const Beam& beam, const Walk& walk, const Real3& di
   return (1.F + square * square) * reciprocal(1.F - walk.stretch * towards);
 }
 
-/// Scatters the photons, and returns the weight that scattered. None is absorbed: the weight falls instead.
-WAMBTE_FN Real scatter(const Physics& physics, const Beam& beam, const Walk& walk, Photon& photon,
-                       const Collision& at, int collision, const float* amounts, std::ptrdiff_t stride) {
-  // One pass picks the process and the material: each option takes over with its share of the sum so far.
-  Real u = draw(walk, photon.id, collision, kProcess), total{};
-  const Int first = at.bin * (2 * physics.materials);
-  Int chosen = first;
-  for (int process = 0; process < 2; ++process) {
-    for (int m = 0; m < physics.materials; ++m) {
-      const Int option = first + (2 * m + process);
-      const Real part = gather(physics.totals, option) * load(amounts + m * stride), earlier = total;
-      total += part;
-      const Real place = u * total;
-      const auto take = place >= earlier;
-      chosen = take ? option : chosen;
-      u = min((take ? place - earlier : place) * reciprocal(max(take ? part : earlier, splat(1e-30F))),
-              splat(0.999999F));
-      u = total > 0.F ? u : draw(walk, photon.id, collision, kProcess);
-    }
-  }
+/// Scatters the photons. None is absorbed: the weight falls instead.
+WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
+                       Photon& photon, Collision& at, int collision) {
+  Real u = draw(walk, photon.id, collision, kProcess);
+  const Real share = pick_material(physics, matter, at, u);
+  const auto compton = u < share;
+  u = stretched(compton ? u : u - share, compton ? share : 1.F - share);
+  const Int table = (at.bin * physics.materials + at.material) * (2 * kQuantiles) +
+                    (compton ? splat(0) : splat(kQuantiles));
   // Two opposite draws compete by how well they head for the detector, and the weight undoes that.
   Real y[2], heading[2];
   Real3 turned[2];
@@ -186,9 +199,9 @@ WAMBTE_FN Real scatter(const Physics& physics, const Beam& beam, const Walk& wal
              turn = draw(walk, photon.id, collision, kAzimuth);
   for (int i = 0; i < 2; ++i) {
     const Real place = (i == 0 ? polar : 1.F - polar) * float{kQuantiles};
-    const Int quantile = to_int(place), entry = chosen * (kQuantiles + 1) + quantile;
-    const Real below = gather(physics.quantiles, entry);
-    y[i] = below + (place - to_real(quantile)) * (gather(physics.quantiles + 1, entry) - below);
+    const Int ends = gather(physics.quantiles, table + min(to_int(place), splat(kQuantiles - 1)));
+    y[i] = (to_real(low_half(ends)) + fraction(place) * to_real(high_half(ends) - low_half(ends))) *
+           kHalfSineUnit;
     turned[i] = deflect(photon.direction, y[i], i == 0 ? turn : fraction(turn + 0.5F));
     heading[i] = heading_worth(beam, walk, turned[i]);
   }
@@ -197,30 +210,27 @@ WAMBTE_FN Real scatter(const Physics& physics, const Beam& beam, const Walk& wal
   const Real half_sine = second ? y[1] : y[0];
   photon.direction = {second ? turned[1].x : turned[0].x, second ? turned[1].y : turned[0].y,
                       second ? turned[1].z : turned[0].z};
-  photon.energy = (chosen & 1) == 0
-                      ? photon.energy * reciprocal(1.F + 2.F * photon.energy * half_sine * half_sine)
-                      : photon.energy;
-  photon.weight = total * 0.5F * both * reciprocal(second ? heading[1] : heading[0]);
-  return total;
+  photon.energy =
+      compton ? photon.energy * reciprocal(1.F + 2.F * photon.energy * half_sine * half_sine) : photon.energy;
+  photon.weight = at.scattered * 0.5F * both * reciprocal(second ? heading[1] : heading[0]);
 }
 
-WAMBTE_FN Real worth_of(const CellWorth* worth, float CellWorth::*which, Int cell) {
-  return gather(&(worth->*which), cell * static_cast<int>(sizeof(CellWorth) / sizeof(float)));
+WAMBTE_FN Real worth_of(const Worth* worth, float Worth::*which, Int zone) {
+  return gather(&(worth->*which), zone * static_cast<int>(sizeof(Worth) / sizeof(float)));
 }
 
 /// What photons that have just scattered may still add to the signal.
-WAMBTE_FN Real walk_worth(const Beam& beam, const Walk& walk, const CellWorth* worth, const Photon& photon,
+WAMBTE_FN Real walk_worth(const Beam& beam, const Walk& walk, const Worth* worth, const Photon& photon,
                           const Collision& at) {
-  return photon.weight * at.energy_worth * worth_of(worth, &CellWorth::walk, at.field_cell) *
+  return photon.weight * at.energy_worth * worth_of(worth, &Worth::walk, at.zone) *
          heading_worth(beam, walk, photon.direction);
 }
 
-/// What a collision sends straight to the nodes, for photons that came along `direction` and scatter
-/// `weight`.
-WAMBTE_FN Real connect_worth(const Beam& beam, const CellWorth* worth, const Real3& direction, Real weight,
+/// What a collision sends straight to the nodes, for photons that came along `direction`.
+WAMBTE_FN Real connect_worth(const Beam& beam, const Worth* worth, const Real3& direction,
                              const Collision& at) {
   const Real towards = max(dot(direction, splat3(beam.normal)), splat(0.F)), square = towards * towards;
-  return weight * at.energy_worth * worth_of(worth, &CellWorth::connect, at.field_cell) *
+  return at.scattered * at.energy_worth * worth_of(worth, &Worth::connect, at.zone) *
          (0.5F + square * square * 1.5F);
 }
 
@@ -229,32 +239,10 @@ WAMBTE_FN Real roulette(Real chance, Real u) {
   return u < chance ? reciprocal(min(chance, splat(1.F))) : splat(0.F);
 }
 
-/// What a collision adds to the nodes, along its `leg` to them. `paths` are its field cell's,
-/// [channel][node]; they serve a point elsewhere in the cell once the offset along each path is taken out.
-template <int Channels, bool Grid>
-WAMBTE_FN Real collision_signal(const Physics& physics, const Nodes& nodes, int node, const Scatterer& from,
-                                const Leg& leg, const Passage& passage, const float* row, const float* mixed,
-                                float narrow, const FieldCell& cell, const float* paths) {
-  const Real offset = dot(leg.line.direction, splat3(from.position) - splat3(cell.point));
-  Real thickness[Channels > 0 ? Channels : kMostChannels];
-  for (int c = 0; c < (Channels > 0 ? Channels : physics.channels); ++c, paths += nodes.padded) {
-    thickness[c] = max(load(paths + node) - offset * cell.counts[c], splat(0.F));
-  }
-  const Signal signal =
-      signal_after<Channels, Grid>(physics, row, mixed, narrow * leg.bell, leg, thickness, passage);
-  return (signal.compton + signal.rayleigh) * leg.line.solid_angle;
-}
-
-template <int Channels, bool Grid>
-WAMBTE_FN Real collision_signal(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
-                                const Scatterer& from, const float* row, const float* mixed, float narrow,
-                                const FieldCell& cell, const float* paths) {
-  const Leg leg = leg_to(physics, nodes, node, from);
-  Passage passage{};
-  if constexpr (Grid)
-    set_passage(physics, row, leg, crossings(physics.grid, nodes, node, leg.line, beam.v), passage);
-  return collision_signal<Channels, Grid>(physics, nodes, node, from, leg, passage, row, mixed, narrow, cell,
-                                          paths);
+/// Vertex::tables.
+WAMBTE_FN Int vertex_tables(const Physics& physics, const Collision& at) {
+  return (at.bin + 2 * physics.groups) * physics.row_floats +
+         at.material * cubics_offset(physics, kSoftLevels) + material_offset(physics, 0);
 }
 
 }  // namespace WAMBTE_ISA

@@ -10,6 +10,10 @@ struct Block {
   float point[3];     ///< One point, drawn in proportion to the density.
 };
 
+struct Place {
+  int i, j, k;
+};
+
 /// Blocks are stored with x fastest. Beyond the volume is vacuum.
 struct Level {
   int size[3];

@@ -6,7 +6,7 @@
 namespace wambte {
 namespace {
 
-constexpr double kMostCounts = 65535;
+constexpr double kMostCounts = 32767;
 
 double mixed(const std::vector<double>& row, const float* densities) {
   double value = 0;
@@ -41,8 +41,8 @@ std::vector<double> count_units(const OwnedLevel& level, const Mix& mix) {
 
 OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
                      const Executor& executor, const Box& box) {
-  const std::size_t planes = (mix.size() + 1) / 2, count = level.count();
-  words.resize(planes * count + std::size_t{2} * PackedGrid::kMargin);
+  const std::size_t planes = (mix.size() + 1) / 2, count = (level.count() + 15) / 16 * 16;
+  words.resize(planes * count + level.size[2] + 64);
   shape_.values = static_cast<int>(mix.size());
   shape_.gain = 1;
   shape_.cells = static_cast<int>(count);
@@ -54,15 +54,17 @@ OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<
   std::vector<Hull> hulls(level.size[1]);
   executor.run(hulls.size(), [&](std::size_t j, const Executor&) {
     for (int i = 0; i < level.size[0]; ++i) {
-      std::int32_t* column = &words[PackedGrid::kMargin + (j * level.size[0] + i) * level.size[2]];
+      std::int32_t* column = &words[(j * level.size[0] + i) * level.size[2]];
       int first = -1, last = -1;
       for (int k = 0; k < level.size[2]; ++k) {
         const std::size_t index = scalar::block_index(level, i, static_cast<int>(j), k);
         if (!(scalar::block_density(level, index) > 0)) continue;
         if (first < 0) first = k;
         last = k;
+        // Beside metal, water is few counts, and plain rounding would err alike in all of it.
+        const double dither = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
         for (std::size_t v = 0; v < mix.size(); ++v) {
-          const double counts = mixed(mix[v], level.mean + index * level.materials) / unit[v] + 0.5;
+          const double counts = mixed(mix[v], level.mean + index * level.materials) / unit[v] + dither;
           const auto bits = static_cast<std::uint32_t>(std::min(counts, kMostCounts)) << (16 * (v % 2));
           column[v / 2 * count + k] |= static_cast<std::int32_t>(bits);
         }

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "cpu/aligned.hpp"
 #include "cpu/thread_pool.hpp"
 #include "volume/pyramid.hpp"
 #include "volume/trace.hpp"
@@ -18,23 +19,23 @@ class OwnedGrid {
   OwnedGrid() = default;
   /// `unit[v]` is what one count of value v stands for; see `count_units`. Rays see only what is in `box`.
   OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
-            const Executor& executor, const Box& box = kEverywhere);
+            const Executor& executor, const Box& box);
 
   void set_gain(float gain) { shape_.gain = gain; }
 
   [[nodiscard]] PackedGrid view() const {
     PackedGrid grid = shape_;
-    grid.words = words.data() + PackedGrid::kMargin;
+    grid.words = words.data();
     return grid;
   }
 
-  std::vector<std::int32_t> words;  ///< All planes, with kMargin words before and after them.
+  AlignedVector<std::int32_t> words;  ///< All planes, and room for a window that starts at the last cell.
 
  private:
   PackedGrid shape_{};
 };
 
-/// The units with which the largest values of this level, and so of any coarser one, just fit 16 bits.
+/// The units with which the largest values of this level, and so of any coarser one, just fit 15 bits.
 std::vector<double> count_units(const OwnedLevel& level, const Mix& mix);
 
 }  // namespace wambte

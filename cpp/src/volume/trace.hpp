@@ -1,15 +1,14 @@
 // Line integrals through a packed grid, by equal steps, for the CPU and the GPU.
 #pragma once
 
-#include "cpu/lanes.hpp"
+#include "physics/random.hpp"
 
 namespace wambte {
 
-/// Cells with z fastest, then x. A word holds two 16-bit values, so one read serves both.
+/// Cells with z fastest, then x. A word holds two values of 15 bits, so one read serves both.
 struct PackedGrid {
-  static constexpr int kMargin = 64;  ///< Words that may be read beyond either end.
   static constexpr int kSlabs = 5;
-  const std::int32_t* words;  ///< Planes of `cells` words; plane p holds values 2p and 2p + 1.
+  const std::int32_t* words;  ///< Planes, `cells` words apart; plane p holds values 2p and 2p + 1.
   int values, cells;
   int size[3];
   float per_mm[3];
@@ -72,27 +71,49 @@ WAMBTE_FN Real step_offset(const Real3& from, const Real3& along) {
   return abs(2.F * (phase - floor(phase)) - 1.F) * 0.998F + 0.001F;
 }
 
-/// From `from` to `from + along`. An `upright` ray is cut and divided by its shadow in x and y alone, so that
-/// the rays to one column of nodes share their steps.
-WAMBTE_FN Steps steps_between(const PackedGrid& grid, const Real3& from, const Real3& along, float step_mm,
-                              bool upright) {
-  const Span span = clip(grid, from, along, 1.F, !upright);
+/// Offsets for a lattice of rays from one point, which spread evenly over any patch of it.
+WAMBTE_FN Real lattice_offset(Int column, int row, std::uint32_t across = 0xc13fa9a9U) {
+  return to_unit(as_unsigned(column) * across + static_cast<std::uint32_t>(row) * 0x91e10da5U) * 0.998F +
+         0.001F;
+}
+
+/// Over a span of the ray. An `upright` ray is cut and divided by its shadow in x and y alone, so that the
+/// rays to one column of nodes share their steps.
+WAMBTE_FN Steps steps_over(const PackedGrid& grid, const Real3& from, const Real3& along, const Span& span,
+                           float step_mm, bool upright, Real offset) {
   const Real flat = along.x * along.x + along.y * along.y;
   const Real length = (span.leave - span.enter) * sqrt(upright ? flat : flat + along.z * along.z);
   const Int pairs = to_int(min(length * (0.5F / step_mm), splat(float{kMostSteps} / 2 - 1.F))) + 1;
-  return divide(grid, from, along, span, pairs + pairs, step_offset(from, along));
+  return divide(grid, from, along, span, pairs + pairs, offset);
+}
+
+/// From `from` to `from + along`.
+WAMBTE_FN Steps steps_between(const PackedGrid& grid, const Real3& from, const Real3& along, float step_mm,
+                              bool upright, Real offset) {
+  return steps_over(grid, from, along, clip(grid, from, along, 1.F, !upright), step_mm, upright, offset);
+}
+
+WAMBTE_FN Real3 on_grid(const PackedGrid& grid, const Real3& at) {
+  constexpr float kInset = 0.01F;
+  return {clamp(at.x, kInset, static_cast<float>(grid.size[0]) - kInset),
+          clamp(at.y, kInset, static_cast<float>(grid.size[1]) - kInset),
+          clamp(at.z, kInset, static_cast<float>(grid.size[2]) - kInset)};
+}
+
+/// Moves the first and the last of two or more steps onto the grid, and so all.
+WAMBTE_FN void confine(const PackedGrid& grid, Steps& steps) {
+  const Real strides = to_real(steps.count - 1);
+  const Real3 last = on_grid(grid, steps.first + steps.stride * strides);
+  steps.first = on_grid(grid, steps.first);
+  steps.stride = (last - steps.first) * reciprocal(strides);
 }
 
 WAMBTE_FN Int column_at(const PackedGrid& grid, Real x, Real y) {
   return (to_int(y) * grid.size[0] + to_int(x)) * grid.size[2];
 }
 
-/// The cell at step `k`, kept on the grid.
-WAMBTE_FN Int cell_at(const PackedGrid& grid, const Steps& steps, Real k) {
-  const Real3 at = steps.first + steps.stride * k;
-  const Real x = clamp(at.x, 0.F, static_cast<float>(grid.size[0] - 1));
-  const Real y = clamp(at.y, 0.F, static_cast<float>(grid.size[1] - 1));
-  return column_at(grid, x, y) + to_int(clamp(at.z, 0.F, static_cast<float>(grid.size[2] - 1)));
+WAMBTE_FN Int cell_inside(const PackedGrid& grid, const Real3& at) {
+  return column_at(grid, at.x, at.y) + to_int(at.z);
 }
 
 WAMBTE_FN const std::int32_t* plane_words(const PackedGrid& grid, int plane) {
@@ -113,7 +134,8 @@ WAMBTE_FN Pair sum_steps(const PackedGrid& grid, int plane, const Steps& steps) 
     const Real at = splat(static_cast<float>(k)), z = steps.first.z + steps.stride.z * at;
     const auto inside =
         (steps.count > k) & (z >= grid.lo[4] * grid.per_mm[2]) & (z < grid.hi[4] * grid.per_mm[2]);
-    const Int word = gather_where(inside, plane_words(grid, plane), cell_at(grid, steps, at));
+    const Int word = gather_where(inside, plane_words(grid, plane),
+                                  cell_inside(grid, on_grid(grid, steps.first + steps.stride * at)));
     low += low_half(word);
     high += high_half(word);
   }
@@ -121,16 +143,21 @@ WAMBTE_FN Pair sum_steps(const PackedGrid& grid, int plane, const Steps& steps) 
 }
 
 /// Writes the integral of each value, in counts times mm, to out[value * stride].
-WAMBTE_FN void trace(const PackedGrid& grid, const Real3& from, const Real3& to, float step_mm, bool upright,
-                     float* out, std::ptrdiff_t stride) {
-  const Real3 along = to - from;
-  const Steps steps = steps_between(grid, from, along, step_mm, upright);
+WAMBTE_FN void sum_values(const PackedGrid& grid, const Steps& steps, const Real3& along, float* out,
+                          std::ptrdiff_t stride) {
   const Real mm = steps.t * sqrt(dot(along, along)) * grid.gain;
   for (int value = 0; value < grid.values; value += 2) {
     const Pair sums = sum_steps(grid, value / 2, steps);
     store(out + value * stride, sums.low * mm);
     if (value + 1 < grid.values) store(out + (value + 1) * stride, sums.high * mm);
   }
+}
+
+WAMBTE_FN void trace(const PackedGrid& grid, const Real3& from, const Real3& to, float step_mm, bool upright,
+                     float* out, std::ptrdiff_t stride) {
+  const Real3 along = to - from;
+  sum_values(grid, steps_between(grid, from, along, step_mm, upright, step_offset(from, along)), along, out,
+             stride);
 }
 
 }  // namespace WAMBTE_ISA

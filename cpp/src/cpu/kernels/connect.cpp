@@ -1,6 +1,6 @@
-// Scoring leaves and collisions at the nodes, and rating the field's cells.
+// Scoring leaves and collisions at the nodes, and rating the zones.
+#include "transport/field.hpp"
 #include "transport/kernels.hpp"
-#include "transport/walk.hpp"
 #include "transport/worth.hpp"
 
 namespace wambte::WAMBTE_ISA {
@@ -12,21 +12,10 @@ constexpr int kPass = 8;
 
 WAMBTE_FN void add_to(float* p, Real x) { store(p, load(p) + x); }
 
-WAMBTE_FN void mix(const Physics& physics, const float* row, const float* amounts, std::ptrdiff_t stride,
-                   float scale, float* mixed) {
-  constexpr int kVectors = 2 * kAngles / kLanes;
-  Real total[kVectors] = {};
-  for (int m = 0; m < physics.materials; ++m) {
-    const float *tables = material_tables(physics, row, m), amount = amounts[m * stride] * scale;
-    for (int i = 0; i < kVectors; ++i, tables += kLanes) total[i] += load(tables) * amount;
-  }
-  for (int i = 0; i < kVectors; ++i, mixed += kLanes) store(mixed, total[i]);
-}
-
 template <int Channels, bool Grid>
 struct Leaves {
   static void run(const Scene& scene, const Nodes& nodes, const Leaf* leaves, int count,
-                  const float* to_source, const float* to_nodes, float* sums) {
+                  const float* to_source, const float* to_nodes, int first_row, float* sums) {
     const Physics physics = scene.physics;  // A copy, which no store can alias.
     const int channels = Channels > 0 ? Channels : physics.channels;
     // Light the whole batch at once, with the leaves in the lanes.
@@ -49,38 +38,31 @@ struct Leaves {
                                   light.per_mm2 * load(column[3] + p));
       }
     }
-    alignas(64) float mixed[kMostGroups][2 * kAngles];
+    alignas(64) float mixed[kMostGroups][kCubicFloats];
     for (int p = 0; p < count; ++p, to_nodes += static_cast<std::ptrdiff_t>(channels) * nodes.padded) {
       const Scatterer from{{column[0][p], column[1][p], column[2][p]},
                            {direction[0][p], direction[1][p], direction[2][p]},
                            level[p]};
-      for (int g = 0; g < physics.groups; ++g)
-        mix(physics, table_row(physics, g), leaves[p].density, 1, photons[g][p], mixed[g]);
+      for (int g = 0; g < physics.groups; ++g) {
+        for (int at = 0; at < kCubicFloats; at += kLanes)
+          store(mixed[g] + at,
+                mix_cubics(physics, first_row + g, from.level, leaves[p].density, at) * photons[g][p]);
+      }
+      const float* lines =
+          material_tables(physics, first_row, main_material(physics, scene.matter, leaves[p].density));
       for (int first = 0; first < nodes.padded; first += kPass * kLanes) {
         const int vectors = nodes.padded - first < kPass * kLanes ? (nodes.padded - first) / kLanes : kPass;
-
-        Leg legs[kPass];
-        for (int i = 0; i < vectors; ++i) set_sight(nodes, first + i * kLanes, from.position, legs[i].line);
-        for (int i = 0; i < vectors; ++i) set_angles(physics, from, legs[i]);
-        Crossings crossing[Grid ? kPass : 1];
-        for (int i = 0; Grid && i < vectors; ++i)
-          set_crossings(physics.grid, nodes, first + i * kLanes, legs[i].line, scene.beam.v, crossing[i]);
+        Leg<Grid> legs[kPass];
+        for (int i = 0; i < vectors; ++i)
+          set_leg(physics, scene.beam, nodes, first + i * kLanes, from, legs[i]);
         for (int i = 0, node = first; i < vectors; ++i, node += kLanes) {
-          const Leg& leg = legs[i];
-          Passage passages[Grid ? kMostGroups : 1];
-          for (int g = 0; Grid && g < physics.groups; ++g)
-            set_passage(physics, table_row(physics, g), leg, crossing[i], passages[g]);
-          Real thickness[Channels > 0 ? Channels : kMostChannels];
+          Real thickness[Channels > 0 ? Channels : kMostChannels] = {}, total{};
           for (int c = 0; c < channels; ++c)
             thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
-          Signal total{};
-          for (int g = 0; g < physics.groups; ++g) {
-            const Signal part = signal_after<Channels, Grid>(physics, table_row(physics, g), mixed[g], Real{},
-                                                             leg, thickness, passages[Grid ? g : 0]);
-            total = {total.compton + part.compton, total.rayleigh + part.rayleigh};
-          }
-          add_to(sums + node, total.compton * leg.line.solid_angle);
-          add_to(sums + nodes.padded + node, total.rayleigh * leg.line.solid_angle);
+          const float* row = lines;
+          for (int g = 0; g < physics.groups; ++g, row += physics.row_floats)
+            total += leg_signal<Channels>(physics, row, mixed[g], legs[i], thickness);
+          add_to(sums + node, total * legs[i].solid_angle);
         }
       }
     }
@@ -89,56 +71,30 @@ struct Leaves {
 
 template <int Channels, bool Grid>
 struct Vertices {
-  static void run(const Scene& scene, const Nodes& nodes, const FieldCell* cells, const float* field,
-                  const Columns& vertices, float* sums) {
-    const Physics physics = scene.physics;  // A copy, which no store can alias.
-    const int channels = Channels > 0 ? Channels : physics.channels;
-    const std::ptrdiff_t cell_floats = static_cast<std::ptrdiff_t>(channels) * nodes.padded,
-                         stride = vertices.stride;
-    const auto whole = [&](int column, int i) {
-      std::int32_t value = 0;
-      __builtin_memcpy(&value, vertices.data + column * stride + i, sizeof value);
-      return value;
-    };
-    for (int first = 0; first < vertices.count; first += kPass) {
-      const int count = vertices.count - first < kPass ? vertices.count - first : kPass;
-      alignas(64) float mixed[kPass][2 * kAngles];
-      Scatterer from[kPass];
-      const float* row[kPass];
-      float narrow[kPass];
-      int cell[kPass];
+  static void run(const Scene& scene, const Nodes& nodes, const float* field, const Vertex* vertex,
+                  int total_count, float* sums) {
+    Physics physics = scene.physics;  // A copy, which no store can alias.
+    if (Channels > 0) physics.channels = Channels;
+    const std::ptrdiff_t length = record_floats(physics, nodes), padded = nodes.padded;
+    for (int left = total_count; left > 0; left -= kPass, vertex += kPass) {
+      const int count = left < kPass ? left : kPass;
+      Sender senders[kPass]{};
+      const float* later[kPass]{};
       for (int i = 0; i < count; ++i) {
-        const int later = whole(Columns::kCell, first + i + (first + i + kPass < vertices.count ? kPass : 0));
-        __builtin_prefetch(cells + later, 0, 2);
-        for (int at = 0; at < cell_floats; at += 16)
-          __builtin_prefetch(field + later * cell_floats + at, 0, 2);
-        const float* v = vertices.data + first + i;
-        const float* amounts = v + Columns::kAmounts * stride;
-        from[i] = {{v[0], v[stride], v[2 * stride]},
-                   {v[3 * stride], v[4 * stride], v[5 * stride]},
-                   whole(Columns::kLevel, first + i)};
-        cell[i] = whole(Columns::kCell, first + i);
-        row[i] = table_row(physics, physics.groups + whole(Columns::kBin, first + i));
-        mix(physics, row[i], amounts, stride, 1.F, mixed[i]);
-        narrow[i] = narrow_height(physics, row[i], amounts, stride, from[i].level);
+        senders[i] = sender_of(physics, vertex[i], field + vertex[i].cell * length);
+        later[i] = field + vertex[i + kPass < left ? i + kPass : i].cell * length;
+        __builtin_prefetch(later[i], 0, 2);
       }
-      for (int node = 0; node < nodes.padded; node += kLanes) {
-        Leg legs[kPass];
+      for (int node = 0; node < padded; node += kLanes) {
+        VertexLeg<Grid> legs[kPass];
         Real total{};
-        for (int i = 0; i < count; ++i) set_sight(nodes, node, from[i].position, legs[i].line);
-        for (int i = 0; i < count; ++i) set_angles(physics, from[i], legs[i]);
-        Passage passages[kPass];
-        if constexpr (Grid) {
-          Crossings crossing[kPass];
-          for (int i = 0; i < count; ++i)
-            set_crossings(physics.grid, nodes, node, legs[i].line, scene.beam.v, crossing[i]);
-          for (int i = 0; i < count; ++i) set_passage(physics, row[i], legs[i], crossing[i], passages[i]);
-        }
         for (int i = 0; i < count; ++i) {
-          total += collision_signal<Channels, Grid>(physics, nodes, node, from[i], legs[i], passages[i],
-                                                    row[i], mixed[i], narrow[i], cells[cell[i]],
-                                                    field + cell[i] * cell_floats);
+          set_vertex_leg(physics, scene.beam, nodes, node, vertex[i], senders[i], legs[i]);
+          for (int c = 0; c < physics.channels; ++c)
+            __builtin_prefetch(later[i] + Record::kPaths + c * padded + node, 0, 2);
         }
+        for (int i = 0; i < count; ++i)
+          total += vertex_signal<Channels>(physics, senders[i], legs[i], node, padded);
         add_to(sums + node, total);
       }
     }
@@ -161,49 +117,51 @@ WAMBTE_FN void specialised(const Scene& scene, const Arguments&... arguments) {
 }  // namespace
 
 void connect_leaves(const Scene& scene, const Nodes& nodes, const Leaf* leaves, int count,
-                    const float* to_source, const float* to_nodes, float* sums) {
-  specialised<Leaves>(scene, nodes, leaves, count, to_source, to_nodes, sums);
+                    const float* to_source, const float* to_nodes, int first_row, float* sums) {
+  specialised<Leaves>(scene, nodes, leaves, count, to_source, to_nodes, first_row, sums);
 }
 
-void connect_vertices(const Scene& scene, const Nodes& nodes, const FieldCell* cells, const float* field,
-                      const Columns& vertices, float* sums) {
-  specialised<Vertices>(scene, nodes, cells, field, vertices, sums);
+void connect_vertices(const Scene& scene, const Nodes& nodes, const float* field, const Vertex* vertices,
+                      int count, float* sums) {
+  specialised<Vertices>(scene, nodes, field, vertices, count, sums);
 }
 
-void light_cells(const Scene& scene, const Points& points, const float* thickness, float* flux,
-                 float* steep) {
+void beam_depths(const Scene& scene, int row, float* out) {
+  for (int i = 0; i < kDepthRays; i += kLanes)
+    store(out + i, beam_depth(scene.matter, scene.beam, lane_index() + i, row));
+}
+
+void light_zones(const Scene& scene, const Points& points, Flux* flux) {
+  float thickness[kMostChannels * kBatch], bare[kBatch];
+  trace_to_source(scene, points, thickness);
   for (int p = 0; p < kBatch; p += kLanes) {
     const Real3 at{load(points.x + p), load(points.y + p), load(points.z + p)};
-    store(flux + p, rough_flux(scene.physics, scene.matter, lighting(scene.physics, scene.beam, at, 1.F),
-                               load(thickness + p)));
-    store(steep + p, steepness(scene.matter, scene.beam, at));
+    store(bare + p, bare_flux(scene.physics, lighting(scene.physics, scene.beam, at, 1.F)));
+    store(thickness + p, faded(scene.matter, load(thickness + p), kDirectShare));
   }
+  for (int p = 0; p < points.count; ++p) flux[p] = {bare[p] * thickness[p], bare[p]};
 }
 
-void sum_visibility(const Scene& scene, const Nodes& nodes, const FieldCell* cells, int count,
-                    const float* field, const float* strength, float* signal) {
+void sum_visibility(const Scene& scene, const Nodes& nodes, const Zone* zones, int count, const float* paths,
+                    const float* strength, float* signal) {
   for (int i = 0; i < count;
-       ++i, field += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
-    for (int node = 0; strength[i] > 0 && node < nodes.padded; node += kLanes) {
+       ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
+    for (int node = 0; strength[i] > 0 && node < nodes.padded; node += kLanes)
       add_to(signal + node,
-             visibility(scene.matter, nodes, node, cells[i], load(field + node)).direct * strength[i]);
-    }
+             visibility(scene.matter, nodes, node, zones[i], load(paths + node)).direct * strength[i]);
   }
 }
 
-void rate_cells(const Scene& scene, const Nodes& nodes, const FieldCell* cells, int count, const float* field,
-                const float* flux, const float* node_weights, CellWorth* worth) {
-  const float per_node = 1.F / static_cast<float>(nodes.columns * nodes.rows);
+void rate_zones(const Scene& scene, const Nodes& nodes, const Zone* zones, int count, const float* paths,
+                const Flux* flux, const float* node_weights, Worth* worth) {
   for (int i = 0; i < count;
-       ++i, field += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
-    Real direct{}, diffuse{};
-    for (int node = 0; node < nodes.padded; node += kLanes) {
-      const Visibility squares = squared_visibility(scene.matter, nodes, node, cells[i], load(field + node),
-                                                    load(node_weights + node));
-      direct += squares.direct;
-      diffuse += squares.diffuse;
-    }
-    worth[i] = cell_worth(sum(direct) * per_node, sum(diffuse) * per_node, flux[i], worth[i].steep);
+       ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
+    Visibility sums{};
+    for (int node = 0; node < nodes.padded; node += kLanes)
+      add_squared_visibility(scene.matter, nodes, node, zones[i], load(paths + node),
+                             load(node_weights + node), sums);
+    worth[i] =
+        zone_worth(sum(sums.direct), sum(sums.diffuse), sum(sums.bare), nodes.columns * nodes.rows, flux[i]);
   }
 }
 

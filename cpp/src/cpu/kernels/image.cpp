@@ -14,11 +14,11 @@ WAMBTE_FN int lanes_left(int count, int at) { return count - at < kLanes ? count
 
 }  // namespace
 
-void narrow_rays(const Scene& scene, const Layers& layers, float a, float b, float pitch, int count,
-                 float* scratch, float* out, std::ptrdiff_t stride) {
+void narrow_rays(const Scene& scene, const Layers& layers, int row, int count, float* scratch, float* out,
+                 std::ptrdiff_t stride) {
   for (int i = 0; i < count; i += kLanes) {
-    narrow_signal(scene.physics, scene.matter, scene.beam, layers, a + to_real(lane_index() + i) * pitch,
-                  splat(b), scratch, kBatch, out + i, stride);
+    narrow_signal(scene.physics, scene.matter, scene.beam, layers, lane_index() + i, row, scratch, kBatch,
+                  out + i, stride);
   }
 }
 

@@ -4,137 +4,133 @@
 namespace wambte::WAMBTE_ISA {
 namespace {
 
-constexpr int kWindow = 32;
 constexpr float kFixedOne = 65536;
+// A load of 16 lanes that is not aligned reads two cache lines, and slowly.
+constexpr int kAlign = kLanes == 16 ? 16 : 1;
 
 // The rays from kLanes points to some rows of one column of nodes.
 //
 // Seen from above, the rays from one point coincide. So at each step they all read one column of the grid,
-// which is contiguous: a load and a permutation replace the gather. Heights are in 16.16 fixed point.
+// which is contiguous: a load and a permutation replace the gather. Heights are in 16.16 fixed point, from
+// the bottom of the matter and with the top bit flipped, so that one comparison finds the rays that are
+// outside it.
 struct Fan {
-  std::int32_t column[kMostSteps][kLanes];  // Where the window starts in a plane.
-  std::int32_t floor[kMostSteps][kLanes];   // And its height.
+  alignas(64) std::int32_t window[kMostSteps][kLanes];  // Where it starts in a plane.
+  std::int32_t floor[kMostSteps][kLanes];               // And its height.
   std::int32_t count[kLanes];
-  std::int32_t width[kLanes];  // The most cells that the rays span at one step.
+  std::int32_t width[kLanes];  // The most words of a window that the rays reach.
   float first_t[kLanes], t[kLanes], flat[kLanes];
 };
 
-WAMBTE_FN void plan_fan(const Matter& matter, const Real3& from, float x, float y, float low_z, float high_z,
-                        Fan& fan) {
-  const PackedGrid& grid = matter.paths;
+WAMBTE_FN Bits fixed_height(const PackedGrid& grid, Bits from_zero) {
+  return from_zero + (0x80000000U - static_cast<std::uint32_t>(grid.lo[4] * grid.per_mm[2] * kFixedOne));
+}
+
+WAMBTE_FN void plan_fan(const PackedGrid& grid, float step_mm, const Real3& from, float x, float y,
+                        float low_z, float high_z, Fan& fan) {
   const Real3 along = Real3{splat(x), splat(y), splat(low_z)} - from;
-  const Steps steps = steps_between(grid, from, along, matter.step_mm, true);
-  const Real enter = clip(grid, from, along, 1.F, false).enter;
-  const Real spread = (enter + steps.t * to_real(steps.count)) * ((high_z - low_z) * grid.per_mm[2]);
+  const Span span = clip(grid, from, along, 1.F, false);
+  const Real offset = step_offset(from, along);
+  const Steps steps = steps_over(grid, from, along, span, step_mm, true, offset);
+  const Real spread = span.leave * ((high_z - low_z) * grid.per_mm[2]);
   store(fan.count, steps.count);
-  store(fan.width, to_int(min(spread + 1.1F, splat(static_cast<float>(grid.size[2]) - 0.5F))) + 1);
-  store(fan.first_t, enter + step_offset(from, along) * steps.t);
+  store(fan.width, to_int(min(spread + 1.1F, splat(static_cast<float>(grid.size[2]) - 0.5F))) + kAlign);
+  store(fan.first_t, span.enter + offset * steps.t);
   store(fan.t, steps.t);
-  store(fan.flat, along.x * along.x + along.y * along.y);
+  store(fan.flat, along.x * along.x + along.y * along.y + 1e-12F);
   const int most = largest(steps.count);
   for (int k = 0; k < most; ++k) {
     const Real3 at = steps.first + steps.stride * splat(static_cast<float>(k));
-    const Int floor = to_int(clamp(at.z - 0.05F, 0.F, static_cast<float>(grid.size[2] - 1)));
-    store(fan.floor[k], floor);
-    store(fan.column[k], floor + column_at(grid, clamp(at.x, 0.F, static_cast<float>(grid.size[0] - 1)),
-                                           clamp(at.y, 0.F, static_cast<float>(grid.size[1] - 1))));
+    const Real3 lowest = on_grid(grid, {at.x, at.y, at.z - 0.05F});
+    const Int column = column_at(grid, lowest.x, lowest.y), window = (column + to_int(lowest.z)) & -kAlign;
+    store(fan.window[k], window);
+    store(fan.floor[k], as_signed(fixed_height(grid, as_unsigned(window - column) << 16U)));
   }
 }
 
-// With the top bit flipped, one signed comparison finds the rays that are above or below the matter.
-struct Heights {
-  Bits shift;
-  Int top;
-  int cells;
-};
-
-WAMBTE_FN Heights heights_of(const PackedGrid& grid) {
-  const auto fixed = [&](float mm) { return as_unsigned(to_int(splat(mm * grid.per_mm[2] * kFixedOne))); };
-  const Bits shift = 0x80000000U - fixed(grid.lo[4]);
-  return {shift, as_signed(fixed(grid.hi[4]) + shift), grid.size[2]};
-}
-
-// `Width` is the window that holds all the rays, or 0 for as many of the widest as it takes.
+// `Width` is the window that holds all the rays, or 0 for as many of 32 as it takes.
 template <int Width>
-WAMBTE_FN Pair sum_window(const std::int32_t* words, const Heights& heights, const Fan& fan, int point, Int z,
-                          Int rise) {
-  // The low halves are what is left of the sum of whole words, which saves masking each one.
-  Bits whole{}, high{};
-  Bits fixed = as_unsigned(z);
+WAMBTE_FN Pair sum_window(const std::int32_t* words, Int top, const Fan& fan, int point, Bits height,
+                          Bits rise) {
   const auto step = [&](int k) __attribute__((always_inline)) {
-    const Int index = as_signed(fixed >> 16U) - fan.floor[k][point];
+    const Int index = as_signed((height - static_cast<std::uint32_t>(fan.floor[k][point])) >> 16U);
     // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): plan_fan filled `count` steps.
-    const auto* column = reinterpret_cast<const float*>(words + fan.column[k][point]);
-    Int word = to_bits(Width == 8    ? lookup8(column, index)
-                       : Width == 16 ? lookup16(column, index)
-                                     : lookup32(column, index));
+    const auto* window = reinterpret_cast<const float*>(words + fan.window[k][point]);
+    const auto inside = as_signed(height) < top;
+    Real word = Width == 8    ? lookup8(window, index)
+                : Width == 16 ? lookup16(window, index)
+                              : lookup32(window, index);
+    if constexpr (Width == 48) word = index >= 32 ? lookup16(window + 32, index) : word;
     if constexpr (Width == 0) {
-      for (int w = kWindow; w < fan.width[point] && fan.floor[k][point] + w < heights.cells; w += kWindow) {
-        word = index >= w ? to_bits(lookup32(column + w, index)) : word;
-      }
+      for (int w = 32; w < fan.width[point]; w += 32) word = index >= w ? lookup32(window + w, index) : word;
     }
-    const Bits inside = as_signed(fixed + heights.shift) < heights.top ? as_unsigned(word) : Bits{};
-    whole += inside;
-    high += inside >> 16U;
-    fixed += as_unsigned(rise);
+    height += rise;
+    return inside ? as_unsigned(to_bits(word)) : Bits{};
   };
+  // Two words add up with no carry. The low halves are what is left of the sum of whole words, which saves
+  // masking each one.
+  Bits whole{}, high{};
   for (int k = 0; k < fan.count[point]; k += 2) {
-    step(k);
-    step(k + 1);
+    const Bits first = step(k), both = first + step(k + 1);
+    whole += both;
+    high += both >> 16U;
   }
   return {to_real(as_signed(whole - (high << 16U))), to_real(as_signed(high))};
 }
 
-WAMBTE_FN Pair sum_fan(const std::int32_t* words, const Heights& heights, const Fan& fan, int point, Int z,
-                       Int rise) {
+WAMBTE_FN Pair sum_fan(const std::int32_t* words, Int top, const Fan& fan, int point, Bits height,
+                       Bits rise) {
   const int width = fan.width[point];
-  if (kLanes == 8 && width <= 8) return sum_window<8>(words, heights, fan, point, z, rise);
-  if (kLanes == 8 && width <= 16) return sum_window<16>(words, heights, fan, point, z, rise);
-  return width <= kWindow ? sum_window<kWindow>(words, heights, fan, point, z, rise)
-                          : sum_window<0>(words, heights, fan, point, z, rise);
+  if (kLanes == 8 && width <= 8) return sum_window<8>(words, top, fan, point, height, rise);
+  if (kLanes == 8 && width <= 16) return sum_window<16>(words, top, fan, point, height, rise);
+  if (width <= 32) return sum_window<32>(words, top, fan, point, height, rise);
+  if (kLanes == 16 && width <= 48) return sum_window<48>(words, top, fan, point, height, rise);
+  return sum_window<0>(words, top, fan, point, height, rise);
 }
 
 WAMBTE_FN Real3 points_at(const Points& points, int first) {
   return {load(points.x + first), load(points.y + first), load(points.z + first)};
 }
 
-WAMBTE_FN std::size_t trace_fans(const Matter& matter, const Nodes& nodes, int node, int rows,
-                                 const Points& points, float* out) {
-  const PackedGrid& grid = matter.paths;
+WAMBTE_FN std::size_t trace_fans(const PackedGrid& grid, float step_mm, const Nodes& nodes, int node,
+                                 int rows, const Points& points, float* const* out) {
   const float* heights = node_array(nodes, Nodes::kTarget + 2) + node;
-  const float a = heights[0], b = heights[rows - 1];
+  const float a = heights[0], b = heights[rows - 1], scale = grid.per_mm[2] * kFixedOne;
   const Real target = lane_index() < rows ? load(heights) : splat(a);
   // Whole vectors are quicker to store, and later rows overwrite the spare lanes.
   const int room = nodes.padded - node < kLanes ? nodes.padded - node : kLanes;
-  const Heights limits = heights_of(grid);
+  const std::ptrdiff_t padded = nodes.padded;
+  const Int top = as_signed(fixed_height(grid, as_unsigned(to_int(splat(grid.hi[4] * scale)))));
   std::size_t steps = 0;
   Fan fan;
   for (int first = 0; first < points.count; first += kLanes) {
-    plan_fan(matter, points_at(points, first), node_array(nodes, Nodes::kTarget)[node],
+    plan_fan(grid, step_mm, points_at(points, first), node_array(nodes, Nodes::kTarget)[node],
              node_array(nodes, Nodes::kTarget + 1)[node], a < b ? a : b, a < b ? b : a, fan);
     for (int p = 0; p < kLanes && first + p < points.count; ++p) {
       const Real climb = target - points.z[first + p];
-      const float scale = grid.per_mm[2] * kFixedOne;
       // The limits keep a ray that leaves the grid from wrapping round into it.
       const Int z = to_int(clamp((points.z[first + p] + climb * fan.first_t[p]) * scale, -1e9F, 1e9F));
       const Int rise = to_int(clamp(climb * (fan.t[p] * scale), -1.6e7F, 1.6e7F));
-      const Real square = climb * climb + (fan.flat[p] + 1e-12F),
-                 mm = square * inverse_sqrt(square) * (fan.t[p] * grid.gain);
-      float* thickness = out + static_cast<std::ptrdiff_t>(first + p) * grid.values * nodes.padded + node;
-      for (int value = 0; value < grid.values; value += 2, thickness += std::ptrdiff_t{2} * nodes.padded) {
-        const Pair sums = sum_fan(plane_words(grid, value / 2), limits, fan, p, z, rise);
+      const Real square = climb * climb + fan.flat[p],
+                 mm = square * rough_inverse_sqrt(square) * (fan.t[p] * grid.gain);
+      float* thickness = out[first + p] + node;
+      for (int value = 0; value < grid.values; value += 2, thickness += 2 * padded) {
+        const Pair sums = sum_fan(plane_words(grid, value / 2), top, fan, p,
+                                  fixed_height(grid, as_unsigned(z)), as_unsigned(rise));
         store_first(thickness, sums.low * mm, room);
-        if (value + 1 < grid.values) store_first(thickness + nodes.padded, sums.high * mm, room);
+        if (value + 1 < grid.values) store_first(thickness + padded, sums.high * mm, room);
       }
-      steps += static_cast<std::size_t>(fan.count[p]) * rows;
+      steps += static_cast<std::size_t>(fan.count[p]);
     }
   }
-  return steps;
+  return steps * rows;
 }
 
 }  // namespace
 
-std::size_t trace_to_nodes(const Matter& matter, const Nodes& nodes, const Points& points, float* out) {
+std::size_t trace_to_nodes(const PackedGrid& given, float step_mm, const Nodes& nodes, const Points& points,
+                           float* const* out) {
+  const PackedGrid grid = given;  // A copy, which no store can alias.
   std::size_t steps = 0;
   if (nodes.upright) {
     // Equal parts keep the fans narrow.
@@ -142,16 +138,15 @@ std::size_t trace_to_nodes(const Matter& matter, const Nodes& nodes, const Point
     for (int column = 0; column < nodes.columns; ++column) {
       for (int row = 0; row < nodes.rows; row += part) {
         const int rows = nodes.rows - row < part ? nodes.rows - row : part;
-        steps += trace_fans(matter, nodes, column * nodes.rows + row, rows, points, out);
+        steps += trace_fans(grid, step_mm, nodes, column * nodes.rows + row, rows, points, out);
       }
     }
     return steps;
   }
   for (int node = 0; node < nodes.padded; node += kLanes) {
     for (int p = 0; p < points.count; ++p) {
-      trace(matter.paths, {splat(points.x[p]), splat(points.y[p]), splat(points.z[p])},
-            node_vector(nodes, Nodes::kTarget, node), matter.step_mm, false,
-            out + static_cast<std::ptrdiff_t>(p) * matter.paths.values * nodes.padded + node, nodes.padded);
+      trace(grid, {splat(points.x[p]), splat(points.y[p]), splat(points.z[p])},
+            node_vector(nodes, Nodes::kTarget, node), step_mm, false, out[p] + node, nodes.padded);
     }
   }
   return steps;

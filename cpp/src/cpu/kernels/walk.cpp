@@ -1,6 +1,5 @@
 // Photon paths, a collision at a time, with the survivors packed together after each.
-#include "transport/walk.hpp"
-
+#include "transport/field.hpp"
 #include "transport/kernels.hpp"
 
 namespace wambte::WAMBTE_ISA {
@@ -38,8 +37,8 @@ WAMBTE_FN int append_photons(const Appender& out, const Photon& photon) {
 }
 
 template <int Channels>
-Pilot collide(const Scene& scene, const Walk& walk, const CellWorth* worth, float soft_mm, int collision,
-              Columns& photons, Columns& vertices, float* amounts) {
+Pilot collide(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
+              Columns& photons, Columns& vertices) {
   Real walk_total{}, connect_total{};
   int survivors = 0;
   vertices.count = 0;
@@ -53,12 +52,12 @@ Pilot collide(const Scene& scene, const Walk& walk, const CellWorth* worth, floa
                   live ? get(photons, Columns::kEnergy, i) : 1.F,
                   live ? get(photons, Columns::kWeight, i) : 0.F,
                   as_unsigned(to_bits(get(photons, Columns::kId, i)))};
-    const Collision at = fly<Channels>(scene.physics, scene.matter, scene.beam, walk, photon, collision);
-    const Real3 incoming = photon.direction;
-    collision_amounts(scene.matter, at, amounts, kBatch);
-    const Real scattered = scatter(scene.physics, scene.beam, walk, photon, at, collision, amounts, kBatch);
+    Collision at;
+    fly<Channels>(scene.physics, scene.matter, scene.beam, walk, photon, collision, at);
+    const Real3 incoming{photon.direction.x, photon.direction.y, photon.direction.z};
+    scatter(scene.physics, scene.matter, scene.beam, walk, photon, at, collision);
 
-    const Real to_connect = connect_worth(scene.beam, worth, incoming, scattered, at);
+    const Real to_connect = connect_worth(scene.beam, worth, incoming, at);
     const Real to_walk = walk_worth(scene.beam, walk, worth, photon, at);
     connect_total += to_connect;
     walk_total += to_walk;
@@ -67,11 +66,14 @@ Pilot collide(const Scene& scene, const Walk& walk, const CellWorth* worth, floa
       const Appender out{vertices, vertices.count, factor > 0.F};
       out.put(Columns::kPosition, photon.position);
       out.put(Columns::kDirection, incoming);
-      out.put(Columns::kBin, from_bits(at.bin));
-      out.put(Columns::kCell, from_bits(at.field_cell));
+      out.put(Columns::kTables, from_bits(vertex_tables(scene.physics, at)));
+      Bid bid;
+      set_bid(scene.matter, walk, photon, at, collision, to_connect * factor, bid);
+      out.put(Columns::kCell, from_bits(bid.cell));
+      out.put(Columns::kTicket, from_bits(bid.ticket));
+      out.put(Columns::kSpot, from_bits(bid.spot));
       out.put(Columns::kLevel, from_bits(soft_level(shadow_of(scene.beam, photon.position).gap_mm, soft_mm)));
-      for (int m = 0; m < scene.physics.materials; ++m)
-        out.put(Columns::kAmounts + m, load(amounts + static_cast<std::ptrdiff_t>(m) * kBatch) * factor);
+      out.put(Columns::kWeight, at.scattered * factor);
       vertices.count += count_selected(out.selected);
     }
     photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
@@ -90,11 +92,11 @@ void emit_photons(const Scene& scene, const Walk& walk, int first, Columns& phot
   }
 }
 
-Pilot collide_photons(const Scene& scene, const Walk& walk, const CellWorth* worth, float soft_mm,
-                      int collision, Columns& photons, Columns& vertices, float* scratch) {
+Pilot collide_photons(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
+                      Columns& photons, Columns& vertices) {
   const int channels = scene.physics.channels;
   const auto kernel = channels == 1 ? collide<1> : channels == 2 ? collide<2> : collide<0>;
-  return kernel(scene, walk, worth, soft_mm, collision, photons, vertices, scratch);
+  return kernel(scene, walk, worth, soft_mm, collision, photons, vertices);
 }
 
 }  // namespace wambte::WAMBTE_ISA

@@ -2,7 +2,7 @@
 
 namespace wambte::gpu {
 
-void FieldStage::start() {
+void ZoneStage::start(const Images& images) {
   const std::size_t views = c_.views.size();
   std::vector<std::vector<float>> arrays;
   for (const ViewState& view : c_.views) {
@@ -24,19 +24,19 @@ void FieldStage::start() {
   }
   job.views = views_.upload(data);
   job.view_count = static_cast<int>(views);
+  job.first_parts = images.first_parts();
 
-  const std::size_t cells = job.cell_count, padded = job.multiple_padded;
-  c_.field = {paths_.for_views(views, cells * job.physics.channels * padded),
-              flux_.for_views(views, cells),
-              lit_share_.for_views(views, cells),
-              load_.for_views(views, cells),
-              worth_.for_views(views, cells),
-              partial_.reserve(views * kFieldSlices * padded),
-              {signal_.zeroed(views * padded), padded},
-              weights_.for_views(views, padded),
-              limits_.reserve(views)};
-  trace_field(c_.stream, job, c_.field);
-  rate_field(c_.stream, job, c_.field, first_order_budget(c_.model));
+  const std::size_t zones = job.zone_count, padded = job.multiple_padded;
+  c_.rating = {paths_.for_views(views, zones * job.physics.channels * padded),
+               flux_.for_views(views, zones),
+               load_.for_views(views, zones),
+               worth_.for_views(views, zones),
+               depths_.for_views(views, std::size_t{kDepthRays} * kDepthRays),
+               partial_.reserve(views * kZoneSlices * padded),
+               {signal_.zeroed(views * padded), padded},
+               weights_.for_views(views, padded),
+               limits_.reserve(views)};
+  rate_zones(c_.stream, job, c_.rating, first_order_budget(c_.model));
   c_.clock.charge(kField);
 }
 

@@ -1,0 +1,109 @@
+// The path field: the paths from coarse cells to the nodes, which all collisions in a cell share.
+//
+// A cell is traced when collisions first need it, from the place of one of them, drawn by its worth. So its
+// paths lean towards where the scatter in it is, and a lone collision gets its own exact paths. The draw is
+// the lowest of the collisions' bids, which does not depend on their order.
+#pragma once
+
+#include "transport/walk.hpp"
+
+namespace wambte {
+
+/// A cell's floats in one view: its point, its FieldCell::counts, and its paths as [channel][node].
+struct Record {
+  enum Place { kPoint = 0, kCounts = 3, kPaths = 16 };
+};
+
+/// A cell's lowest bid is one number, with the ticket above the spot. These two lie beyond all bids.
+constexpr std::uint64_t kTraced = 0, kUnwanted = ~std::uint64_t{0};
+
+namespace WAMBTE_ISA {
+
+constexpr int kSpotBits = 10;
+
+struct Bid {
+  Int cell;
+  Int ticket;  ///< Above 0.
+  Int spot;    ///< The place in the cell, with kSpotBits for each axis.
+};
+
+WAMBTE_FN void set_bid(const Matter& matter, const Walk& walk, const Photon& photon, const Collision& at,
+                       int collision, Real worth, Bid& bid) {
+  const Real3 place = among_zones(matter, photon.position);
+  const Real axes[3] = {place.y, place.x, place.z};
+  bid.cell = at.zone;
+  bid.spot = Int{};
+  for (const Real& along : axes) {
+    const Int fine = to_int(fraction(along) * float{2 << kSpotBits});
+    bid.cell = 2 * bid.cell + (fine >> kSpotBits);
+    bid.spot = bid.spot << kSpotBits | (fine & ((1 << kSpotBits) - 1));
+  }
+  // The first of several exponential clocks to ring is each in proportion to its rate.
+  const Real u = to_unit(scramble(scramble(photon.id + walk.seed) + static_cast<std::uint32_t>(collision)));
+  bid.ticket = to_bits(max(-log2(u) * reciprocal(max(worth * walk.keep_connect, splat(1.F))), splat(1e-30F)));
+}
+
+WAMBTE_FN std::uint64_t whole_bid(std::int32_t ticket, std::int32_t spot) {
+  return static_cast<std::uint64_t>(ticket) << 32U | static_cast<std::uint64_t>(spot);
+}
+
+/// The place that a cell's lowest bid names.
+WAMBTE_FN void bid_place(const Matter& matter, const FieldCell& cell, std::uint64_t bid, float* place) {
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto fine = static_cast<float>(bid >> (kSpotBits * ((axis + 1) % 3)) & ((1U << kSpotBits) - 1));
+    place[axis] = cell.corner[axis] + (fine + 0.5F) / (float{2 << kSpotBits} * matter.zones.per_mm[axis]);
+  }
+}
+
+/// Fills all of a record but its paths.
+WAMBTE_FN void start_record(const Matter& matter, const FieldCell& cell, std::uint64_t bid, float* record) {
+  bid_place(matter, cell, bid, record + Record::kPoint);
+  for (int c = 0; c < kMostChannels; ++c) record[Record::kCounts + c] = cell.counts[c];
+}
+
+WAMBTE_FN std::ptrdiff_t record_floats(const Physics& physics, const Nodes& nodes) {
+  return Record::kPaths + static_cast<std::ptrdiff_t>(physics.channels) * nodes.padded;
+}
+
+/// All of a vertex that its legs share.
+struct Sender {
+  const float *lines, *cubics, *record;
+  float offset[3];  ///< From its cell's point.
+};
+
+WAMBTE_FN Sender sender_of(const Physics& physics, const Vertex& vertex, const float* record) {
+  const float *lines = physics.rows + vertex.tables, *from = vertex.from.position,
+              *point = record + Record::kPoint;
+  return {lines,
+          lines + cubics_offset(physics, vertex.from.level),
+          record,
+          {from[0] - point[0], from[1] - point[1], from[2] - point[2]}};
+}
+
+/// A leg from a vertex. Its cell's paths serve it, once its offset along each is taken out.
+template <bool Grid>
+struct VertexLeg : Leg<Grid> {
+  Real offset_mm;
+};
+
+template <bool Grid>
+WAMBTE_FN void set_vertex_leg(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
+                              const Vertex& vertex, const Sender& sender, VertexLeg<Grid>& leg) {
+  leg.offset_mm = dot(set_leg<Grid>(physics, beam, nodes, node, vertex.from, leg), splat3(sender.offset));
+  leg.solid_angle *= vertex.weight;
+}
+
+/// What a vertex adds to the nodes, of which there are `padded`.
+template <int Channels, bool Grid>
+WAMBTE_FN Real vertex_signal(const Physics& physics, const Sender& sender, const VertexLeg<Grid>& leg,
+                             int node, std::ptrdiff_t padded) {
+  Real thickness[Channels > 0 ? Channels : kMostChannels] = {};
+  for (int c = 0; c < (Channels > 0 ? Channels : physics.channels); ++c) {
+    const Real path = load(sender.record + Record::kPaths + c * padded + node);
+    thickness[c] = max(path - leg.offset_mm * sender.record[Record::kCounts + c], splat(0.F));
+  }
+  return leg_signal<Channels, Grid>(physics, sender.lines, sender.cubics, leg, thickness) * leg.solid_angle;
+}
+
+}  // namespace WAMBTE_ISA
+}  // namespace wambte

@@ -1,0 +1,41 @@
+// Fills the rows of Physics: what one energy sends along the last leg (see transport/leg.hpp).
+#pragma once
+
+#include <vector>
+
+#include "physics/groups.hpp"
+#include "transport/leg.hpp"
+
+namespace wambte {
+
+constexpr double kLog2E = 1.4426950408889634;
+
+/// Softening level L flattens the cross section for s = 1 - cos(theta) below 2^-(L + 3).
+constexpr double soft_width(int level) { return 1.0 / (8 << level); }
+/// Where it reads the cross section in place of s.
+float softened(double s, int level);
+
+/// The response, scaled so that an average photon from the tube gives 1.
+struct ScaledResponse {
+  explicit ScaledResponse(const Tables& t);
+  double operator()(double energy_kev) const;
+  const Tables& tables;
+  double photons, signal = 0;  ///< Of the whole spectrum, and of an average photon.
+};
+
+/// To base 2; 0 if there is no grid.
+double grid_per_mm(const Tables& tables, const std::vector<double>& per_mm, double energy_kev);
+
+struct RowFiller {
+  const ScaledResponse& response;
+  const Channels& channels;
+  const std::vector<double>& unit;  ///< The attenuation per mm of one count of each channel.
+  const Physics& physics;
+
+  /// `rayleigh` gets each material's cubics, before softening.
+  void fill_group(const Group& group, float* row, float* compton_row, float* rayleigh) const;
+  /// `totals` has each material's chance to scatter, per mm and g/cm3.
+  void fill_bin(double energy_kev, const std::vector<double>& totals, float* row) const;
+};
+
+}  // namespace wambte

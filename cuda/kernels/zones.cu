@@ -1,0 +1,124 @@
+// The worth of the zones. Neighbouring threads take neighbouring nodes, whose rays read neighbouring words of
+// the grid.
+#include "kernels/launch.cuh"
+#include "transport/refine.hpp"
+#include "transport/worth.hpp"
+#include "transport_kernels.hpp"
+
+namespace wambte::gpu {
+namespace {
+
+constexpr int kThreads = 128;
+
+__device__ __forceinline__ float* paths_of(const Job& job, const Rating& rating, const Nodes& nodes,
+                                           int zone) {
+  return rating.paths[blockIdx.y] + static_cast<std::size_t>(zone) * job.physics.channels * nodes.padded;
+}
+
+__global__ void trace_zones(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const Nodes nodes = job.views[blockIdx.y].multiple_nodes;
+  const int count = nodes.columns * nodes.rows, zone = thread_x() / count, node = thread_x() % count;
+  if (zone >= job.zone_count) return;
+  trace(job.matter.walk, splat3(job.zones[zone].centroid), node_vector(nodes, Nodes::kTarget, node),
+        zone_step_mm(job.matter), nodes.upright, paths_of(job, rating, nodes, zone) + node, nodes.padded);
+}
+
+__global__ void trace_beam(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const int ray = thread_x();
+  if (ray >= kDepthRays * kDepthRays) return;
+  rating.depths[blockIdx.y][ray] =
+      beam_depth(job.matter, job.views[blockIdx.y].beam, ray % kDepthRays, ray / kDepthRays);
+}
+
+__global__ void light_zones(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const int zone = thread_x();
+  if (zone >= job.zone_count) return;
+  const Beam& beam = job.views[blockIdx.y].beam;
+  const Real3 point = splat3(job.zones[zone].centroid);
+  float to_source[kMostChannels] = {};
+  trace(job.matter.paths, point, splat3(beam.source), job.matter.step_mm, false, to_source, 1);
+  const float bare = bare_flux(job.physics, lighting(job.physics, beam, point, 1.F));
+  rating.flux[blockIdx.y][zone] = {bare * faded(job.matter, to_source[0], kDirectShare), bare};
+}
+
+// A block takes every kZoneSlices-th zone.
+__global__ void sum_visibility(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const unsigned view = blockIdx.y;
+  const Nodes nodes = job.views[view].multiple_nodes;
+  float* row =
+      rating.partial + static_cast<std::size_t>(view * kZoneSlices + blockIdx.x) * job.multiple_padded;
+  for (int node = threadIdx.x; node < job.multiple_padded; node += kThreads) {
+    const int zones = node < nodes.columns * nodes.rows ? job.zone_count : 0;
+    float signal = 0;
+    for (int i = blockIdx.x; i < zones; i += kZoneSlices) {
+      const Zone& zone = job.zones[i];
+      signal += visibility(job.matter, nodes, node, zone, paths_of(job, rating, nodes, i)[node]).direct *
+                (lit_share(job.matter, job.views[view].beam, zone) * zone.mass * rating.flux[view][i].faded);
+    }
+    row[node] = signal;
+  }
+}
+
+// A block to each view.
+__global__ void weigh_nodes(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const Nodes& nodes = job.views[blockIdx.y].multiple_nodes;
+  const int count = nodes.columns * nodes.rows;
+  const double* signal = rating.signal[blockIdx.y];
+  float total = 0;
+  for (int node = threadIdx.x; node < count; node += kThreads) total += static_cast<float>(signal[node]);
+  const float mean = block_sum(total) / static_cast<float>(count);
+  for (int node = threadIdx.x; node < count; node += kThreads)
+    rating.weights[blockIdx.y][node] = node_weight(static_cast<float>(signal[node]), mean);
+}
+
+// A warp to each zone.
+__global__ void find_worth(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+  const unsigned view = blockIdx.y;
+  const int i = thread_x() / kWarp, lane = thread_x() % kWarp;
+  if (i >= job.zone_count) return;
+  const Nodes nodes = job.views[view].multiple_nodes;
+  const int count = nodes.columns * nodes.rows;
+  const Zone& zone = job.zones[i];
+  Visibility sums{};
+  for (int node = lane; node < count; node += kWarp) {
+    add_squared_visibility(job.matter, nodes, node, zone, paths_of(job, rating, nodes, i)[node],
+                           rating.weights[view][node], sums);
+  }
+  const Worth worth = zone_worth(warp_sum(sums.direct), warp_sum(sums.diffuse), warp_sum(sums.bare), count,
+                                 rating.flux[view][i]);
+  if (lane != 0) return;
+  rating.worth[view][i] = worth;
+  rating.load[view][i] = refinement_load(job.matter, job.views[view].beam, rating.depths[view], zone, worth);
+}
+
+// A block to each view.
+__global__ void set_limits(const __grid_constant__ Job job, const __grid_constant__ Rating rating,
+                           float total_error) {
+  float load = 0;
+  for (int i = threadIdx.x; i < job.zone_count; i += kThreads) load += rating.load[blockIdx.y][i];
+  load = block_sum(load);
+  if (threadIdx.x == 0)
+    rating.limits[blockIdx.y] = refinement_limit(load, total_error / job.views[blockIdx.y].beam.locality);
+}
+
+}  // namespace
+
+void rate_zones(const Stream& stream, const Job& job, const Rating& rating, float total_error) {
+  const char* doing = "rating the zones";
+  const std::size_t zones = job.zone_count;
+  const unsigned views = job.view_count;
+  const auto for_each = [&](auto kernel, std::size_t threads) {
+    launch(doing, kernel, {{cover(threads, kThreads), views}, kThreads}, stream, job, rating);
+  };
+  const Shape by_view{{1, views}, kThreads, kReductionBytes};
+  for_each(trace_zones, zones * job.multiple_padded);
+  for_each(trace_beam, std::size_t{kDepthRays} * kDepthRays);
+  for_each(light_zones, zones);
+  for_each(sum_visibility, std::size_t{kZoneSlices} * kThreads);
+  fold(stream, rating.partial, job.view_count, kZoneSlices, job.multiple_padded, rating.signal.data);
+  launch(doing, weigh_nodes, by_view, stream, job, rating);
+  for_each(find_worth, zones * kWarp);
+  launch(doing, set_limits, by_view, stream, job, rating, total_error);
+}
+
+}  // namespace wambte::gpu
