@@ -15,8 +15,8 @@ import numpy as np
 from reference import Reference, heading, row
 from wambte.methods.monte_carlo import smoothed
 
-RUNS = 4
-HISTORIES = {False: 2_000_000, True: 6000}
+RUNS = 8
+HISTORIES = {False: 1_000_000, True: 6000}
 """Of each short run, by forced detection."""
 WIDTHS_IN_BLOCKS = (0, *np.geomspace(0.7, 16, 14))
 
@@ -37,7 +37,7 @@ def measure_rival(reference, forced):
     settings = {"method": "monte-carlo", "forced_detection": forced}
     runs = [reference.timed(histories=HISTORIES[forced], seed=seed, **settings) for seed in range(RUNS)]
     overhead = reference.timed(histories=32, **settings)[1]  # The open beam and the tallies do not scale.
-    seconds = min(seconds for _, seconds in runs) - overhead
+    seconds = statistics.median(seconds for _, seconds in runs) - overhead
     bias, variance = [], []
     for width in WIDTHS_IN_BLOCKS:
         images = np.array([smoothed(image, width) for image, _ in runs])
@@ -61,7 +61,7 @@ def seconds_to_reach(reference, error):
 
 def analog_histories_a_second(reference):
     settings = {"method": "monte-carlo", "forced_detection": False, "threads": 1}
-    count = 2 * HISTORIES[False]
+    count = 4 * HISTORIES[False]
     return count / (
         reference.timed(histories=count, **settings)[1] - reference.timed(histories=32, **settings)[1]
     )
@@ -76,8 +76,8 @@ def main(folders):
         if reference.scatter is None:
             print(f"{reference.name} has no hubbell.npz, and is left out", file=sys.stderr)
             continue
-        blocks, seconds = reference.timed(views=[0] * 8, repeats=RUNS)
-        error = max(reference.error(blocks), least_error)
+        error, seconds = reference.error_and_seconds(RUNS, views=[0] * 4)
+        error = max(error, least_error)
         needs = seconds_to_reach(reference, error).values()
         ratios.append([need / seconds for need in needs])
         cells = (f"{need:.3g} s ({need / seconds:,.0f}x)" for need in needs)

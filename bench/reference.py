@@ -31,6 +31,12 @@ class Reference:
         (result,) = fastest([plan], list(views), repeats)
         return block_sums(result.scatter[0].astype(float), (BLOCK, BLOCK)) / BLOCK**2, seconds_of(result)
 
+    def error_and_seconds(self, seeds, views=(0,), **settings):
+        """The RMS error over so many seeds, since one may be lucky, and their median time."""
+        runs = [self.timed(views, seed=seed, **settings) for seed in range(seeds)]
+        errors, seconds = zip(*((self.error(blocks), taken) for blocks, taken in runs), strict=True)
+        return np.sqrt(np.mean(np.square(errors))), np.median(seconds)
+
 
 def seconds_of(result):
     return result.report["seconds_per_view"]

@@ -7,25 +7,22 @@ import sys
 
 from reference import Reference, heading, row
 
-TOLERANCES = (0.03, 0.02, 0.014, 0.01, 0.007, 0.005)
+TOLERANCES = (0.03, 0.02, 0.014, 0.01, 0.008, 0.0065, 0.005)
 LEVELS = (1, 2, 3)
+SEEDS = 4
 RESOLVED = 0.003
 """The references tell no smaller errors apart."""
 
 
 def compare(case):
-    def measure(repeats=3, **settings):
-        blocks, seconds = case.timed(repeats=repeats, **settings)
-        return case.error(blocks), seconds
-
-    wam = [measure(tolerance=tolerance) for tolerance in TOLERANCES]
+    wam = [case.error_and_seconds(SEEDS, tolerance=tolerance) for tolerance in TOLERANCES]
     cells = []
     for level in LEVELS:
-        error, seconds = measure(method="coarse", level=level)
+        error, seconds = case.error_and_seconds(SEEDS, method="coarse", level=level)
         # The tightest tolerance in that time, and not the luckiest.
         rival = next((f"{e:.2%}" for e, s in reversed(wam) if s <= seconds), "none")
         cells.append(f"{error:.2%} in {1e3 * seconds:.0f} ms; {rival}")
-    error, seconds = measure(1, method="full")
+    error, seconds = case.error_and_seconds(SEEDS, method="full")
     enough = [s for e, s in wam if e <= max(error, RESOLVED)]
     gain = (
         f"{seconds / enough[0]:.0f}x" if enough else f"none; {wam[-1][0]:.2%} is {seconds / wam[-1][1]:.0f}x"

@@ -34,13 +34,13 @@ def operations(report):
 
     Loads, stores, idle lanes and the set-up of each ray and table count for nothing.
     """
-    leg, energy = 54, 41 + 5 * report["channels"]
+    leg, energy = 25, 17 + 4 * report["channels"]
     first, multiple = (np.prod(report[f"{order}_order_nodes"]) for order in ("first", "higher"))
     return {
-        "trace": report["trace_steps"] * 10 * -(-report["channels"] // 2),
+        "trace": report["trace_steps"] * 7 * -(-report["channels"] // 2),
         "first_order": report["blocks"] * first * (leg + report["energy_groups"] * energy),
-        "walk": report["collisions"] * (22 * report["walk_steps"] + 400),
-        "higher_orders": report["scored_collisions"] * multiple * (leg + energy + 10),
+        "walk": report["collisions"] * (30 * report["walk_steps"] + 500),
+        "higher_orders": report["scored_collisions"] * multiple * (leg + energy + 5 + 2 * report["channels"]),
     }
 
 

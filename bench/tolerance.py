@@ -13,7 +13,8 @@ from random_cases import Case, random_case
 
 BLOCK = 4
 RUN_NOISE, MOST_NOISE = 0.011, 0.03
-PILOT_HISTORIES, MOST_PILOTS = 8000, 60
+PILOT_HISTORIES, LEAST_PILOTS, MOST_PILOTS = 8000, 5, 60
+"""Even a quiet case needs many histories, since all blocks share a part of their noise."""
 
 
 def blocks(image: np.ndarray) -> np.ndarray:
@@ -25,7 +26,8 @@ def reference(case: Case, path: Path) -> dict[str, np.ndarray]:
     if not path.exists():
         pilot = wambte.estimate(case.scanner, case.phantom, method="monte-carlo", histories=PILOT_HISTORIES)
         histories = (
-            np.clip((pilot.report["error_estimate"] / RUN_NOISE) ** 2, 1, MOST_PILOTS) * PILOT_HISTORIES
+            np.clip((pilot.report["error_estimate"] / RUN_NOISE) ** 2, LEAST_PILOTS, MOST_PILOTS)
+            * PILOT_HISTORIES
         )
         settings = {"method": "monte-carlo", "histories": int(histories), "components": True}
         runs = [wambte.estimate(case.scanner, case.phantom, seed=seed, **settings) for seed in (1, 2)]
@@ -43,7 +45,7 @@ def error(estimate: np.ndarray, runs: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=300, help="the solver was tuned on cases below 300")
+    parser.add_argument("--first", type=int, default=400, help="the solver was tuned on cases below 400")
     parser.add_argument("--cases", type=int, default=35)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
     parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")

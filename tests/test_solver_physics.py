@@ -50,6 +50,36 @@ def test_the_parts_add_up():
     np.testing.assert_allclose(r.compton + r.rayleigh + r.multiple, r.scatter, rtol=1e-5)
 
 
+def test_asking_for_the_parts_changes_nothing():
+    plan = wambte.Plan(scanner(), lopsided(), quality="fast")
+    np.testing.assert_array_equal(plan.estimate(components=True).scatter, plan.estimate().scatter)
+
+
+def first_order(setup, phantom, **settings):
+    result = wambte.estimate(setup, phantom, components=True, **settings)
+    return result.compton + result.rayleigh
+
+
+def test_a_field_that_cuts_thin_plates_lights_the_right_mass():
+    plates = np.zeros((64, 64, 64))
+    plates[:, :, 3::8] = 1
+    phantom = wambte.Phantom({wambte.water(): plates}, 1)
+    setup = scanner(field=((-21, 9), (-40, 40)))  # Its edges run along two of the plates.
+    every_voxel = first_order(setup, phantom, method="full", tolerance=0.03)
+    assert first_order(setup, phantom, tolerance=0.03).sum() == pytest.approx(every_voxel.sum(), rel=0.01)
+
+
+def test_an_unlit_speck_of_dense_metal_does_not_round_the_rest():
+    setup = scanner(spectrum=wambte.Spectrum.line(30), field=((-120, 120), (-20, 20)))
+    speck = np.zeros(ball().shape)
+    speck[0, 0, 0] = 22  # It leaves the foam under 4 counts in the rays' grid.
+    alone, beside = (
+        first_order(setup, wambte.Phantom({wambte.water(): 0.2 * ball(), LEAD: speck * there}, 6))
+        for there in (0, 1)
+    )
+    assert rms(beside, alone) < 0.015
+
+
 def test_the_primary_follows_beer_and_lambert():
     setup = scanner(offset_mm=(20, -7))
     slab = wambte.Phantom({ALUMINIUM: np.full((9, 3, 11), 2.7)}, (40, 5, 40))

@@ -190,7 +190,9 @@ Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect
     walk.keep_walk = kKeepWalk * kPilotPaths / pilot_walk;
     // In a thin object the second collision is far lighter than the first.
     const double second = std::clamp(3 * model.outline.albedo * model.outline.depth, 1e-9, 1.0);
-    walk.keep_connect = static_cast<float>(kKeepConnect * kPilotPaths / pilot_connect / second);
+    // A grid makes scoring dearer, and so fewer are worth it.
+    const double cheapness = model.physics.view().grid.layers > 0 ? 0.6 : 1;
+    walk.keep_connect = static_cast<float>(cheapness * kKeepConnect * kPilotPaths / pilot_connect / second);
   }
   return walk;
 }
@@ -198,7 +200,7 @@ Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
   constexpr int kGrain = 128;
   int least = kGrain;
-  while (least < 0.08 / (model.aim * model.aim)) least *= 2;
+  while (least < 720 * std::pow(kStandardAim / model.aim, 1.6)) least *= 2;
 
   // The first round's collisions all wait for their cells, so it is kept small.
   if (signals.paths < least) return signals.paths == 0 ? std::min(least, 8 * kGrain) : least;
@@ -233,7 +235,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
                             0.35 * model.options.tolerance);
   if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
-      report.error > 0.75 * model.options.tolerance) {
+      report.error > 0.92 * model.options.tolerance) {
     const auto closer = [&](std::array<double, 2> sides) {
       for (double& side : sides)
         side = std::clamp(std::pow(side / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);

@@ -35,12 +35,12 @@ void validate(const SolverOptions& o, std::size_t materials) {
 }
 
 double aim_for(double tolerance, const Outline& outline) {
-  // The tables and the model of the last leg leave a bias of about a third of a percent, whatever the
+  // The tables and the model of the last leg leave a bias of nearly 0.3 %, whatever the
   // tolerance.
-  const double left = std::sqrt(std::max(tolerance * tolerance - 1.1e-5, tolerance * tolerance / 2));
+  const double left = std::sqrt(std::max(tolerance * tolerance - 0.8e-5, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
-  return std::min(left, kStandardAim + 0.75 * std::abs(left - kStandardAim)) /
+  return std::min(left, kStandardAim + 0.85 * std::abs(left - kStandardAim)) /
          std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
 }
 

@@ -89,20 +89,24 @@ StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, con
   double signal = 1e-300, excess = 0, depths = 1e-300;
   for_blocks(points, [&](auto, std::size_t index, const Block& block) {
     const double angle = kGoldenAngle * static_cast<double>(index);
+    // Scatter leaves at a slope, and so also through the top and the bottom.
+    const double slope = 0.4 * std::sin(1.7 * static_cast<double>(index));
     const float first = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
     double depth = 0, passed = 1;
     for (const double length : {-1e5, 1e5}) {
       const scalar::Real3 from = scalar::splat3(block.point),
                           along{static_cast<float>(length * std::cos(angle)),
-                                static_cast<float>(length * std::sin(angle)), 0};
-      const scalar::Span span = scalar::clip(grid, from, along, 1.F);
-      const int count = scalar::steps_over(grid, from, along, span, step_mm, false, 0).count;
+                                static_cast<float>(length * std::sin(angle)),
+                                static_cast<float>(length > 0 ? length * slope : 0)};
+      const scalar::Span span = scalar::clip(grid, from, along, 1.F, false);
+      const int count = scalar::steps_over(grid, from, along, span, step_mm, true, 0).count;
       double mean = 0;
       for (int i = 0; i < kOffsets; ++i) {
         const scalar::Steps steps =
             scalar::divide(grid, from, along, span, count, (first + static_cast<float>(i)) / kOffsets);
-        const double once =
-            std::min(scalar::sum_steps(grid, 0, steps).low * steps.t * std::abs(length) * per_mm, 30.0);
+        const double once = std::min(
+            scalar::sum_steps(grid, 0, steps).low * steps.t * std::sqrt(scalar::dot(along, along)) * per_mm,
+            30.0);
         depth += once / kOffsets;
         mean += std::exp(-once) / kOffsets;
       }

@@ -32,7 +32,7 @@ struct StepBias {
   double depth;   ///< The share to add to all depths to undo it.
 };
 
-/// Measures it on level rays through the blocks of `points`. One count of value 0 attenuates by `per_mm`.
+/// Measures it on rays through the blocks of `points`. One count of value 0 attenuates by `per_mm`.
 StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
                            double per_mm, float step_mm);
 

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "transport/beam.hpp"
+#include "transport/resolution.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {
@@ -11,8 +12,8 @@ namespace {
 
 constexpr double kThinGCm3 = 0.02;  // Above air, which may well surround the scanner.
 
-// Whether the lump touches the detector, if that is allowed.
-bool check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
+// Whether the lump touches the detector, if that is allowed. It reaches `deep_mm` from its centre towards it.
+bool check_clearance(const Model& model, const Panel& panel, const Lump& lump, double deep_mm) {
   if (lump.density < kThinGCm3) return false;
   const Vec3 off = lump.centre - panel.source;
   const auto& side = model.lump_mm;
@@ -24,7 +25,10 @@ bool check_clearance(const Model& model, const Panel& panel, const Lump& lump) {
   const Detector& d = model.detector;
   const Vec3 from = lump.centroid - panel.centre;
   const double along = dot(from, panel.u), bulge = d.radius_mm > 0 ? along * along / (2 * d.radius_mm) : 0;
-  if (dot(from, panel.normal) + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
+  // An error needs certainty. Where contact is allowed, a corner that may touch is enough.
+  const double behind = model.options.allow_contact ? dot(lump.centre - panel.centre, panel.normal) + deep_mm
+                                                    : dot(from, panel.normal);
+  if (behind + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
       std::abs(dot(from, panel.v)) < d.rows * d.pixel_mm[1] / 2 + side[2] / 2) {
     if (model.options.allow_contact) return true;
     throw InputError(
@@ -46,7 +50,7 @@ Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
   const double deep = reach(panel.normal), distance = panel.distance_mm;
   Survey s;
   for (const Lump& lump : model.lumps) {
-    s.contact |= check_clearance(model, panel, lump);
+    s.contact |= check_clearance(model, panel, lump, deep);
     const Vec3 ray = lump.centre - panel.source;
     const double depth = dot(ray, panel.normal);
     if (depth + deep <= 0 || depth - deep >= distance) continue;
@@ -64,14 +68,15 @@ Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
     s.nearest_mm = std::min(s.nearest_mm, std::max(distance - depth - deep, 0.0));
     s.farthest_mm = std::max(s.farthest_mm, std::min(distance - depth + deep, distance));
     s.lumps.push_back(&lump);
-    s.gaps.push_back({std::max(dot(panel.centre - lump.centroid, panel.normal), deep), lump.mass});
+    s.gaps_mm.push_back(std::max(dot(panel.centre - lump.centroid, panel.normal), deep));
   }
   return s;
 }
 
 double mean_gap_mm(const Survey& s, double from_mm, double to_mm) {
   double mass = 0, moment = 0;
-  for (const auto& [gap, weight] : s.gaps) {
+  for (std::size_t i = 0; i < s.lumps.size(); ++i) {
+    const double gap = s.gaps_mm[i], weight = s.lumps[i]->mass;
     if (gap >= from_mm && gap <= to_mm) mass += weight, moment += weight / gap;
   }
   return mass > 0 ? mass / moment : (from_mm + to_mm) / 2;
@@ -114,7 +119,10 @@ float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, cons
   }
   // What an absorbing object scatters comes from its rim, which is also few blocks.
   const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, 1.5);
-  return static_cast<float>(std::clamp(rim * std::sqrt(squares * mass) / sum, 1.0, 4.0));
+  // Where few nodes serve, they all see the same blocks. Their error is then one draw, and needs a margin.
+  const double usual_nodes = 120 * std::pow(kStandardAim / model.aim, 2.0 / 3),
+               alike = std::clamp(std::pow(usual_nodes / (nodes.columns * nodes.rows), 0.3), 1.0, 1.6);
+  return static_cast<float>(std::clamp(alike * rim * std::sqrt(squares * mass) / sum, 1.0, 4.0));
 }
 
 }  // namespace wambte

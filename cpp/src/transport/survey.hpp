@@ -14,9 +14,9 @@ constexpr double kFar = std::numeric_limits<double>::max();
 struct Survey {
   std::array<double, 4> lit{kFar, -kFar, kFar, -kFar};
   double nearest_mm = kFar, farthest_mm = 0;  ///< From the beam plane.
-  std::vector<std::array<double, 2>> gaps;    ///< Each lit lump's distance and mass.
   std::vector<const Lump*> lumps;
-  bool contact = false;  ///< See SolverOptions::allow_contact.
+  std::vector<double> gaps_mm;  ///< Of each, from that plane.
+  bool contact = false;         ///< See SolverOptions::allow_contact.
 };
 
 /// Throws InputError if the source or the detector is inside the object.

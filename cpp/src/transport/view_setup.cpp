@@ -36,12 +36,13 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
   const double spacing_mm = scale * std::clamp(std::max(width_mm, height_mm) / rule.across,
                                                rule.least_of_gap * gap_mm, rule.most_of_gap * gap_mm);
   const int layers = model.physics.view().grid.layers;
-  OwnedNodes nodes = OwnedNodes::lattice(
-      panel, model.focus_mm,
-      nodes_across(d.columns, d.pixel_mm[0], spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), 4,
-                   rule.most),
-      nodes_across(d.rows, d.pixel_mm[1], spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), 4,
-                   rule.most));
+  const int columns = nodes_across(d.columns, d.pixel_mm[0],
+                                   spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), 4, rule.most),
+            rows = nodes_across(d.rows, d.pixel_mm[1],
+                                spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), 4, rule.most);
+  // The rows are traced a batch at a time, and a few more are not worth another.
+  const int spare = rows > kNodeBatch && rows % kNodeBatch <= rows / 8 ? rows % kNodeBatch : 0;
+  OwnedNodes nodes = OwnedNodes::lattice(panel, model.focus_mm, columns, rows - spare);
   nodes.straighten(0.5 * model.aim * gap_mm);
   const double widest_mm =
       std::max(width_mm / std::max(nodes.columns - 1, 1), height_mm / std::max(nodes.rows - 1, 1));
@@ -118,7 +119,7 @@ void OwnedNodes::straighten(double slack_mm) {
 ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
     : panel(model.detector, to_volume_frame(view, model.grid)), beam(beam_of(panel)) {
   const Survey s = survey(model, panel, beam);
-  dark = s.gaps.empty();
+  dark = s.lumps.empty();
   if (dark) return;
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);
 

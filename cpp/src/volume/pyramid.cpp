@@ -128,7 +128,7 @@ void merge_level(const Level& fine, const Level& coarse, const std::vector<float
 }
 
 Box bounding_box(const Level& level, const Executor& executor) {
-  constexpr Box kNowhere{kEverywhere.hi, kEverywhere.lo};
+  constexpr Box kNowhere{{1e30F, 1e30F, 1e30F}, {-1e30F, -1e30F, -1e30F}};
   const auto include = [&](Box& box, int axis, int first, int last) {
     box.lo[axis] = std::min(box.lo[axis], static_cast<float>(first) * level.cell_mm[axis]);
     box.hi[axis] = std::max(box.hi[axis], static_cast<float>(last + 1) * level.cell_mm[axis]);

@@ -65,7 +65,6 @@ void merge_level(const Level& fine, const Level& coarse, const std::vector<float
 struct Box {
   std::array<float, 3> lo, hi;
 };
-constexpr Box kEverywhere{{-1e30F, -1e30F, -1e30F}, {1e30F, 1e30F, 1e30F}};
 
 /// The smallest box that holds all matter.
 Box bounding_box(const Level& level, const Executor& executor);
