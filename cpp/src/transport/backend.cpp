@@ -211,10 +211,12 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
   const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
   const double excess =
       (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * aim, 2);
-  if (excess < 1.15) return signals.paths;
   // A short run measures its noise too roughly to plan far ahead.
-  const double wanted =
-      std::min(signals.paths * (excess > 4 ? excess * 0.7 : excess), (view.contact ? 2.0 : 128.0) * least);
+  const double needed = signals.paths * (excess > 4 ? excess * 0.7 : excess);
+  // While the paths cost little beside the first order, a third of that variance is worth having.
+  const double cheap = std::min(3 * needed, 2.0 * least);
+  const double wanted = std::min(std::max(needed, cheap), (view.contact ? 2.0 : 128.0) * least);
+  if (wanted < 1.15 * signals.paths) return signals.paths;
   const int grain = std::max(kGrain, least / 4);
   return std::max(static_cast<int>(std::ceil(wanted / grain)) * grain, signals.paths);
 }
