@@ -1,5 +1,6 @@
 #include "geometry/resample.hpp"
 #include "stages.hpp"
+#include "transport/fine_images.hpp"
 
 namespace wambte::gpu {
 namespace {

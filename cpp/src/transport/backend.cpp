@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "geometry/resample.hpp"
+#include "transport/fine_images.hpp"
 #include "transport/lattice.hpp"
 #include "transport/resolution.hpp"
 
@@ -13,7 +13,7 @@ namespace {
 
 using Image = std::vector<float>;
 
-// Shares of the aim, chosen with bench/tolerance.py.
+// In units of the aim, and chosen with bench/tolerance.py.
 constexpr double kLeafShare = 1.1, kPathShare = 0.7;
 // The leaves' errors partly cancel, since their draws are spread evenly.
 constexpr double kLeafErrorFactor = 0.6;
@@ -22,29 +22,6 @@ constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
 constexpr double kNodeErrorFactor = 2.5;
 // A photon of the first collision's mean worth is this many times worth following, and scoring.
 constexpr float kKeepWalk = 1.5F, kKeepConnect = 2.6F;
-
-// From nodes, column by column, to a lattice, row by row. Scatter falls off about exponentially, so its
-// logarithm is what is interpolated.
-Image upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size, int points) {
-  const float peak = *std::max_element(values, values + nodes.count());
-  if (!(peak > 0)) return Image(static_cast<std::size_t>(size[0]) * size[1]);
-  constexpr float kFloor = 1e-3F;
-  Image logs(nodes.count());
-  std::transform(values, values + nodes.count(), logs.begin(),
-                 [&](float x) { return std::log2(std::max(x / peak, 0.F) + kFloor); });
-  Image image = resample_transposed(logs.data(), interpolation(nodes.columns, size[0], points),
-                                    interpolation(nodes.rows, size[1], points));
-  for (float& value : image) value = (std::exp2(value) - kFloor) * peak;
-  return image;
-}
-
-Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
-  const auto padded = static_cast<std::size_t>(view.multiple_nodes.padded);
-  Image mean(padded);
-  for (std::size_t i = 0; i < signals.multiple.size(); ++i)
-    mean[i % padded] += static_cast<float>(signals.multiple[i] / signals.paths / kCopies);
-  return mean;
-}
 
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
@@ -95,42 +72,6 @@ std::array<double, 2> interpolation_errors(const OwnedNodes& nodes, const Image&
     errors[side] = weight * std::sqrt(squares / static_cast<double>(low.size()));
   }
   return errors;
-}
-
-void add_narrow(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
-                Image& rayleigh) {
-  const NarrowSetup& narrow = view.narrow;
-  const Physics physics = model.physics.view();
-  const float* grid = scalar::table_row(physics, physics.groups / 2) + physics.channels;
-  const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
-  const Nodes nodes = fine.view();
-  const scalar::GridCrossing aligned =
-      physics.grid.layers > 0 ? scalar::cross_grid(physics.grid, 0.F, 1.F) : scalar::GridCrossing{};
-  const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[1]);
-  for (int node = 0; node < fine.count(); ++node) {
-    const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
-    const scalar::Shadow at =
-        scalar::shadow_of(view.beam, scalar::node_vector(nodes, Nodes::kPosition, node));
-    const double x =
-        std::clamp((at.a - narrow.first_mm[0]) / narrow.pitch_mm[0], 0.0, narrow.size[0] - 1.001);
-    const double y =
-        std::clamp((at.b - narrow.first_mm[1]) / narrow.pitch_mm[1], 0.0, narrow.size[1] - 1.001);
-    const auto i = static_cast<std::size_t>(x), j = static_cast<std::size_t>(y);
-    const auto fx = static_cast<float>(x - static_cast<double>(i)),
-               fy = static_cast<float>(y - static_cast<double>(j));
-    const float *low = map + j * stride + i, *high = low + stride;
-    float value = (low[0] + fx * (low[1] - low[0])) * (1 - fy) + (high[0] + fx * (high[1] - high[0])) * fy;
-    // From the beam plane to the detector's surface, and from a grid that is in focus to this one.
-    value *= line.cosine / scalar::dot(line.direction, scalar::splat3(view.beam.normal)) * at.magnification *
-             at.magnification;
-    if (physics.grid.layers > 0) {
-      value *=
-          scalar::through_grid(physics.grid, scalar::crossings(physics.grid, nodes, node, line, view.beam.v),
-                               grid[0], grid[1]) /
-          focused;
-    }
-    rayleigh[node % fine.rows * fine.columns + node / fine.rows] += value;
-  }
 }
 
 }  // namespace
@@ -204,11 +145,11 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
 
   // The first round's collisions all wait for their cells, so it is kept small.
   if (signals.paths < least) return signals.paths == 0 ? std::min(least, 8 * kGrain) : least;
+  const Shares shares = shares_of(view, signals);
+  // The noise of few paths has long tails, which need a margin.
+  const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
   // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
   // and so needs a wider margin.
-  const Shares shares = shares_of(view, signals);
-  // The noise of few paths has long tails, which also need one.
-  const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
   const double excess =
       (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * aim, 2);
   // A short run measures its noise too roughly to plan far ahead.
@@ -247,33 +188,6 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
     };
     report.wanted = {closer(first), closer(multiple)};
   }
-}
-
-FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* narrow_map, std::size_t stride) {
-  const auto first_order = [&](const Image& values) {
-    return upsample(view.first_nodes, values.data(), view.fine, 6);
-  };
-  const Image wide = first_order(signals.first);
-  FineImages fine{Image(wide.size()),
-                  {},
-                  {},
-                  upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
-  Image& total = fine[0];
-  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, total);
-  if (!signals.compton.empty()) {
-    Image rest = signals.first;
-    for (std::size_t i = 0; i < rest.size(); ++i) rest[i] -= signals.compton[i];
-    Image &compton = fine[1] = first_order(signals.compton), &rayleigh = fine[2] = first_order(rest);
-    for (std::size_t i = 0; i < wide.size(); ++i) {
-      // Each is interpolated by itself, so they do not quite add up.
-      const float shifted = std::max(compton[i], 0.F), both = shifted + std::max(rayleigh[i], 0.F);
-      compton[i] = both > 0 ? wide[i] * (shifted / both) : 0.F;
-      rayleigh[i] = wide[i] - compton[i] + total[i];
-    }
-  }
-  for (std::size_t i = 0; i < wide.size(); ++i) total[i] += wide[i] + fine[3][i];
-  return fine;
 }
 
 }  // namespace wambte

@@ -93,11 +93,4 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
 /// Fills in the counts and the errors; `report.work` must be complete.
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report);
 
-/// Those of Images, in its order, on the view's fine lattice, row by row. Without the Compton signal, the two
-/// parts of the first order are empty.
-using FineImages = std::array<std::vector<float>, 4>;
-/// `narrow_map` is the blurred map, with rows `stride` apart, or null.
-FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* narrow_map, std::size_t stride);
-
 }  // namespace wambte

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cpu/isa.hpp"
-#include "transport/backend.hpp"
+#include "transport/fine_images.hpp"
 
 namespace wambte {
 

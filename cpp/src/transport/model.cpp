@@ -40,7 +40,7 @@ double aim_for(double tolerance, const Outline& outline) {
   const double left = std::sqrt(std::max(tolerance * tolerance - 0.8e-5, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
-  return std::min(left, kStandardAim + 0.85 * std::abs(left - kStandardAim)) /
+  return std::min(left, kStandardAim + 0.8 * std::abs(left - kStandardAim)) /
          std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
 }
 
@@ -142,7 +142,9 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
     return densities_near(levels, std::max(across * ray_mm, across_mm), std::max(up * ray_mm, up_mm), box,
                           executor);
   };
-  const OwnedLevel path_level = densities(0.7, 1), walk_level = densities(1.1, 1.1);
+  // A thick object's forward scatter comes from its rim, whose blur errs in the first power of a coarse cell.
+  const double sharper = outline.depth > 2 ? std::min(std::pow(kStandardAim / aim, 0.4), 1.0) : 1;
+  const OwnedLevel path_level = densities(0.7 * sharper, sharper), walk_level = densities(1.1, 1.1);
   std::vector<double> unit = count_units(path_level, channels);
   const std::vector<double> walk_unit = count_units(walk_level, channels),
                             mass_unit = count_units(walk_level, identity);
@@ -163,11 +165,12 @@ void Model::choose_steps(double ray_mm, double count_per_mm) {
                              static_cast<float>(step_mm));
   };
   // The bias differs between directions, so only a modest one can be undone.
-  const double bias = step_bias(1.7 * ray_mm).signal / aim + 1e-9,
-               longer = bias > 0.5 ? std::max(std::pow(0.5 / bias, 0.7), 1.0 / 3)
-                                   : std::clamp(std::sqrt(0.3 / bias), 1.0, 1.6);
+  const StepBias usual = step_bias(1.7 * ray_mm);
+  const double bias = usual.signal / aim + 1e-9, longer = bias > 0.5
+                                                              ? std::max(std::pow(0.5 / bias, 0.7), 1.0 / 3)
+                                                              : std::clamp(std::sqrt(0.3 / bias), 1.0, 1.6);
   matter_.step_mm = static_cast<float>(1.7 * ray_mm * longer);
-  const auto gain = static_cast<float>(1 + step_bias(matter_.step_mm).depth);
+  const auto gain = static_cast<float>(1 + (longer == 1 ? usual : step_bias(matter_.step_mm)).depth);
   paths.set_gain(gain);
   walk.set_gain(gain);
   // A flight's steps have no such mend, and those that are longer than a wall is thick shield it too much.

@@ -2,56 +2,14 @@
 //
 // Under the paper's rule a block that is not split scatters at its centroid, which is biased because the
 // exponential is convex. Under kByError it scatters at its drawn point instead, with the composition there.
-// That leaves no bias, but a random error of about
-// its share of the signal times the spread of the optical depth across it, and a block is split while that
-// exceeds a limit.
+// That leaves no bias, but a random error of about its share of the signal times the spread of the optical
+// depth across it, and a block is split while that exceeds a limit.
 #pragma once
 
+#include "transport/leaf.hpp"
 #include "transport/worth.hpp"
-#include "volume/haar.hpp"
 
 namespace wambte::WAMBTE_ISA {
-
-/// The part of a box that the collimator lets the beam reach.
-struct Coverage {
-  float share;
-  float shift[3];  ///< From the middle of the box to the middle of that part.
-};
-
-/// The box's shadow is taken as an even one, of the same variance or, if `Whole`, of the same reach. Only the
-/// second gives 0 and 1 exactly where they are true.
-template <bool Whole>
-WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* size_mm) {
-  const Shadow shadow = shadow_of(beam, splat3(centre));
-  Coverage lit{shadow.gap_mm < beam.distance_mm ? 1.F : 0.F, {}};
-  for (int side = 0; side < 2; ++side) {
-    const float* axis = side == 0 ? beam.u : beam.v;
-    const float at = side == 0 ? shadow.a : shadow.b;
-    const float slope = (at - (side == 0 ? beam.source_a : beam.source_b)) / beam.distance_mm;
-    float width = 0;
-    for (int i = 0; i < 3; ++i) {
-      const float reach = (axis[i] - slope * beam.normal[i]) * size_mm[i];
-      width += Whole ? abs(reach) : reach * reach;
-    }
-    width = (Whole ? width : sqrt(width)) * shadow.magnification;
-    const float* field = side == 0 ? beam.field : beam.field + 2;
-    const float lo = max(field[0] - at, -width / 2), hi = min(field[1] - at, width / 2);
-    lit.share *= max(hi - lo, 0.F) / width;
-    for (int i = 0; i < 3; ++i) lit.shift[i] += axis[i] * (lo + hi) / (2 * shadow.magnification);
-  }
-  return lit;
-}
-
-template <bool Whole>
-WAMBTE_FN Coverage block_coverage(const Beam& beam, const Level& level, const Place& at) {
-  const float* size = level.cell_mm;
-  const float centre[3] = {(static_cast<float>(at.i) + 0.5F) * size[0],
-                           (static_cast<float>(at.j) + 0.5F) * size[1],
-                           (static_cast<float>(at.k) + 0.5F) * size[2]};
-  return coverage<Whole>(beam, centre, size);
-}
-
-constexpr float kAllLit = 0.9999F;
 
 /// What the beam's whole rays around a cube say of its forward scatter.
 struct Surroundings {
@@ -125,52 +83,6 @@ WAMBTE_FN Strength strength_of(const Matter& matter, const Level& level, std::si
   }
   const float mean = sum / density;
   return {mean, sqrt(max(squares / density - mean * mean, 0.F))};
-}
-
-/// A block as a leaf at its centroid or, if `drawn`, at its point.
-WAMBTE_FN Leaf leaf_of(const Level& level, const Place& at, const Block& block, const Coverage& lit,
-                       bool drawn) {
-  const std::size_t index = block_index(level, at.i, at.j, at.k);
-  Leaf leaf{{},
-            {},
-            level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
-            (drawn ? level.sample : level.mean) + index * level.materials};
-  for (int axis = 0; axis < 3; ++axis) {
-    leaf.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
-    leaf.position[axis] = lit.share < kAllLit ? block.centroid[axis] + lit.shift[axis] : leaf.point[axis];
-  }
-  return leaf;
-}
-
-/// A block that the field's edge cuts, as a leaf. It draws one child by its lit mass, and so on down to one
-/// that is not cut, or to a voxel. Taking the block as even would err alike all along the edge.
-WAMBTE_FN Leaf cut_leaf(const Refinement& how, const Beam& beam, int depth, Place at) {
-  float draws[3];
-  const int place[3] = {at.i, at.j, at.k};
-  block_draws(how.levels[depth], place, how.seed + 3, draws);
-  float u = draws[0], factor = 1;
-  for (float share = 0; depth > 0 && share < kAllLit; --depth) {
-    const Level& fine = how.levels[depth - 1];
-    const Place parent = at;
-    float total = 0, chosen = 0;
-    for_children(fine, how.levels[depth], parent.i, parent.j, parent.k, [&](int i, int j, int k) {
-      const float density = block_density(fine, block_index(fine, i, j, k));
-      const float lit = density > 0 ? block_coverage<true>(beam, fine, {i, j, k}).share : 0.F,
-                  part = density * lit;
-      if (!(part > 0)) return;
-      // Each child takes over with its share of the sum so far.
-      const float earlier = total, spot = u * (total += part);
-      if (spot >= earlier) at = {i, j, k}, chosen = part, share = lit;
-      u = min(spot >= earlier ? (spot - earlier) / part : spot / earlier, 0.999999F);
-    });
-    if (!(total > 0)) return {};
-    factor *= total / chosen;
-  }
-  const Level& level = how.levels[depth];
-  Leaf leaf = leaf_of(level, at, block_at(level, at.i, at.j, at.k, how.seed),
-                      block_coverage<false>(beam, level, at), true);
-  leaf.volume_mm3 *= factor;
-  return leaf;
 }
 
 struct Verdict {

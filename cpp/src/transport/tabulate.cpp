@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <string>
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
@@ -85,9 +86,11 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
   p.log2_top = static_cast<float>(std::log2(top_kev / kElectronKev));
 
   const std::size_t bins = p.bins, materials = p.materials;
-  rows.resize((2 * groups.size() + bins) * p.row_floats);
-  if (rows.size() > std::numeric_limits<std::int32_t>::max())
-    throw InputError("there are too many materials; merge some");
+  const std::size_t floats = (2 * groups.size() + bins) * p.row_floats;
+  if (floats > std::numeric_limits<std::int32_t>::max())
+    throw InputError(std::to_string(materials) +
+                     " materials are too many for the solver's tables; merge some");
+  rows.resize(floats);
   rayleigh.resize(groups.size() * materials * kCubicFloats);
   by_bin.resize((1 + unit.size() + 2 * materials) * kMostBins);
   quantiles.resize(bins * materials * 2 * kQuantiles);

@@ -1,0 +1,99 @@
+#include "transport/fine_images.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "geometry/resample.hpp"
+
+namespace wambte {
+namespace {
+
+using Image = std::vector<float>;
+
+void add_narrow(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
+                Image& rayleigh) {
+  const NarrowSetup& narrow = view.narrow;
+  const Physics physics = model.physics.view();
+  const float* grid = scalar::table_row(physics, physics.groups / 2) + physics.channels;
+  const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
+  const Nodes nodes = fine.view();
+  const scalar::GridCrossing aligned =
+      physics.grid.layers > 0 ? scalar::cross_grid(physics.grid, 0.F, 1.F) : scalar::GridCrossing{};
+  const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[1]);
+  for (int node = 0; node < fine.count(); ++node) {
+    const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
+    const scalar::Shadow at =
+        scalar::shadow_of(view.beam, scalar::node_vector(nodes, Nodes::kPosition, node));
+    const double x =
+        std::clamp((at.a - narrow.first_mm[0]) / narrow.pitch_mm[0], 0.0, narrow.size[0] - 1.001);
+    const double y =
+        std::clamp((at.b - narrow.first_mm[1]) / narrow.pitch_mm[1], 0.0, narrow.size[1] - 1.001);
+    const auto i = static_cast<std::size_t>(x), j = static_cast<std::size_t>(y);
+    const auto fx = static_cast<float>(x - static_cast<double>(i)),
+               fy = static_cast<float>(y - static_cast<double>(j));
+    const float *low = map + j * stride + i, *high = low + stride;
+    float value = (low[0] + fx * (low[1] - low[0])) * (1 - fy) + (high[0] + fx * (high[1] - high[0])) * fy;
+    // From the beam plane to the detector's surface, and from a grid that is in focus to this one.
+    value *= line.cosine / scalar::dot(line.direction, scalar::splat3(view.beam.normal)) * at.magnification *
+             at.magnification;
+    if (physics.grid.layers > 0) {
+      value *=
+          scalar::through_grid(physics.grid, scalar::crossings(physics.grid, nodes, node, line, view.beam.v),
+                               grid[0], grid[1]) /
+          focused;
+    }
+    rayleigh[node % fine.rows * fine.columns + node / fine.rows] += value;
+  }
+}
+
+}  // namespace
+
+Image upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size, int points) {
+  const float peak = *std::max_element(values, values + nodes.count());
+  if (!(peak > 0)) return Image(static_cast<std::size_t>(size[0]) * size[1]);
+  constexpr float kFloor = 1e-3F;
+  Image logs(nodes.count());
+  std::transform(values, values + nodes.count(), logs.begin(),
+                 [&](float x) { return std::log2(std::max(x / peak, 0.F) + kFloor); });
+  Image image = resample_transposed(logs.data(), interpolation(nodes.columns, size[0], points),
+                                    interpolation(nodes.rows, size[1], points));
+  for (float& value : image) value = (std::exp2(value) - kFloor) * peak;
+  return image;
+}
+
+Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
+  const auto padded = static_cast<std::size_t>(view.multiple_nodes.padded);
+  Image mean(padded);
+  for (std::size_t i = 0; i < signals.multiple.size(); ++i)
+    mean[i % padded] += static_cast<float>(signals.multiple[i] / signals.paths / kCopies);
+  return mean;
+}
+
+FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
+                       const float* narrow_map, std::size_t stride) {
+  const auto first_order = [&](const Image& values) {
+    return upsample(view.first_nodes, values.data(), view.fine, 6);
+  };
+  const Image wide = first_order(signals.first);
+  FineImages fine{Image(wide.size()),
+                  {},
+                  {},
+                  upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
+  Image& total = fine[0];
+  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, total);
+  if (!signals.compton.empty()) {
+    Image rest = signals.first;
+    for (std::size_t i = 0; i < rest.size(); ++i) rest[i] -= signals.compton[i];
+    Image &compton = fine[1] = first_order(signals.compton), &rayleigh = fine[2] = first_order(rest);
+    for (std::size_t i = 0; i < wide.size(); ++i) {
+      // Each is interpolated by itself, so they do not quite add up.
+      const float shifted = std::max(compton[i], 0.F), both = shifted + std::max(rayleigh[i], 0.F);
+      compton[i] = both > 0 ? wide[i] * (shifted / both) : 0.F;
+      rayleigh[i] = wide[i] - compton[i] + total[i];
+    }
+  }
+  for (std::size_t i = 0; i < wide.size(); ++i) total[i] += wide[i] + fine[3][i];
+  return fine;
+}
+
+}  // namespace wambte
