@@ -81,7 +81,6 @@ TEST_F(Estimate, ByThePapersRule) {
   Trial trial(3);
   trial.options.threshold = 0.3;
   trial.options.level = 0;
-  trial.options.tolerance = 0.1;
   trial.detector = {5, 3, {40, 40}};
   compare(trial);
 }
