@@ -34,10 +34,10 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-double aim_for(double tolerance, const Outline& outline) {
-  // The tables and the model of the last leg leave a bias of nearly 0.3 %, whatever the
-  // tolerance.
-  const double left = std::sqrt(std::max(tolerance * tolerance - 0.8e-5, tolerance * tolerance / 2));
+double aim_for(double tolerance, const Outline& outline, bool grid) {
+  // The tables and the model of the last leg leave a bias, whatever the tolerance, and more behind a grid.
+  const double bias = grid ? 0.0038 : std::sqrt(0.8e-5);
+  const double left = std::sqrt(std::max(tolerance * tolerance - bias * bias, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
   return std::min(left, kStandardAim + 0.8 * std::abs(left - kStandardAim)) /
@@ -93,7 +93,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     top = std::max(options.level + splits, 0);
     return;
   }
-  aim = aim_for(options.tolerance, outline);
+  aim = aim_for(options.tolerance, outline, tables.grid.height_mm != 0);
   choose_top();
   mark_blocks();
 
