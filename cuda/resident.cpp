@@ -52,19 +52,15 @@ void Resident::load(const Model& model) {
   job.matter.composition.words = copy(model.composition.words);
   job.matter.density_unit = copy(model.density_unit);
   job.matter.strength = copy(model.outline.strength);
-  job.matter.zones.words = copy(model.zone_of);
-  job.zones = copy(model.zones);
-  job.zone_count = static_cast<int>(model.zones.size());
-  job.cells = copy(model.cells);
-  job.cell_count = static_cast<int>(model.cells.size());
+  job.matter.zones.words = copy(model.zones.numbers);
+  job.zones = copy(model.zones.all);
+  job.zone_count = static_cast<int>(model.zones.all.size());
+  job.octants = copy(model.zones.octants);
 
   refinement = model.refinement();
   refinement.levels = copy(levels_);
   refinement.marked = copy(model.marked);
-  std::vector<Place> places;
-  places.reserve(model.top_blocks.size());
-  for (const auto& [i, j, k] : model.top_blocks) places.push_back({i, j, k});
-  top_blocks = copy(places);
+  top_blocks = copy(model.top_blocks);
   finish();
 }
 

@@ -3,11 +3,11 @@
 
 namespace wambte::gpu {
 
-void HigherOrderStage::prepare(const std::vector<Walk>& walks) {
+void HigherOrderStage::prepare(const std::vector<Walk>& walks, int copies) {
   paths_.walks = walks_.upload(walks);
-  paths_.copies = static_cast<int>(walks.size() / c_.views.size());
+  paths_.copies = copies;
   paths_.row = c_.job.multiple_padded + Paths::kExtras;
-  paths_.totals = totals_.zeroed(walks.size() * paths_.row);
+  paths_.totals = totals_.zeroed(walks.size() * copies * paths_.row);
 }
 
 void HigherOrderStage::follow() {
@@ -17,38 +17,57 @@ void HigherOrderStage::follow() {
   c_.clock.charge(kHigherOrders);
 }
 
-void HigherOrderStage::run_pilot() {
-  const std::size_t views = c_.views.size();
-  const std::size_t cells = c_.job.cell_count;
+ByView<std::int32_t> HigherOrderStage::lay_out(const ZoneStage& zones) {
+  const std::vector<Flux> flux = zones.flux();
+  const std::vector<Worth> worth = zones.worth();
+  std::vector<std::vector<std::int32_t>> cuts, zone_of;
+  field_ = {};
+  for (std::size_t i = 0; i < c_.views.size(); ++i) {
+    const std::size_t first = i * c_.job.zone_count;
+    FieldLayout layout =
+        lay_out_field(c_.model, &flux[first], &worth[first], c_.views[i].signals, c_.views[i].report.work);
+    field_.counts.of[i] = static_cast<int>(layout.zone_of.size());
+    cuts.push_back(std::move(layout.cuts));
+    zone_of.push_back(std::move(layout.zone_of));
+  }
+  const std::size_t views = c_.views.size(), cells = field_.counts.most();
   static_assert(kUnwanted == ~std::uint64_t{0});
   Nodes most{};
   most.padded = c_.job.multiple_padded;
-  field_ = {{bids_.filled(views * cells, 0xff), cells},
-            records_.for_views(views, cells * scalar::record_floats(c_.job.physics, most))};
+  field_.zone_of = zone_of_.upload_each(zone_of);
+  field_.bids = {bids_.filled(views * cells, 0xff), cells};
+  field_.records = records_.for_views(views, cells * scalar::record_floats(c_.job.physics, most));
+  return cuts_.upload_each(cuts);
+}
+
+void HigherOrderStage::run_pilot(const ZoneStage& zones) {
+  const std::size_t views = c_.views.size();
+  const ByView<std::int32_t> cuts = lay_out(zones);
   paths_ = {};
   paths_.counters = counters_.zeroed(views);
-  prepare(std::vector<Walk>(views, walk_of(c_.model, kCopies, 0, 0)));
+  std::vector<Walk> walks(views, pilot_walk(c_.model));
+  prepare(walks, 1);
   std::fill_n(paths_.counts.of, views, kPilotPaths);
   follow();
 
   const std::vector<double> totals = totals_.download(views * paths_.row);
-  std::vector<Walk> walks;
-  for (std::size_t view = 0; view < views; ++view) {
-    const double* extras = &totals[view * paths_.row + c_.job.multiple_padded];
-    for (int copy = 0; copy < kCopies; ++copy) {
-      walks.push_back(walk_of(c_.model, copy, static_cast<float>(extras[Paths::kWalkWorth]),
-                              static_cast<float>(extras[Paths::kConnectWorth])));
-    }
+  for (unsigned i = 0; i < views; ++i) {
+    const double* extras = &totals[std::size_t{i} * paths_.row + c_.job.multiple_padded];
+    const Pilot pilot{static_cast<float>(extras[Paths::kWalkWorth]),
+                      static_cast<float>(extras[Paths::kConnectWorth])};
+    walks[i] = walk_of(c_.model, c_.views[i].setup, pilot, cuts[i]);
   }
-  prepare(walks);
+  prepare(walks, kCopies);
 }
 
 void HigherOrderStage::follow_round(const Counts& wanted, bool bidding, const Executor& executor) {
   paths_.bidding = bidding;
   for (int done = 0;; done += c_.portions.paths) {
     for (std::size_t i = 0; i < c_.views.size(); ++i) {
-      paths_.first.of[i] = c_.views[i].signals.paths + done;
-      paths_.counts.of[i] = std::clamp(wanted.of[i] - paths_.first.of[i], 0, c_.portions.paths);
+      const int so_far = c_.views[i].signals.paths;
+      paths_.first.of[i] = kCopies * so_far + done;
+      paths_.apart.of[i] = wanted.of[i] - so_far;
+      paths_.counts.of[i] = std::clamp(paths_.apart.of[i] - done, 0, c_.portions.paths);
     }
     if (paths_.counts.most() == 0) return;
     if (done > 0) c_.stream.finish();  // A long queue could not be cancelled.

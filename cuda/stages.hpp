@@ -54,6 +54,11 @@ class ZoneStage {
   explicit ZoneStage(Context& context) : c_(context) {}
   /// Sets the context's job and rating.
   void start(const Images& images);
+  /// These wait for the stream, and are views x zones.
+  [[nodiscard]] std::vector<Flux> flux() const { return flux_.download(c_.views.size() * c_.job.zone_count); }
+  [[nodiscard]] std::vector<Worth> worth() const {
+    return worth_.download(c_.views.size() * c_.job.zone_count);
+  }
 
  private:
   Context& c_;
@@ -89,15 +94,17 @@ class FirstOrderStage {
 class HigherOrderStage {
  public:
   explicit HigherOrderStage(Context& context) : c_(context) {}
-  /// Sets the scale of the roulettes.
-  void run_pilot();
+  /// Lays out the path field, and sets the scale of the roulettes.
+  void run_pilot(const ZoneStage& zones);
   /// Queues the paths that the views still want, and says whether there are any.
   bool start(const Executor& executor);
   /// Adds paths until every view has enough. It needs the first-order signals.
   void finish(const Executor& executor);
 
  private:
-  void prepare(const std::vector<Walk>& walks);
+  /// Returns each view's FieldLayout::cuts.
+  ByView<std::int32_t> lay_out(const ZoneStage& zones);
+  void prepare(const std::vector<Walk>& walks, int copies);
   void follow();
   /// Follows each view's paths from its count so far to `wanted`, a portion at a time.
   void follow_round(const Counts& wanted, bool bidding, const Executor& executor);
@@ -106,6 +113,7 @@ class HigherOrderStage {
   Paths paths_{};
   Field field_{};
   DeviceArray<unsigned long long> bids_{c_.stream};
+  ViewArrays<std::int32_t> cuts_{c_.stream}, zone_of_{c_.stream};
   ViewArrays<float> records_{c_.stream};
   DeviceArray<Walk> walks_{c_.stream};
   DeviceArray<float> partial_{c_.stream};

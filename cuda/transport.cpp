@@ -45,7 +45,7 @@ class Batch {
     c_.clock.restart();
     zones_.start(request.images);
     narrow_.start();
-    higher_orders_.run_pilot();
+    higher_orders_.run_pilot(zones_);
     first_order_.start(request.executor);
     higher_orders_.start(request.executor);
   }
@@ -86,7 +86,8 @@ std::size_t views_a_batch(const Model& model, int most) {
   constexpr std::size_t kManyNodes = 576, kOtherBytes = std::size_t{32} << 20U,
                         kPinnedBytes = std::size_t{256} << 20U;
   const std::size_t images = 4 * sizeof(float) * model.detector.rows * model.detector.columns;
-  const std::size_t field = sizeof(float) * model.cells.size() * model.physics.view().channels * kManyNodes;
+  const std::size_t field =
+      sizeof(float) * most_cells(model.zones.all.size()) * model.physics.view().channels * kManyNodes;
   const std::size_t fit = std::min(free_bytes() / 4 / (field + images + kOtherBytes), kPinnedBytes / images);
   return std::clamp<std::size_t>(fit, 1, std::min(most, kMostViews));
 }

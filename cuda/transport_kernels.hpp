@@ -39,8 +39,8 @@ struct Job {
   Physics physics;
   Matter matter;
   const Zone* zones;
-  const FieldCell* cells;
-  int zone_count, cell_count;
+  const Octants* octants;
+  int zone_count;
   const ViewData* views;
   int view_count;
   int first_padded, multiple_padded;  ///< The most that any view has.
@@ -129,6 +129,8 @@ constexpr int kPathsABlock = 64;
 
 /// See transport/field.hpp.
 struct Field {
+  Counts counts;  ///< Of cells.
+  ByView<std::int32_t> zone_of;
   ByView<unsigned long long> bids;
   ByView<float> records;  ///< With the view's own padding.
 };
@@ -143,10 +145,11 @@ struct PathCounters {
 struct Paths {
   /// After the nodes, a row holds the summed worths at the first collision.
   enum Extra { kWalkWorth, kConnectWorth, kExtras };
-  const Walk* walks;  ///< views x copies.
+  const Walk* walks;  ///< By view.
   int copies;
   bool bidding;            ///< Collisions then only bid for their cells, and nothing is added up.
-  Counts first, counts;    ///< Of each copy's paths.
+  Counts first, apart;     ///< The first copy's first path, and how much later the next copy's is.
+  Counts counts;           ///< Of each copy's paths.
   int row;                 ///< multiple_padded + kExtras.
   float* partial;          ///< views x copies x blocks x row.
   double* totals;          ///< views x copies x row.

@@ -176,3 +176,40 @@ def test_monte_carlo_agrees(name):
         for settings in ({}, {"method": "monte-carlo", "tolerance": 0.015})
     )
     assert rms(solved, truth) < 0.013  # The tolerance, and the reference's noise on these blocks.
+
+
+def test_two_beads_far_apart_scatter_as_each_alone():
+    def multiple(*corners):
+        density = np.zeros((100, 100, 100), np.float32)
+        for corner in corners:
+            density[(slice(corner, corner + 6),) * 3] = 2.7
+        setup = scanner(columns=48, rows=48, pixel_mm=10)
+        return wambte.estimate(setup, wambte.Phantom({ALUMINIUM: density}, 2), components=True).multiple.sum()
+
+    assert multiple(0, 94) == pytest.approx(multiple(0) + multiple(94), rel=0.08)
+
+
+def test_the_dim_edges_behind_a_grid_are_as_steady_as_the_tolerance():
+    grid = wambte.AntiScatterGrid(0.04, 0.13, 1.2, 100, LEAD, ALUMINIUM)
+    bowtie = wambte.Bowtie(ALUMINIUM, [-9, 0, 9], [11, 2, 11])
+    setup = scanner(
+        spectrum=wambte.Spectrum.line(30),
+        distances=(70, 100),
+        grid=grid,
+        bowtie=bowtie,
+        columns=76,
+        rows=48,
+        pixel_mm=0.5,
+    )
+    box = wambte.Phantom({wambte.water(): np.ones((40, 40, 40))}, 0.4)
+    images = np.array([wambte.estimate(setup, box, seed=seed).scatter for seed in range(4)])
+    assert images.min() < 0.05 * images.max()
+    assert np.sqrt(np.mean(images.var(axis=0, ddof=1) / images.mean(axis=0) ** 2)) < 0.01
+
+
+def test_the_higher_orders_differ_between_seeds_as_their_error_says():
+    phantom = wambte.Phantom({wambte.water(): ball()}, 5)
+    results = [wambte.estimate(scanner(**SMALL), phantom, seed=seed, components=True) for seed in range(8)]
+    shares = np.array([result.multiple / results[0].scatter for result in results])
+    said = np.mean([result.report["higher_order_error"] for result in results])
+    assert np.sqrt(shares.var(axis=0, ddof=1).mean()) == pytest.approx(said, rel=0.5)

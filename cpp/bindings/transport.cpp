@@ -47,11 +47,11 @@ py::dict to_dict(const ViewReport& r) {
   return py::dict("stage_seconds"_a = seconds, "blocks"_a = r.work.leaves,
                   "refined_share"_a = r.work.lit_mm3 > 0 ? r.work.refined_mm3 / r.work.lit_mm3 : 0.0,
                   "trace_steps"_a = r.work.trace_steps, "paths"_a = r.paths,
-                  "collisions"_a = r.work.collisions, "traced_cells"_a = r.work.traced_cells,
-                  "scored_collisions"_a = r.work.scored, "first_order_nodes"_a = r.first_nodes,
-                  "higher_order_nodes"_a = r.multiple_nodes, "first_order_error"_a = r.first_error,
-                  "higher_order_error"_a = r.multiple_error, "node_error"_a = r.node_error,
-                  "error_estimate"_a = r.error);
+                  "collisions"_a = r.work.collisions, "field_cells"_a = r.work.field_cells,
+                  "traced_cells"_a = r.work.traced_cells, "scored_collisions"_a = r.work.scored,
+                  "first_order_nodes"_a = r.first_nodes, "higher_order_nodes"_a = r.multiple_nodes,
+                  "first_order_error"_a = r.first_error, "higher_order_error"_a = r.multiple_error,
+                  "node_error"_a = r.node_error, "error_estimate"_a = r.error);
 }
 
 py::tuple solve(Solver& solver, const Doubles& vectors, bool components, const py::object& progress) {
@@ -83,7 +83,7 @@ py::dict describe(const Solver& solver) {
   py::dict facts(**report_of(solver.choice()), "instruction_set"_a = isa_name(solver.isa()),
                  "threads"_a = solver.threads(), "level"_a = std::max(model.top - model.splits, 0),
                  "block_mm"_a = model.levels[model.top].side_mm(), "energy_groups"_a = physics.groups,
-                 "channels"_a = physics.channels, "field_cells"_a = model.cells.size());
+                 "channels"_a = physics.channels);
   if (model.empty()) return facts;
   const Matter matter = model.matter();
   facts["path_cell_mm"] = 1 / matter.paths.per_mm[0];

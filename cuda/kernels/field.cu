@@ -13,20 +13,21 @@ constexpr int kThreads = 128;
 __global__ void trace_cells(const __grid_constant__ Job job, const __grid_constant__ Field field) {
   const unsigned view = blockIdx.y;
   const int i = thread_x() / kWarp, lane = thread_x() % kWarp;
-  if (i >= job.cell_count) return;
+  if (i >= field.counts.of[view]) return;
   const unsigned long long bid = field.bids[view][i];
   if (bid == kTraced || bid == kUnwanted) return;
   const Nodes nodes = job.views[view].multiple_nodes;
   float* record = field.records[view] + i * record_floats(job.physics, nodes);
-  float point[3];
-  bid_place(job.matter, job.cells[i], bid, point);
+  const int zone = field.zone_of[view][i];
+  float head[Record::kPaths];
+  start_record(job.matter, job.zones[zone], job.octants[zone], bid, head);
   for (int node = lane; node < nodes.columns * nodes.rows; node += kWarp) {
-    trace(job.matter.walk, splat3(point), node_vector(nodes, Nodes::kTarget, node), job.matter.step_mm,
-          nodes.upright, record + Record::kPaths + node, nodes.padded);
+    trace(job.matter.walk, splat3(head + Record::kPoint), node_vector(nodes, Nodes::kTarget, node),
+          job.matter.step_mm, nodes.upright, record + Record::kPaths + node, nodes.padded);
   }
   __syncwarp();  // All have read the bid.
   if (lane != 0) return;
-  start_record(job.matter, job.cells[i], bid, record);
+  for (int at = 0; at < Record::kCounts + kMostChannels; ++at) record[at] = head[at];
   field.bids[view][i] = kTraced;
 }
 
@@ -34,7 +35,7 @@ __global__ void trace_cells(const __grid_constant__ Job job, const __grid_consta
 
 void trace_field(const Stream& stream, const Job& job, const Field& field) {
   launch("tracing the path field", trace_cells,
-         {dim3(cover(job.cell_count, kThreads / kWarp), job.view_count), kThreads}, stream, job, field);
+         {dim3(cover(field.counts.most(), kThreads / kWarp), job.view_count), kThreads}, stream, job, field);
 }
 
 }  // namespace wambte::gpu

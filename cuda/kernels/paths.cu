@@ -35,8 +35,10 @@ __device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data,
                                            const Worth* worth, int collision, Photon& photon,
                                            unsigned long long* bids) {
   const Beam& beam = data.beam;
+  Flight flight;
+  set_flight<Channels>(job.physics, job.matter, walk, photon, collision, flight);
   Collision at{};
-  fly<Channels>(job.physics, job.matter, beam, walk, photon, collision, at);
+  land(job.physics, job.matter, beam, walk, flight, collision, photon, at);
   const Real3 in = photon.direction, here = photon.position;
   scatter(job.physics, job.matter, beam, walk, photon, at, collision);
   const float to_connect = connect_worth(beam, worth, in, at);
@@ -46,7 +48,7 @@ __device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data,
       collision > 0 ? roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore))
                     : 0.F;
   Bid bid{};
-  set_bid(job.matter, walk, photon, at, collision, to_connect * factor, bid);
+  if (factor > 0) set_bid(job.matter, walk, photon, at, collision, to_connect * factor, bid);
   if (bids != nullptr && factor > 0)
     atomicMin(bids + bid.cell, static_cast<unsigned long long>(whole_bid(bid.ticket, bid.spot)));
   photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
@@ -80,12 +82,13 @@ __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
   const unsigned view = blockIdx.z, copy = view * paths.copies + blockIdx.y;
   const int lane = threadIdx.x % kWarp, warp = threadIdx.x / kWarp;
   const ViewData& data = job.views[view];
-  const Walk& walk = paths.walks[copy];
+  const Walk& walk = paths.walks[view];
   auto* all_sums = shared_memory<float>();
   float* sums = row_at(all_sums, warp, paths.row);
   for (int i = lane; i < job.multiple_padded; i += kWarp) sums[i] = 0;
 
-  Photon photon = emit(job.physics, data.beam, walk, paths.first.of[view] + thread_x());
+  const int index = paths.first.of[view] + static_cast<int>(blockIdx.y) * paths.apart.of[view] + thread_x();
+  Photon photon = emit(job.physics, data.beam, walk, path_id(walk, index));
   bool alive = thread_x() < paths.counts.of[view];
   unsigned long long collisions = 0, scored = 0;
   for (int collision = 0; collision < kMostCollisions; ++collision) {

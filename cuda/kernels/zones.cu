@@ -37,14 +37,18 @@ __global__ void light_zones(const __grid_constant__ Job job, const __grid_consta
   const Real3 point = splat3(job.zones[zone].centroid);
   float to_source[kMostChannels] = {};
   trace(job.matter.paths, point, splat3(beam.source), job.matter.step_mm, false, to_source, 1);
-  const float bare = bare_flux(job.physics, lighting(job.physics, beam, point, 1.F));
-  rating.flux[blockIdx.y][zone] = {bare * faded(job.matter, to_source[0], kDirectShare), bare};
+  const Lighting light = lighting(job.physics, beam, point, job.views[blockIdx.y].first_nodes.soft_mm);
+  const Fluxes f = fluxes(job.physics, job.matter, beam, point, light, to_source[0]);
+  const Real3& d = light.direction;
+  rating.flux[blockIdx.y][zone] = {
+      {{point.x, point.y, point.z}, {d.x, d.y, d.z}, light.level}, f.faded, f.bare, f.scattered};
 }
 
 // A block takes every kZoneSlices-th zone.
-__global__ void sum_visibility(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
+__global__ void sum_zones(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
   const unsigned view = blockIdx.y;
   const Nodes nodes = job.views[view].multiple_nodes;
+  const Beam& beam = job.views[view].beam;
   float* row =
       rating.partial + static_cast<std::size_t>(view * kZoneSlices + blockIdx.x) * job.multiple_padded;
   for (int node = threadIdx.x; node < job.multiple_padded; node += kThreads) {
@@ -52,8 +56,10 @@ __global__ void sum_visibility(const __grid_constant__ Job job, const __grid_con
     float signal = 0;
     for (int i = blockIdx.x; i < zones; i += kZoneSlices) {
       const Zone& zone = job.zones[i];
-      signal += visibility(job.matter, nodes, node, zone, paths_of(job, rating, nodes, i)[node]).direct *
-                (lit_share(job.matter, job.views[view].beam, zone) * zone.mass * rating.flux[view][i].faded);
+      const Flux& flux = rating.flux[view][i];
+      const Reception way = reception(job.physics, job.matter, beam, nodes, node, flux.at);
+      signal += rough_signal(job.matter, way, flux, paths_of(job, rating, nodes, i)[node]) *
+                (lit_share(job.matter, beam, zone) * zone.mass);
     }
     row[node] = signal;
   }
@@ -68,7 +74,7 @@ __global__ void weigh_nodes(const __grid_constant__ Job job, const __grid_consta
   for (int node = threadIdx.x; node < count; node += kThreads) total += static_cast<float>(signal[node]);
   const float mean = block_sum(total) / static_cast<float>(count);
   for (int node = threadIdx.x; node < count; node += kThreads)
-    rating.weights[blockIdx.y][node] = node_weight(static_cast<float>(signal[node]), mean);
+    rating.weights[blockIdx.y][node] = node_weight(job.matter, static_cast<float>(signal[node]), mean);
 }
 
 // A warp to each zone.
@@ -78,17 +84,19 @@ __global__ void find_worth(const __grid_constant__ Job job, const __grid_constan
   if (i >= job.zone_count) return;
   const Nodes nodes = job.views[view].multiple_nodes;
   const int count = nodes.columns * nodes.rows;
-  const Zone& zone = job.zones[i];
+  const Beam& beam = job.views[view].beam;
+  const Flux& flux = rating.flux[view][i];
   Visibility sums{};
   for (int node = lane; node < count; node += kWarp) {
-    add_squared_visibility(job.matter, nodes, node, zone, paths_of(job, rating, nodes, i)[node],
-                           rating.weights[view][node], sums);
+    add_visibility(job.matter, reception(job.physics, job.matter, beam, nodes, node, flux.at), flux,
+                   paths_of(job, rating, nodes, i)[node], rating.weights[view][node], sums);
   }
-  const Worth worth = zone_worth(warp_sum(sums.direct), warp_sum(sums.diffuse), warp_sum(sums.bare), count,
-                                 rating.flux[view][i]);
+  const Worth worth = zone_worth({warp_sum(sums.first), warp_sum(sums.bare), warp_sum(sums.connect),
+                                  warp_sum(sums.walk), warp_sum(sums.seen)},
+                                 count);
   if (lane != 0) return;
   rating.worth[view][i] = worth;
-  rating.load[view][i] = refinement_load(job.matter, job.views[view].beam, rating.depths[view], zone, worth);
+  rating.load[view][i] = refinement_load(job.matter, beam, rating.depths[view], job.zones[i], worth);
 }
 
 // A block to each view.
@@ -114,7 +122,7 @@ void rate_zones(const Stream& stream, const Job& job, const Rating& rating, floa
   for_each(trace_zones, zones * job.multiple_padded);
   for_each(trace_beam, std::size_t{kDepthRays} * kDepthRays);
   for_each(light_zones, zones);
-  for_each(sum_visibility, std::size_t{kZoneSlices} * kThreads);
+  for_each(sum_zones, std::size_t{kZoneSlices} * kThreads);
   fold(stream, rating.partial, job.view_count, kZoneSlices, job.multiple_padded, rating.signal.data);
   launch(doing, weigh_nodes, by_view, stream, job, rating);
   for_each(find_worth, zones * kWarp);

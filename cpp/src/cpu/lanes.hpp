@@ -70,6 +70,9 @@ WAMBTE_FN Real3 operator+(const Real3& a, const Real3& b) { return {a.x + b.x, a
 WAMBTE_FN Real3 operator-(const Real3& a, const Real3& b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
 WAMBTE_FN Real3 operator*(const Real3& a, Real s) { return {a.x * s, a.y * s, a.z * s}; }
 WAMBTE_FN Real dot(const Real3& a, const Real3& b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
+WAMBTE_FN Real3 cross(const Real3& a, const Real3& b) {
+  return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+}
 WAMBTE_FN Real3 splat3(const float* p) { return {splat(p[0]), splat(p[1]), splat(p[2])}; }
 
 }  // namespace wambte::WAMBTE_ISA

@@ -15,6 +15,16 @@ WAMBTE_FN Unsigned scramble(Unsigned x) {
 
 WAMBTE_FN Real to_unit(Bits x) { return (to_real(as_signed(x >> 9U)) + 0.5F) * (1.F / 8388608); }
 
+/// One step of a weighted choice among items that come in turn, with `u` uniform from 0 to 1. Returns whether
+/// an item of weight `part` takes over from those of weight `earlier`, and leaves `u` uniform again.
+WAMBTE_FN auto takes_over(Real& u, Real earlier, Real part) {
+  const Real place = u * (earlier + part);
+  const auto take = (place >= earlier) & (part > 0.F);
+  const Real range = take ? part : earlier;
+  u = range > 1e-30F ? min((take ? place - earlier : place) * reciprocal(range), splat(0.999999F)) : u;
+  return take;
+}
+
 /// The base-2 radical inverse, which orders the points of an extensible lattice.
 WAMBTE_FN Bits reverse_bits(Bits x) {
   x = (x >> 16U) | (x << 16U);

@@ -16,6 +16,8 @@ constexpr std::array<double, kPiecePoints> kNodes{-0.9602898565, -0.7966664774, 
 // Where a piece starts, which is also its length. They are counted from forwards here.
 double start_of(int piece) { return static_cast<double>(kLeastChord) * (1 << piece); }
 
+double length_of(int sample) { return kShares[sample % kPiecePoints] * start_of(sample / kPiecePoints); }
+
 struct Piece {
   std::array<double, 4> legendre{};  // In x = 2 chord / start - 3.
   double least = 1e300, most = -1e300;
@@ -61,8 +63,7 @@ const Samples& sample_places() {
 
 double integral(const Samples& f) {
   double total = 0;
-  for (int i = 0; i < static_cast<int>(f.size()); ++i)
-    total += f[i] * kShares[i % kPiecePoints] * start_of(i / kPiecePoints);
+  for (int i = 0; i < static_cast<int>(f.size()); ++i) total += f[i] * length_of(i);
   return kPi * total;
 }
 
@@ -101,33 +102,29 @@ void fit_attenuation(float* table, double path_mm, const Samples& f) {
   }
 }
 
-double fit_quantiles(std::int32_t* intervals, double knee, const std::function<double(double)>& f) {
-  constexpr int kPoints = 124;
-  std::array<double, kPoints + 1> y{}, below{};
-  for (int i = 1; i <= kPoints; ++i) {
-    const double share = static_cast<double>(i) / kPoints;
-    y[i] = knee * share / (1 + knee - share);
-    const double from = 1 - 2 * y[i - 1] * y[i - 1], to = 1 - 2 * y[i] * y[i];
-    below[i] = below[i - 1] + 2 * kPi * (from - to) * f((from + to) / 2);
-  }
-  const auto at = [&](double quantile) {
-    const double wanted = quantile / kQuantiles * below.back();
-    const auto i = std::upper_bound(below.begin() + 1, below.end() - 1, wanted) - below.begin();
-    const double part = (wanted - below[i - 1]) / std::max(below[i] - below[i - 1], 1e-300);
-    return std::sqrt(y[i - 1] * y[i - 1] + part * (y[i] * y[i] - y[i - 1] * y[i - 1]));
-  };
-  const auto counts = [](double half_sine) {
-    return static_cast<std::uint32_t>(std::lround(std::min(half_sine, 1.0) / kHalfSineUnit));
-  };
-  double low = at(0);
+void fit_quantiles(std::int32_t* intervals, const Samples& compton, const Samples& rayleigh) {
+  // Each sample stands for an even stretch of the chord, as long as its weight.
+  const double each = (integral(compton) + integral(rayleigh)) / kPi / kQuantiles;
+  int sample = 0;
+  double chord = 0, left = length_of(0);
+  std::uint32_t low = 0;
   for (int q = 0; q < kQuantiles; ++q) {
-    // Each interval is even in sin(theta / 2), which would stretch a thin tail. So the last ends at twice
-    // its median.
-    const double high = q + 1 < kQuantiles ? at(q + 1) : 2 * at(q + 0.5) - low;
-    intervals[q] = static_cast<std::int32_t>(counts(low) | counts(high) << 16U);
+    double shifted = 0;
+    for (double wanted = each; wanted > 0 && sample < static_cast<int>(compton.size());) {
+      const double density = compton[sample] + rayleigh[sample];
+      const bool ends = density * left > wanted;
+      const double step = ends ? wanted / density : left;
+      chord += step;
+      shifted += compton[sample] * step;
+      wanted = ends ? 0 : wanted - density * step;
+      left = ends ? left - step : length_of(++sample);
+    }
+    const auto high =
+        static_cast<std::uint32_t>(std::lround(std::min(std::sqrt(chord) / 2, 1.0) / kHalfSineUnit));
+    *intervals++ = static_cast<std::int32_t>(low | high << 16U);
+    *intervals++ = scalar::to_bits(static_cast<float>(shifted / (each + 1e-300)));
     low = high;
   }
-  return below.back();
 }
 
 }  // namespace wambte

@@ -3,7 +3,6 @@
 
 #include <array>
 #include <cstdint>
-#include <functional>
 
 #include "transport/angle_table.hpp"
 
@@ -26,9 +25,8 @@ void fit_lines(float* table, const Samples& f);
 /// Lines for an attenuation to base 2, so that each piece has the right mean transmission through `path_mm`.
 void fit_attenuation(float* table, double path_mm, const Samples& f);
 
-/// Fills kQuantiles intervals of sin(theta / 2): each a word with both ends, in counts of kHalfSineUnit.
-/// `f` takes the cosine, and changes fastest below the half sine `knee`. Returns its integral over the
-/// sphere.
-double fit_quantiles(std::int32_t* intervals, double knee, const std::function<double(double)>& f);
+/// Fills kQuantiles intervals of sin(theta / 2), which are equally likely for both processes together. Each
+/// has a word with both ends, in counts of kHalfSineUnit, and then the bits of its Compton share.
+void fit_quantiles(std::int32_t* intervals, const Samples& compton, const Samples& rayleigh);
 
 }  // namespace wambte

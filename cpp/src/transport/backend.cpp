@@ -14,14 +14,14 @@ namespace {
 using Image = std::vector<float>;
 
 // In units of the aim, and chosen with bench/tolerance.py.
-constexpr double kLeafShare = 1.1, kPathShare = 0.7;
+constexpr double kLeafShare = 1.3, kPathShare = 0.6, kFieldShare = 0.17;
 // The leaves' errors partly cancel, since their draws are spread evenly.
 constexpr double kLeafErrorFactor = 0.6;
 constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
 // Where nodes are too far apart to interpolate, the narrow part errs too, and by more.
 constexpr double kNodeErrorFactor = 2.5;
 // A photon of the first collision's mean worth is this many times worth following, and scoring.
-constexpr float kKeepWalk = 1.5F, kKeepConnect = 2.6F;
+constexpr double kKeepWalk = 2, kKeepConnect = 4;
 
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
@@ -35,7 +35,8 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   const Image mean = mean_multiple(view, signals);
   Shares squares{};
   std::array<double, kCopies> shift{};
-  constexpr int kPairs = kCopies * (kCopies - 1);
+  // The whole rule does better than its copies would if they were independent.
+  constexpr double kPairs = kCopies * (kCopies - 1) / 0.65;
   for (int node = 0; node < nodes.count(); ++node) {
     const double direct = first[node % nodes.rows * nodes.columns + node / nodes.rows],
                  total = direct + mean[node] + 1e-300;
@@ -50,8 +51,7 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   // A run that has missed the rare heavy paths is both too low and too steady, so the measured noise is not
   // believed below what paths usually have.
   const double multiple = squares.multiple / nodes.count(),
-               usual = 1.1 * std::min(view.beam.locality * view.beam.locality, 2.5F) * multiple / kCopies /
-                       signals.paths;
+               usual = 0.3 * view.beam.locality * view.beam.locality * multiple / kCopies / signals.paths;
   const double common = std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs;
   return {std::sqrt(squares.first / nodes.count()), std::sqrt(multiple),
           std::sqrt(std::max(squares.noise / nodes.count() / kPairs, usual)),
@@ -84,6 +84,7 @@ Work& Work::operator+=(const Work& other) {
   trace_steps += other.trace_steps;
   collisions += other.collisions;
   scored += other.scored;
+  field_cells += other.field_cells;
   traced_cells += other.traced_cells;
   first_variance += other.first_variance;
   return *this;
@@ -113,38 +114,57 @@ std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Ima
 }
 
 float first_order_budget(const Model& model) {
-  // In a thick object first order is the smaller part, about as in a Poisson count of scatters.
-  const double scatters = 0.4 * model.outline.albedo * model.outline.depth + 1e-6;
-  return static_cast<float>(kLeafShare * model.aim / std::max(scatters / std::expm1(scatters), 0.4));
+  return static_cast<float>(kLeafShare * model.aim / std::max(model.outline.first_share(), 0.4));
 }
 
-Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect) {
+FieldLayout lay_out_field(const Model& model, const Flux* flux, const Worth* worth, NodeSignals& signals,
+                          Work& work) {
+  // A sparse object is thin on average, but its parts need not be.
+  const double share = std::max(1 - model.outline.first_share(), 0.15);
+  FieldLayout layout(model, flux, worth, kFieldShare * model.aim / share);
+  signals.field_error = layout.error;
+  work.field_cells = static_cast<double>(layout.zone_of.size());
+  return layout;
+}
+
+Walk pilot_walk(const Model& model) {
   Walk walk{};
   std::copy(kLatticeVector.begin(), kLatticeVector.end(), walk.lattice);
-  walk.seed = scalar::scramble(model.options.seed * 16U + static_cast<std::uint32_t>(copy) + 1U);
-
+  walk.seed = scalar::scramble(model.options.seed * 2U + 2U);
+  walk.pilot = true;
   // The stretch offsets the fading of scattered radiation, in as far as the object is thick enough to need
   // it.
   const double thick = 1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2);
   walk.stretch = static_cast<float>(std::min(1.2 * model.matter().reach * thick, 0.8));
-  if (pilot_walk > 0 && pilot_connect > 0) {
-    walk.keep_walk = kKeepWalk * kPilotPaths / pilot_walk;
-    // In a thin object the second collision is far lighter than the first.
-    const double second = std::clamp(3 * model.outline.albedo * model.outline.depth, 1e-9, 1.0);
-    // A grid makes scoring dearer, and so fewer are worth it.
-    const double cheapness = model.physics.view().grid.layers > 0 ? 0.6 : 1;
-    walk.keep_connect = static_cast<float>(cheapness * kKeepConnect * kPilotPaths / pilot_connect / second);
-  }
+  return walk;
+}
+
+Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts) {
+  Walk walk = pilot_walk(model);
+  walk.seed = scalar::scramble(model.options.seed * 2U + 1U);
+  walk.pilot = false;
+  walk.cuts = cuts;
+  // In a thin object the second collision is far lighter than the first.
+  const double second = std::clamp(3 * model.outline.albedo * model.outline.depth, 1e-9, 1.0);
+  // More nodes and a grid make scoring dearer, and so fewer are worth it.
+  const double cheapness =
+      std::sqrt(48.0 / std::max(view.multiple_nodes.count(), 32) / (1 + model.physics.view().grid.layers));
+  // If the pilot missed a sparse object, the few paths that meet it are all kept.
+  const auto scale = [](double keep, double worth) {
+    return static_cast<float>(std::min(keep * kPilotPaths / (worth + 1e-300), 1e20));
+  };
+  walk.keep_walk = scale(kKeepWalk, pilot.walk);
+  walk.keep_connect = scale(cheapness * kKeepConnect / second, pilot.connect);
   return walk;
 }
 
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
-  constexpr int kGrain = 128;
-  int least = kGrain;
+  constexpr int kGrain = kSiblings * kNodeBatch;  // Every round is a multiple of it.
+  int least = 2 * kGrain;
   while (least < 720 * std::pow(kStandardAim / model.aim, 1.6)) least *= 2;
 
   // The first round's collisions all wait for their cells, so it is kept small.
-  if (signals.paths < least) return signals.paths == 0 ? std::min(least, 8 * kGrain) : least;
+  if (signals.paths < least) return signals.paths == 0 ? std::min(least, 1024) : least;
   const Shares shares = shares_of(view, signals);
   // The noise of few paths has long tails, which need a margin.
   const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
@@ -154,12 +174,11 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
       (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * aim, 2);
   // A short run measures its noise too roughly to plan far ahead.
   const double needed = signals.paths * (excess > 4 ? excess * 0.7 : excess);
-  // While the paths cost little beside the first order, a third of that variance is worth having.
-  const double cheap = std::min(3 * needed, 2.0 * least);
-  const double wanted = std::min(std::max(needed, cheap), (view.contact ? 2.0 : 128.0) * least);
-  if (wanted < 1.15 * signals.paths) return signals.paths;
-  const int grain = std::max(kGrain, least / 4);
-  return std::max(static_cast<int>(std::ceil(wanted / grain)) * grain, signals.paths);
+  const double wanted = std::min(needed / 1.15, (view.contact ? 2.0 : 128.0) * least);
+  // The rule is best at powers of 2, and next best halfway between them.
+  int paths = least;
+  for (int step = 0; paths < wanted; ++step) paths = step % 2 == 0 ? paths / 2 * 3 : paths / 3 * 4;
+  return std::max(paths, signals.paths);
 }
 
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report) {
@@ -169,7 +188,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
   report.first_error =
       kLeafErrorFactor * shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
-  report.multiple_error = shares.noise;
+  report.multiple_error = std::hypot(shares.noise, shares.multiple * signals.field_error);
   const auto first = interpolation_errors(view.first_nodes, signals.first, kNodeErrorFactor * shares.first),
              multiple = interpolation_errors(view.multiple_nodes, mean_multiple(view, signals),
                                              kNodeErrorFactor * shares.multiple);

@@ -6,6 +6,7 @@
 #include <functional>
 #include <vector>
 
+#include "transport/field_layout.hpp"
 #include "transport/view_setup.hpp"
 
 namespace wambte {
@@ -37,7 +38,7 @@ constexpr std::array<const char*, kStages> kStageNames{
 struct Work {
   std::array<double, kStages> seconds{};  ///< Summed over threads.
   double leaves = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0,
-         traced_cells = 0;
+         field_cells = 0, traced_cells = 0;
   double first_variance = 0;  ///< Of the leaves' drawn points, relative to the first-order signal.
   Work& operator+=(const Work& other);
 };
@@ -78,16 +79,22 @@ struct NodeSignals {
   std::vector<float> first, compton;  ///< The first order's wide part, and its Compton share if wanted.
   std::vector<double> multiple;       ///< kCopies x padded nodes: sums over `paths` paths each.
   int paths = 0;
+  double field_error = 0;  ///< FieldLayout::error.
 };
 
-/// The rule over photon paths is run in this many independent copies, whose spread gives its error.
+/// The rule over photon paths grows in rounds. Each round is dealt out in this many runs of consecutive
+/// paths, which are shifted copies of a smaller rule; their spread gives the error.
 constexpr int kCopies = 8;
 constexpr int kPilotPaths = 1024;
 
 /// The total error, relative to the first-order signal, that the leaves may have.
 float first_order_budget(const Model& model);
-/// With a pilot of {0, 0} the walk serves to run the pilot: it ends after one collision.
-Walk walk_of(const Model& model, int copy, float pilot_walk, float pilot_connect);
+/// Notes its error in `signals`, and its size in `work`.
+FieldLayout lay_out_field(const Model& model, const Flux* flux, const Worth* worth, NodeSignals& signals,
+                          Work& work);
+/// The walk that runs the pilot, and the one that follows from what it found.
+Walk pilot_walk(const Model& model);
+Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts);
 /// How many paths each copy should have, given those so far. It stops growing when they are enough.
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals);
 /// Fills in the counts and the errors; `report.work` must be complete.

@@ -10,9 +10,11 @@ namespace wambte {
 
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
-void CpuField::clear(std::size_t cells, std::size_t record_floats) {
-  if (bids_.size() != cells) bids_ = std::vector<std::atomic<std::uint64_t>>(cells);
-  for (auto& bid : bids_) bid.store(kUnwanted, kRelaxed);
+void CpuField::clear(FieldLayout layout, std::size_t record_floats) {
+  layout_ = std::move(layout);
+  const std::size_t cells = layout_.zone_of.size();
+  if (bids_.size() < cells) bids_ = std::vector<std::atomic<std::uint64_t>>(cells);
+  for (std::size_t cell = 0; cell < cells; ++cell) bids_[cell].store(kUnwanted, kRelaxed);
   room(records_, cells * record_floats);
 }
 
@@ -41,7 +43,7 @@ void CpuField::trace(const Model& model, const Scene& scene, const Nodes& nodes,
                      const Executor& executor, Work& work) {
   Stopwatch listing(work);
   std::vector<std::size_t> wanted;
-  for (std::size_t cell = 0; cell < bids_.size(); ++cell) {
+  for (std::size_t cell = 0; cell < layout_.zone_of.size(); ++cell) {
     const std::uint64_t bid = bids_[cell].load(kRelaxed);
     if (bid != kTraced && bid != kUnwanted) wanted.push_back(cell);
   }
@@ -59,7 +61,9 @@ void CpuField::trace(const Model& model, const Scene& scene, const Nodes& nodes,
                 for (int p = 0; p < count; ++p) {
                   const std::size_t cell = wanted[first + p];
                   float* record = &records_[cell * length];
-                  scalar::start_record(scene.matter, model.cells[cell], bids_[cell].load(kRelaxed), record);
+                  const int zone = layout_.zone_of[cell];
+                  scalar::start_record(scene.matter, model.zones.all[zone], model.zones.octants[zone],
+                                       bids_[cell].load(kRelaxed), record);
                   bids_[cell].store(kTraced, kRelaxed);
                   paths[p] = record + Record::kPaths;
                 }

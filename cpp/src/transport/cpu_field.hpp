@@ -12,16 +12,18 @@ namespace wambte {
 class CpuField {
  public:
   /// Forgets all paths, and keeps the memory.
-  void clear(std::size_t cells, std::size_t record_floats);
+  void clear(FieldLayout layout, std::size_t record_floats);
   /// Adds collisions to `ready` if their cells are traced. The others bid for theirs, and go to `waiting`.
   /// Several threads may call it at once.
   void sort(const Columns& collisions, std::vector<Vertex>& ready, std::vector<Vertex>& waiting);
   /// Traces the cells that have bids.
   void trace(const Model& model, const Scene& scene, const Nodes& nodes, Isa isa, const Executor& executor,
              Work& work);
+  [[nodiscard]] const FieldLayout& layout() const { return layout_; }
   [[nodiscard]] const float* records() const { return records_.data(); }
 
  private:
+  FieldLayout layout_;
   std::vector<std::atomic<std::uint64_t>> bids_;
   AlignedVector<float> records_;
 };

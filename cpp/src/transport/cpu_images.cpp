@@ -16,11 +16,12 @@ std::size_t whole_batches(std::size_t count) { return (count + kBatch - 1) / kBa
 }  // namespace
 
 std::vector<Deposit> deposits(const NarrowSetup& n, std::size_t side) {
-  const double pitch = static_cast<double>(n.span[2 * side + 1] - n.span[2 * side]) / n.rays[side];
   std::vector<Deposit> all;
   for (int ray = 0; ray < n.rays[side]; ++ray) {
     const double place =
-        (n.span[2 * side] + (ray + 0.5) * pitch - n.first_mm[side]) / n.pitch_mm[side] + n.radius[side];
+        (n.layers.first_mm[side] + static_cast<double>(ray) * n.layers.pitch_mm[side] - n.first_mm[side]) /
+            n.pitch_mm[side] +
+        n.radius[side];
     const double at = std::clamp(place, 0.0, n.size[side] + 2 * n.radius[side] - 1.001);
     all.push_back({static_cast<int>(at), static_cast<float>(at - std::floor(at))});
   }

@@ -33,6 +33,11 @@ std::array<float*, kBatch> spaced(float* first, std::size_t apart, int count) {
   return places;
 }
 
+Columns columns(AlignedVector<float>& memory, int width, int count) {
+  constexpr std::ptrdiff_t kStride = kPathsATask + kBatch;
+  return {room(memory, width * kStride), kStride, count};
+}
+
 float* cleared(AlignedVector<float>& memory, std::size_t count) {
   memory.assign(count, 0.F);
   return memory.data();
@@ -55,7 +60,7 @@ CpuView::CpuView(const Model& model, const ViewSetup& view, Isa isa, ViewMemory&
 
 void CpuView::rate_zones() {
   const Nodes nodes = view_.multiple_nodes.view();
-  const std::vector<Zone>& zones = model_.zones;
+  const std::vector<Zone>& zones = model_.zones.all;
   const std::size_t padded = nodes.padded, zone_floats = scene_.physics.channels * padded,
                     tasks = tasks_for(zones.size(), kZonesATask);
   float *paths = room(memory_.zone_paths, zones.size() * zone_floats),
@@ -74,13 +79,12 @@ void CpuView::rate_zones() {
       const auto out = spaced(paths + first * zone_floats, zone_floats, count);
       WAMBTE_KERNEL(isa_, trace_to_nodes)
       (scene_.matter.walk, scalar::zone_step_mm(scene_.matter), nodes, points, out.data());
-      WAMBTE_KERNEL(isa_, light_zones)(scene_, points, &memory_.flux[first]);
-      std::array<float, kBatch> strength{};
+      WAMBTE_KERNEL(isa_, light_zones)(scene_, points, view_.first_nodes.soft_mm, &memory_.flux[first]);
+      std::array<float, kBatch> lit_mass{};
       for (std::size_t i = first; i < first + count; ++i)
-        strength[i - first] =
-            scalar::lit_share(scene_.matter, scene_.beam, zones[i]) * zones[i].mass * memory_.flux[i].faded;
-      WAMBTE_KERNEL(isa_, sum_visibility)
-      (scene_, nodes, &zones[first], count, out[0], strength.data(), &partial[task * padded]);
+        lit_mass[i - first] = scalar::lit_share(scene_.matter, scene_.beam, zones[i]) * zones[i].mass;
+      WAMBTE_KERNEL(isa_, sum_zones)
+      (scene_, nodes, &memory_.flux[first], count, out[0], lit_mass.data(), &partial[task * padded]);
     }
     watch.charge(kField);
   });
@@ -88,13 +92,13 @@ void CpuView::rate_zones() {
   std::vector<float> weights = fold(partial, padded), loads(tasks);
   const float mean =
       std::accumulate(weights.begin(), weights.end(), 0.F) / static_cast<float>(view_.multiple_nodes.count());
-  for (float& weight : weights) weight = scalar::node_weight(weight, mean);
+  for (float& weight : weights) weight = scalar::node_weight(scene_.matter, weight, mean);
 
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor&, Work& done) {
     Stopwatch watch(done);
     const std::size_t first = task * kZonesATask, count = std::min(kZonesATask, zones.size() - first);
     WAMBTE_KERNEL(isa_, rate_zones)
-    (scene_, nodes, &zones[first], static_cast<int>(count), paths + first * zone_floats, &memory_.flux[first],
+    (scene_, nodes, &memory_.flux[first], static_cast<int>(count), paths + first * zone_floats,
      weights.data(), &memory_.worth[first]);
     float load = 0;
     for (std::size_t i = first; i < first + count; ++i)
@@ -128,7 +132,7 @@ void CpuView::first_order(int parts) {
   std::vector<float> partial(tasks * size);
   run_timed(executor_, 1 + tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
-    if (task-- == 0) return run_pilot(thread, done);  // Here it keeps no thread waiting.
+    if (task-- == 0) return prepare_walk(thread, done);  // Here it keeps no thread waiting.
     const std::size_t leaf_floats = static_cast<std::size_t>(scene_.physics.channels) * nodes.padded;
     const auto to_nodes = spaced(room(thread.thickness, kBatch * leaf_floats), leaf_floats, kBatch);
     float* sums = cleared(thread.sums, size);
@@ -161,7 +165,7 @@ void CpuView::first_order(int parts) {
       if (count == kBatch) flush();
     };
     for (std::size_t b = task * blocks.size() / tasks; b < (task + 1) * blocks.size() / tasks; ++b) {
-      refine(model_.top, {blocks[b][0], blocks[b][1], blocks[b][2]}, false, visit);
+      refine(model_.top, blocks[b], false, visit);
     }
     if (count > 0) flush();
     std::copy_n(sums, size, &partial[task * size]);
@@ -183,7 +187,7 @@ void CpuView::paint_levels(std::int8_t* levels) const {
         levels[index] = static_cast<std::int8_t>(std::max(depth - model_.splits, 0));
     });
   };
-  for (const auto& [i, j, k] : model_.top_blocks) refine(model_.top, {i, j, k}, false, visit);
+  for (const Place& at : model_.top_blocks) refine(model_.top, at, false, visit);
 }
 
 void CpuView::score(const std::vector<Vertex>& vertices, float* sums, Work& done) const {
@@ -195,44 +199,51 @@ void CpuView::score(const std::vector<Vertex>& vertices, float* sums, Work& done
   watch.charge(kHigherOrders);
 }
 
-Pilot CpuView::run_paths(const Walk& walk, int first, int count, ThreadMemory& thread,
-                         std::vector<Vertex>& waiting, float* sums, Work& done) const {
+void CpuView::run_paths(int first, int count, ThreadMemory& thread, std::vector<Vertex>& waiting,
+                        Work& done) const {
   Stopwatch watch(done);
-  constexpr std::ptrdiff_t kStride = kPathsATask + kBatch;
-  float* memory = room(thread.photons, (Columns::kPhotonColumns + Columns::kVertexColumns) * kStride);
-  Columns photons{memory, kStride, count}, vertices{memory + Columns::kPhotonColumns * kStride, kStride, 0};
-  WAMBTE_KERNEL(isa_, emit_photons)(scene_, walk, first, photons);
-  Pilot pilot{};
+  Columns photons = columns(thread.photons, Columns::kPhotonColumns, count),
+          vertices = columns(thread.collisions, Columns::kVertexColumns, 0);
+  WAMBTE_KERNEL(isa_, start_photons)(scene_, walk_, memory_.worth.data(), first, photons);
+  done.collisions += count;
   thread.vertices.clear();
-  for (int collision = 0; collision < kMostCollisions && photons.count > 0; ++collision) {
+  for (int collision = 1; collision < kMostCollisions && photons.count > 0; ++collision) {
     done.collisions += photons.count;
-    const Pilot worth = WAMBTE_KERNEL(isa_, collide_photons)(
-        scene_, walk, memory_.worth.data(), view_.multiple_nodes.soft_mm, collision, photons, vertices);
-    if (collision == 0) pilot = worth;
+    WAMBTE_KERNEL(isa_, collide_photons)
+    (scene_, walk_, memory_.worth.data(), view_.multiple_nodes.soft_mm, collision, photons, vertices);
     memory_.field.sort(vertices, thread.vertices, waiting);
   }
   watch.charge(kWalk);
-  score(thread.vertices, sums, done);
-  return pilot;
 }
 
-void CpuView::run_pilot(ThreadMemory& thread, Work& done) {
-  std::vector<Vertex> none;
-  pilot_ = run_paths(walk_of(model_, kCopies, 0, 0), 0, kPilotPaths, thread, none, nullptr, done);
+void CpuView::prepare_walk(ThreadMemory& thread, Work& done) {
+  Stopwatch watch(done);
+  memory_.field.clear(lay_out_field(model_, memory_.flux.data(), memory_.worth.data(), signals, done),
+                      scalar::record_floats(scene_.physics, view_.multiple_nodes.view()));
+  watch.charge(kField);
+  Columns photons = columns(thread.photons, Columns::kPhotonColumns, kPilotPaths);
+  const Pilot pilot =
+      WAMBTE_KERNEL(isa_, start_photons)(scene_, pilot_walk(model_), memory_.worth.data(), 0, photons);
+  walk_ = walk_of(model_, view_, pilot, memory_.field.layout().cuts.data());
+  done.collisions += kPilotPaths;
+  watch.charge(kWalk);
 }
 
 void CpuView::add_paths(int paths) {
-  const std::size_t padded = view_.multiple_nodes.padded,
-                    tasks = kCopies * tasks_for(paths - signals.paths, kPathsATask);
+  const int more = paths - signals.paths;
+  const std::size_t padded = view_.multiple_nodes.padded, tasks = kCopies * tasks_for(more, kPathsATask);
+
   std::vector<float> partial(tasks * padded);
   std::vector<std::vector<Vertex>> waiting(tasks);
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
-    const int first = signals.paths + static_cast<int>(task / kCopies) * kPathsATask;
+    const int copy = static_cast<int>(task % kCopies),
+              skipped = static_cast<int>(task / kCopies) * kPathsATask;
     float* sums = cleared(thread.sums, padded);
     std::vector<Vertex> later;
-    run_paths(walk_of(model_, static_cast<int>(task % kCopies), pilot_.walk, pilot_.connect), first,
-              std::min(kPathsATask, paths - first), thread, later, sums, done);
+    run_paths(kCopies * signals.paths + copy * more + skipped, std::min(kPathsATask, more - skipped), thread,
+              later, done);
+    score(thread.vertices, sums, done);
     waiting[task] = std::move(later);
     std::copy_n(sums, padded, &partial[task * padded]);
   });
@@ -243,15 +254,13 @@ void CpuView::add_paths(int paths) {
     score(waiting[task], sums, done);
     std::copy_n(sums, padded, &partial[task * padded]);
   });
-  const std::vector<float> more = fold(partial, kCopies * padded);
-  signals.multiple.resize(more.size());
-  for (std::size_t i = 0; i < more.size(); ++i) signals.multiple[i] += more[i];
+  const std::vector<float> added = fold(partial, kCopies * padded);
+  signals.multiple.resize(added.size());
+  for (std::size_t i = 0; i < added.size(); ++i) signals.multiple[i] += added[i];
   signals.paths = paths;
 }
 
 void CpuView::higher_orders() {
-  memory_.field.clear(model_.cells.size(),
-                      scalar::record_floats(scene_.physics, view_.multiple_nodes.view()));
   for (int paths = 0; (paths = paths_wanted(model_, view_, signals)) > signals.paths;) add_paths(paths);
 }
 

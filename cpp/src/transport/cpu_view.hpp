@@ -19,7 +19,7 @@ struct ViewMemory {
 
 /// The memory of one thread.
 struct ThreadMemory {
-  AlignedVector<float> thickness, photons, sums;
+  AlignedVector<float> thickness, photons, collisions, sums;
   std::vector<Vertex> vertices;
 };
 
@@ -31,7 +31,7 @@ class CpuView {
 
   /// Each zone's worth, and from those the limit for refinement.
   void rate_zones();
-  /// `parts` is Images::first_parts.
+  /// `parts` is Images::first_parts. One of its tasks prepares the walk for the higher orders.
   void first_order(int parts);
   void higher_orders();
   /// Instead of the last two: writes each voxel's leaf level, or -1.
@@ -43,10 +43,10 @@ class CpuView {
  private:
   template <class Visit>
   void refine(int depth, const Place& at, bool all_lit, Visit& visit) const;
-  void run_pilot(ThreadMemory& thread, Work& done);
+  void prepare_walk(ThreadMemory& thread, Work& done);
   void add_paths(int paths);
-  Pilot run_paths(const Walk& walk, int first, int count, ThreadMemory& thread, std::vector<Vertex>& waiting,
-                  float* sums, Work& done) const;
+  /// Leaves the collisions to score in `thread.vertices`, or in `waiting` if their cell is not traced yet.
+  void run_paths(int first, int count, ThreadMemory& thread, std::vector<Vertex>& waiting, Work& done) const;
   void score(const std::vector<Vertex>& vertices, float* sums, Work& done) const;
 
   const Model& model_;
@@ -57,7 +57,7 @@ class CpuView {
   const Executor& executor_;
   Scene scene_;
   Refinement refinement_;
-  Pilot pilot_{};
+  Walk walk_{};
 };
 
 }  // namespace wambte

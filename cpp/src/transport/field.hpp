@@ -1,21 +1,25 @@
 // The path field: the paths from coarse cells to the nodes, which all collisions in a cell share.
 //
-// A cell is traced when collisions first need it, from the place of one of them, drawn by its worth. So its
-// paths lean towards where the scatter in it is, and a lone collision gets its own exact paths. The draw is
-// the lowest of the collisions' bids, which does not depend on their order.
+// Each view cuts each zone into as many cells as it is worth; see transport/field_layout.hpp. A cell is
+// traced when collisions first need it, from the place of one of them, drawn by its worth. So its paths lean
+// towards where the scatter in it is, and a lone collision gets its own exact paths. The draw is the lowest
+// of the collisions' bids, which does not depend on their order.
 #pragma once
 
 #include "transport/walk.hpp"
 
 namespace wambte {
 
-/// A cell's floats in one view: its point, its FieldCell::counts, and its paths as [channel][node].
+/// A cell's floats in one view: its point, the Octants::counts there, and its paths as [channel][node].
 struct Record {
   enum Place { kPoint = 0, kCounts = 3, kPaths = 16 };
 };
 
 /// A cell's lowest bid is one number, with the ticket above the spot. These two lie beyond all bids.
 constexpr std::uint64_t kTraced = 0, kUnwanted = ~std::uint64_t{0};
+
+/// A zone's cut is a word: the number of its first cell, and below that its cells less 1 along z, y and x.
+constexpr int kCutBits = 3;
 
 namespace WAMBTE_ISA {
 
@@ -24,41 +28,45 @@ constexpr int kSpotBits = 10;
 struct Bid {
   Int cell;
   Int ticket;  ///< Above 0.
-  Int spot;    ///< The place in the cell, with kSpotBits for each axis.
+  Int spot;    ///< The place in the zone, with kSpotBits for each axis.
 };
 
 WAMBTE_FN void set_bid(const Matter& matter, const Walk& walk, const Photon& photon, const Collision& at,
                        int collision, Real worth, Bid& bid) {
   const Real3 place = among_zones(matter, photon.position);
-  const Real axes[3] = {place.y, place.x, place.z};
-  bid.cell = at.zone;
+  const Real axes[3] = {place.x, place.y, place.z};
+  Int cut = gather(walk.cuts, at.zone), cell{};
   bid.spot = Int{};
   for (const Real& along : axes) {
-    const Int fine = to_int(fraction(along) * float{2 << kSpotBits});
-    bid.cell = 2 * bid.cell + (fine >> kSpotBits);
-    bid.spot = bid.spot << kSpotBits | (fine & ((1 << kSpotBits) - 1));
+    const Int fine = to_int(fraction(along) * float{1 << kSpotBits}),
+              cells = (cut & ((1 << kCutBits) - 1)) + 1;
+    cell = cell * cells + (fine * cells >> kSpotBits);
+    bid.spot = bid.spot << kSpotBits | fine;
+    cut >>= kCutBits;
   }
+  bid.cell = cut + cell;
   // The first of several exponential clocks to ring is each in proportion to its rate.
   const Real u = to_unit(scramble(scramble(photon.id + walk.seed) + static_cast<std::uint32_t>(collision)));
-  bid.ticket = to_bits(max(-log2(u) * reciprocal(max(worth * walk.keep_connect, splat(1.F))), splat(1e-30F)));
+  bid.ticket =
+      to_bits(max(-log2(u) * reciprocal(clamp(worth * walk.keep_connect, 1.F, 1e20F)), splat(1e-30F)));
 }
 
 WAMBTE_FN std::uint64_t whole_bid(std::int32_t ticket, std::int32_t spot) {
   return static_cast<std::uint64_t>(ticket) << 32U | static_cast<std::uint64_t>(spot);
 }
 
-/// The place that a cell's lowest bid names.
-WAMBTE_FN void bid_place(const Matter& matter, const FieldCell& cell, std::uint64_t bid, float* place) {
-  for (int axis = 0; axis < 3; ++axis) {
-    const auto fine = static_cast<float>(bid >> (kSpotBits * ((axis + 1) % 3)) & ((1U << kSpotBits) - 1));
-    place[axis] = cell.corner[axis] + (fine + 0.5F) / (float{2 << kSpotBits} * matter.zones.per_mm[axis]);
+/// Fills all of a record but its paths, from the cell's lowest bid.
+WAMBTE_FN void start_record(const Matter& matter, const Zone& zone, const Octants& octants, std::uint64_t bid,
+                            float* record) {
+  unsigned octant = 0;
+  for (int axis = 2; axis >= 0; --axis, bid >>= unsigned{kSpotBits}) {
+    const auto fine = static_cast<unsigned>(bid) & ((1U << kSpotBits) - 1);
+    record[Record::kPoint + axis] =
+        zone.corner[axis] +
+        (static_cast<float>(fine) + 0.5F) / (float{1 << kSpotBits} * matter.zones.per_mm[axis]);
+    octant = 2 * octant + (fine >> (kSpotBits - 1U));
   }
-}
-
-/// Fills all of a record but its paths.
-WAMBTE_FN void start_record(const Matter& matter, const FieldCell& cell, std::uint64_t bid, float* record) {
-  bid_place(matter, cell, bid, record + Record::kPoint);
-  for (int c = 0; c < kMostChannels; ++c) record[Record::kCounts + c] = cell.counts[c];
+  for (int c = 0; c < kMostChannels; ++c) record[Record::kCounts + c] = octants.counts[octant][c];
 }
 
 WAMBTE_FN std::ptrdiff_t record_floats(const Physics& physics, const Nodes& nodes) {

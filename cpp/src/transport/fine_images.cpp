@@ -14,7 +14,7 @@ void add_narrow(const Model& model, const ViewSetup& view, const float* map, std
                 Image& rayleigh) {
   const NarrowSetup& narrow = view.narrow;
   const Physics physics = model.physics.view();
-  const float* grid = scalar::table_row(physics, physics.groups / 2) + physics.channels;
+  const float* grid = scalar::table_row(physics, model.matter().typical_group) + physics.channels;
   const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
   const Nodes nodes = fine.view();
   const scalar::GridCrossing aligned =

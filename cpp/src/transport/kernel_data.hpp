@@ -18,14 +18,15 @@ constexpr int kPieces = 16, kCubicFloats = 4 * kPieces;
 constexpr int kLinePieces = 8, kLineFloats = 2 * kLinePieces;
 constexpr int kSoftLevels = 13;
 
-constexpr int kQuantiles = 64;  ///< Intervals of a table for drawing that angle.
+constexpr int kQuantiles = 128;  ///< Intervals of a table for drawing that angle.
 constexpr float kHalfSineUnit = 1.F / 65535;
 constexpr int kMostBins = 128;
 constexpr int kMostChannels = 8;
 constexpr int kMostGroups = 24;
 constexpr int kBowtieSamples = 1024;
 constexpr int kSourceQuantiles = 1024;
-constexpr int kLatticeDimensions = 28;
+constexpr int kLatticeDimensions = 38;
+constexpr int kSiblings = 4;    ///< So many paths in a row leave the source along one ray, at one energy.
 constexpr int kDepthRays = 48;  ///< Along each side of the map of the beam's depth.
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
 
@@ -49,11 +50,11 @@ struct Physics {
   int bins;
   float log2_top, bins_an_octave;  ///< Energies are in electron rest masses.
   const float* source;             ///< kSourceQuantiles x (energy, weight, attenuation of the bowtie).
-                        /// Tables of kMostBins floats: roughly what a photon adds to the signal; each
-                        /// channel's attenuation; and for
-  /// each material its chance to scatter, per mm and g/cm3, and the Compton share of that.
+                        /// Tables of kMostBins floats: roughly what a photon adds to the signal, each
+                        /// channel's attenuation, and each
+  /// material's chance to scatter, per mm and g/cm3.
   const float* by_bin;
-  const std::int32_t* quantiles;  ///< bins x materials x (Compton, Rayleigh) x kQuantiles; see fit_quantiles.
+  const std::int32_t* quantiles;  ///< bins x materials x kQuantiles x 2; see fit_quantiles.
 };
 
 /// The object.
@@ -73,18 +74,30 @@ struct Matter {
   float mass_attenuation;     ///< The same for each g/cm3 of the mean mixture, per mm and to base e.
   float typical_per_mm;       ///< The attenuation of typical matter, to base e.
   float reach;                ///< Scattered radiation fades with this share of the attenuation.
+  int typical_group, typical_material;  ///< The pair that gives most of the first order.
+
+  float fading;      ///< How fast scattered radiation fades beside the field, per mm and to base 2.
+  float node_floor;  ///< The least that higher orders add to a node, as a share of the first order's mean.
 };
 
 /// A coarse block that holds matter. Each view rates the zones, and spends its effort accordingly.
 struct Zone {
-  float centroid[3];
+  float centroid[3], corner[3];
   float mass;  ///< g/cm3 times mm3.
   float density, detail;
 };
 
+/// Where a photon scatters, and in which direction it came.
+struct Scatterer {
+  float position[3], direction[3];
+  int level;  ///< Of softening.
+};
+
 /// Roughly the beam at a zone, with and without the object's attenuation.
 struct Flux {
+  Scatterer at;
   float faded, bare;
+  float scattered;  ///< Its scattered photons, up to a factor. They also reach beside the field.
 };
 
 /// What one view makes of a zone.
@@ -93,12 +106,12 @@ struct Worth {
   float bare;     ///< The same, were nothing attenuated.
   float connect;  ///< How well the nodes see it.
   float walk;     ///< The same, for photons that will scatter again.
+  float seen;     ///< As `connect`, but the mean over the nodes and not the root mean square.
 };
 
-/// A cell of the path field; see transport/field.hpp. Zone z holds the cells 8 z to 8 z + 7.
-struct FieldCell {
-  float corner[3];
-  float counts[kMostChannels];  ///< The mean of each channel over its mass.
+/// The mean of each channel over the mass of each eighth of a zone, with x fastest.
+struct Octants {
+  float counts[8][kMostChannels];
 };
 
 /// The beam of one view.
@@ -108,8 +121,9 @@ struct Beam {
   float distance_mm, per_central_mm;  ///< To that plane, and 1 / the length of `corner`.
   float source_a, source_b;           ///< The foot of the normal from the source.
   float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
-  float lit[4];                       ///< The part of the field that can meet matter.
-  float locality;  ///< How much noisier first order is because each node gets it from few blocks.
+  float edges[4][4];  ///< Their planes: x, y, z and 1 times a column sum to more than 0 inside.
+  float lit[4];       ///< The part of the field that can meet matter.
+  float locality;     ///< How much noisier the first order is than the zones' worth tells.
 };
 
 /// Points of the detector, column by column. Each array has `padded` floats.
@@ -119,12 +133,6 @@ struct Nodes {
   int columns, rows, padded;
   bool upright;
   float soft_mm;  ///< Rayleigh scatter is smoothed over this distance on the detector.
-};
-
-/// Where a photon scatters, and in which direction it came.
-struct Scatterer {
-  float position[3], direction[3];
-  int level;  ///< Of softening.
 };
 
 /// A block that is not split further.
@@ -156,13 +164,19 @@ struct Refinement {
   std::uint32_t seed;
 };
 
-/// One of the independent copies of the quadrature over photon paths.
+/// Sums of the worths at the first collision.
+struct Pilot {
+  float walk, connect;
+};
+
+/// The quadrature over one view's photon paths.
 struct Walk {
   std::uint32_t lattice[kLatticeDimensions];
   std::uint32_t seed;
-
+  bool pilot;                     ///< It only finds the Pilot, which sets the scale of the roulettes.
   float stretch;                  ///< How far flights towards the detector are lengthened, 0 to 1.
   float keep_walk, keep_connect;  ///< A photon's worth times these is its chance to go on, and to be scored.
+  const std::int32_t* cuts;       ///< FieldLayout::cuts.
 };
 
 }  // namespace wambte

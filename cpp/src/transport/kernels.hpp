@@ -43,11 +43,6 @@ struct Columns {
   int count;
 };
 
-/// Sums of the worths at the first collision, which set the scale of the roulettes.
-struct Pilot {
-  float walk, connect;
-};
-
 // clang-format off
 /// Thicknesses to out[point][channel * padded + node]. Returns the steps taken, summed over rays.
 WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const PackedGrid&, float step_mm, const Nodes&, const Points&, float* const* out))
@@ -56,15 +51,16 @@ WAMBTE_DECLARE_KERNEL(void trace_to_source(const Scene&, const Points&, float* o
 /// One row of Refinement::depths.
 WAMBTE_DECLARE_KERNEL(void beam_depths(const Scene&, int row, float* out))
 /// The rough flux at a batch of zones.
-WAMBTE_DECLARE_KERNEL(void light_zones(const Scene&, const Points&, Flux* flux))
-/// Adds each zone's direct visibility, times its `strength`, to signal[node]. `paths` is [zone][channel][node].
-WAMBTE_DECLARE_KERNEL(void sum_visibility(const Scene&, const Nodes&, const Zone*, int count, const float* paths, const float* strength, float* signal))
-WAMBTE_DECLARE_KERNEL(void rate_zones(const Scene&, const Nodes&, const Zone*, int count, const float* paths, const Flux* flux, const float* node_weights, Worth*))
+WAMBTE_DECLARE_KERNEL(void light_zones(const Scene&, const Points&, float soft_mm, Flux* flux))
+/// Adds the zones' rough first order to signal[node]. `paths` is [zone][channel][node].
+WAMBTE_DECLARE_KERNEL(void sum_zones(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* lit_mass, float* signal))
+WAMBTE_DECLARE_KERNEL(void rate_zones(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* node_weights, Worth*))
 /// Adds a batch of leaves to sums[node], by the groups that start at `first_row` of the tables.
 WAMBTE_DECLARE_KERNEL(void connect_leaves(const Scene&, const Nodes&, const Leaf*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
-WAMBTE_DECLARE_KERNEL(void emit_photons(const Scene&, const Walk&, int first, Columns& photons))
-/// Takes photons through one collision, keeps the survivors, and lists the collisions to score.
-WAMBTE_DECLARE_KERNEL(Pilot collide_photons(const Scene&, const Walk&, const Worth*, float soft_mm, int collision, Columns& photons, Columns& vertices))
+/// Takes `photons.count` paths, a multiple of kSiblings * kBatch, through their first collision, and keeps the survivors. A pilot has none.
+WAMBTE_DECLARE_KERNEL(Pilot start_photons(const Scene&, const Walk&, const Worth*, int first, Columns& photons))
+/// The same for a later collision, which also lists those to score.
+WAMBTE_DECLARE_KERNEL(void collide_photons(const Scene&, const Walk&, const Worth*, float soft_mm, int collision, Columns& photons, Columns& vertices))
 WAMBTE_DECLARE_KERNEL(void connect_vertices(const Scene&, const Nodes&, const float* field, const Vertex*, int count, float* sums))
 /// One row of rays, to out[layer * stride + ray]; see narrow_signal for `scratch`.
 WAMBTE_DECLARE_KERNEL(void narrow_rays(const Scene&, const Layers&, int row, int count, float* scratch, float* out, std::ptrdiff_t stride))

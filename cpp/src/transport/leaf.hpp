@@ -12,9 +12,7 @@ struct Coverage {
   float shift[3];  ///< From the middle of the box to the middle of that part.
 };
 
-/// The box's shadow is taken as an even one, of the same variance or, if `Whole`, of the same reach. Only the
-/// second gives 0 and 1 exactly where they are true.
-template <bool Whole>
+/// The box's shadow is taken as an even one of the same variance.
 WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* size_mm) {
   const Shadow shadow = shadow_of(beam, splat3(centre));
   Coverage lit{shadow.gap_mm < beam.distance_mm ? 1.F : 0.F, {}};
@@ -25,9 +23,9 @@ WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* 
     float width = 0;
     for (int i = 0; i < 3; ++i) {
       const float reach = (axis[i] - slope * beam.normal[i]) * size_mm[i];
-      width += Whole ? abs(reach) : reach * reach;
+      width += reach * reach;
     }
-    width = (Whole ? width : sqrt(width)) * shadow.magnification;
+    width = sqrt(width) * shadow.magnification;
     const float* field = side == 0 ? beam.field : beam.field + 2;
     const float lo = max(field[0] - at, -width / 2), hi = min(field[1] - at, width / 2);
     lit.share *= max(hi - lo, 0.F) / width;
@@ -36,13 +34,26 @@ WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* 
   return lit;
 }
 
-template <bool Whole>
+/// A rougher share, which is 0 and 1 only where they are true.
+WAMBTE_FN float lit_share(const Beam& beam, const float* centre, const float* size_mm) {
+  const auto& e = beam.edges;
+  float inside[4];
+  for (int i = 0; i < 4; ++i) {
+    const float reach = abs(e[0][i]) * size_mm[0] + abs(e[1][i]) * size_mm[1] + abs(e[2][i]) * size_mm[2];
+    inside[i] = clamp(
+        0.5F + (e[0][i] * centre[0] + e[1][i] * centre[1] + e[2][i] * centre[2] + e[3][i]) / reach, 0.F, 1.F);
+  }
+  return max(inside[0] + inside[1] - 1, 0.F) * max(inside[2] + inside[3] - 1, 0.F);
+}
+
+/// With `Rough`, it has only that share.
+template <bool Rough>
 WAMBTE_FN Coverage block_coverage(const Beam& beam, const Level& level, const Place& at) {
   const float* size = level.cell_mm;
   const float centre[3] = {(static_cast<float>(at.i) + 0.5F) * size[0],
                            (static_cast<float>(at.j) + 0.5F) * size[1],
                            (static_cast<float>(at.k) + 0.5F) * size[2]};
-  return coverage<Whole>(beam, centre, size);
+  return Rough ? Coverage{lit_share(beam, centre, size), {}} : coverage(beam, centre, size);
 }
 
 constexpr float kAllLit = 0.9999F;

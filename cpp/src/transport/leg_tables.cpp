@@ -5,7 +5,6 @@
 #include <numeric>
 
 #include "physics/cross_sections.hpp"
-#include "transport/angle_fit.hpp"
 
 namespace wambte {
 namespace {
@@ -94,15 +93,14 @@ class Departure {
         [&](double c) { return grid_per_mm(tables_, grid.gap_per_mm, compton_energy_kev(kev_, c)); });
   }
 
-  [[nodiscard]] Samples compton(int material, double scale) const {
-    Samples values = sampled([&](double c) { return compton_cm2_g_sr(tables_, material, kev_, c); });
-    for (std::size_t i = 0; i < values.size(); ++i) values[i] *= scale * kCmPerMm * response_[i];
-    return values;
-  }
-
-  [[nodiscard]] Samples rayleigh(int material, double scale) const {
-    scale *= kCmPerMm * filler_.response(kev_);
-    return sampled([&](double c) { return scale * rayleigh_cm2_g_sr(tables_, material, kev_, c); });
+  // The cross sections times the response, and times `scale`.
+  [[nodiscard]] CrossSections signal(CrossSections both, double scale) const {
+    const double unshifted = scale * filler_.response(kev_);
+    for (std::size_t i = 0; i < response_.size(); ++i) {
+      both.compton[i] *= scale * response_[i];
+      both.rayleigh[i] *= unshifted;
+    }
+    return both;
   }
 
   // With `bell`, the cubics keep the narrow part in that shape.
@@ -153,6 +151,11 @@ class Departure {
 
 }  // namespace
 
+CrossSections cross_sections(const Tables& t, int material, double kev) {
+  return {sampled([&](double c) { return kCmPerMm * compton_cm2_g_sr(t, material, kev, c); }),
+          sampled([&](double c) { return kCmPerMm * rayleigh_cm2_g_sr(t, material, kev, c); })};
+}
+
 float softened(double s, int level) {
   return static_cast<float>(s + soft_width(level) * std::exp(-s / soft_width(level)));
 }
@@ -174,18 +177,20 @@ double grid_per_mm(const Tables& tables, const std::vector<double>& per_mm, doub
 void RowFiller::fill_group(const Group& group, float* row, float* compton_row, float* rayleigh) const {
   const Departure departure(*this, group);
   for (int m = 0; m < physics.materials; ++m, rayleigh += kCubicFloats) {
-    const Samples shifted = departure.compton(m, 1), unshifted = departure.rayleigh(m, 1);
+    const auto [shifted, unshifted] =
+        departure.signal(cross_sections(response.tables, m, group.energy_kev), 1);
     departure.fill(row, m, shifted, unshifted, false);
     departure.fill(compton_row, m, shifted, {}, false);
     fit_cubics(rayleigh, unshifted);
   }
 }
 
-void RowFiller::fill_bin(double energy_kev, const std::vector<double>& totals, float* row) const {
+void RowFiller::fill_bin(double energy_kev, const std::vector<CrossSections>& materials, float* row) const {
   const Departure departure(*this, {energy_kev, 0, {}});
   for (int m = 0; m < physics.materials; ++m) {
-    const double scale = totals[m] > 0 ? 1 / totals[m] : 0;
-    departure.fill(row, m, departure.compton(m, scale), departure.rayleigh(m, scale), true);
+    const double total = materials[m].total();
+    const auto [shifted, unshifted] = departure.signal(materials[m], total > 0 ? 1 / total : 0);
+    departure.fill(row, m, shifted, unshifted, true);
   }
 }
 

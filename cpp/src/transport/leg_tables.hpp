@@ -4,9 +4,17 @@
 #include <vector>
 
 #include "physics/groups.hpp"
+#include "transport/angle_fit.hpp"
 #include "transport/leg.hpp"
 
 namespace wambte {
+
+/// For each steradian, mm and g/cm3.
+struct CrossSections {
+  Samples compton, rayleigh;
+  [[nodiscard]] double total() const { return integral(compton) + integral(rayleigh); }
+};
+CrossSections cross_sections(const Tables& tables, int material, double kev);
 
 constexpr double kLog2E = 1.4426950408889634;
 
@@ -34,8 +42,8 @@ struct RowFiller {
 
   /// `rayleigh` gets each material's cubics, before softening.
   void fill_group(const Group& group, float* row, float* compton_row, float* rayleigh) const;
-  /// `totals` has each material's chance to scatter, per mm and g/cm3.
-  void fill_bin(double energy_kev, const std::vector<double>& totals, float* row) const;
+  /// Its cubics are for each photon that scatters.
+  void fill_bin(double energy_kev, const std::vector<CrossSections>& materials, float* row) const;
 };
 
 }  // namespace wambte

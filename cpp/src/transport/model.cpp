@@ -2,13 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
 
+#include "transport/flight.hpp"
 #include "transport/resolution.hpp"
-#include "transport/walk.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {
@@ -34,33 +33,14 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-double aim_for(double tolerance, const Outline& outline, bool grid) {
-  // The tables and the model of the last leg leave a bias, whatever the tolerance, and more behind a grid.
-  const double bias = grid ? 0.0038 : std::sqrt(0.8e-5);
-  const double left = std::sqrt(std::max(tolerance * tolerance - bias * bias, tolerance * tolerance / 2));
+double aim_for(double tolerance, const Outline& outline) {
+  // The tables and the model of the last leg leave a bias, whatever the tolerance.
+  constexpr double kBias = 0.0034;
+  const double left = std::sqrt(std::max(tolerance * tolerance - kBias * kBias, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
   return std::min(left, kStandardAim + 0.8 * std::abs(left - kStandardAim)) /
          std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
-}
-
-std::uint64_t morton(const std::array<int, 3>& at) {
-  std::uint64_t code = 0;
-  for (unsigned bit = 0; bit < 21; ++bit) {
-    for (unsigned axis = 0; axis < 3; ++axis)
-      code |= ((static_cast<std::uint64_t>(at[2 - axis]) >> bit) & 1U) << (3 * bit + axis);
-  }
-  return code;
-}
-
-// The blocks with matter, in an order that keeps neighbours, and so their rays, together in the cache.
-std::vector<std::array<int, 3>> filled_blocks(const Level& level) {
-  std::vector<std::pair<std::uint64_t, std::array<int, 3>>> keyed;
-  for_blocks(level, [&](const std::array<int, 3>& at, auto, auto) { keyed.emplace_back(morton(at), at); });
-  std::sort(keyed.begin(), keyed.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
-  std::vector<std::array<int, 3>> blocks(keyed.size());
-  std::transform(keyed.begin(), keyed.end(), blocks.begin(), [](const auto& entry) { return entry.second; });
-  return blocks;
 }
 
 }  // namespace
@@ -93,7 +73,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     top = std::max(options.level + splits, 0);
     return;
   }
-  aim = aim_for(options.tolerance, outline, tables.grid.height_mm != 0);
+  aim = aim_for(options.tolerance, outline);
   choose_top();
   mark_blocks();
 
@@ -108,11 +88,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     for (const double thickness : outline.thickness)
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
-  matter_.depth_per_thickness = static_cast<float>(unit[0] / std::log(2.0));
-  matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
-  matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));
-  // A little over half of scatter goes on forwards, and so is as good as not lost.
-  matter_.reach = static_cast<float>(1 - 0.55 * outline.albedo);
+  describe_matter(unit[0]);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
   std::copy(rough.cell_mm, rough.cell_mm + 3, lump_mm.begin());
@@ -124,10 +100,26 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   });
 }
 
+void Model::describe_matter(double count_per_mm) {
+  const auto typical =
+      static_cast<int>(std::max_element(group_share.begin(), group_share.end()) - group_share.begin());
+  matter_.typical_group = typical / physics.view().materials;
+  matter_.typical_material = typical % physics.view().materials;
+  matter_.depth_per_thickness = static_cast<float>(count_per_mm / std::log(2.0));
+  matter_.mass_attenuation = static_cast<float>(outline.mass_attenuation);
+  matter_.typical_per_mm = static_cast<float>(std::max(outline.per_mm, 1 / outline.size_mm));
+  // A little over half of scatter goes on forwards, and so is as good as not lost.
+  matter_.reach = static_cast<float>(1 - 0.55 * outline.albedo);
+  matter_.fading = static_cast<float>(1.2 * matter_.reach * outline.per_mm + 2 / outline.size_mm);
+  // A thin object's higher orders are weak, and dim where its first order is.
+  matter_.node_floor =
+      static_cast<float>(std::clamp(0.45 * outline.scatters() * outline.scatters(), 0.001, 0.2));
+}
+
 std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights,
                                        const Executor& executor) {
   const Resolution wanted = choose_resolution(levels, outline, aim);
-  const double ray_mm = wanted.ray_mm, field_mm = wanted.field_mm;
+  const double ray_mm = wanted.ray_mm;
   const std::size_t materials = weights.size();
   Mix identity(materials, std::vector<double>(materials));
   for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
@@ -136,8 +128,8 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   const Box box = bounding_box(levels[0], executor);
   // Cells finer than the object's own detail would add nothing. The user's weights could hide some of that.
   const float* exact_mm = (options.weights.empty() ? coarsest_exact(levels) : levels[0]).cell_mm;
-  const double across_mm = std::min<double>(std::min(exact_mm[0], exact_mm[1]), field_mm / 1.5),
-               up_mm = std::min<double>(exact_mm[2], field_mm / 1.5);
+  const double across_mm = std::min<double>(std::min(exact_mm[0], exact_mm[1]), wanted.zone_mm / 3),
+               up_mm = std::min<double>(exact_mm[2], wanted.zone_mm / 3);
   const auto densities = [&](double across, double up) {
     return densities_near(levels, std::max(across * ray_mm, across_mm), std::max(up * ray_mm, up_mm), box,
                           executor);
@@ -155,7 +147,7 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   density_unit.assign(mass_unit.begin(), mass_unit.end());
   choose_steps(ray_mm, unit[0]);
 
-  build_zones(walk_level, field_mm, channels, unit, weights, executor);
+  zones = Zones(walk_level, wanted.zone_mm, channels, unit, weights, executor);
   return unit;
 }
 
@@ -214,52 +206,6 @@ void Model::mark_blocks() {
   }
 }
 
-void Model::build_zones(const OwnedLevel& walk_level, double field_mm, const Mix& mix,
-                        const std::vector<double>& unit, const std::vector<float>& weights,
-                        const Executor& executor) {
-  std::array<int, 3> half{};
-  for (int axis = 0; axis < 3; ++axis)
-    half[axis] = std::max(1, static_cast<int>(field_mm / walk_level.cell_mm[axis] + 0.4));
-  const OwnedLevel level = coarser_level(walk_level, {2 * half[0], 2 * half[1], 2 * half[2]});
-  merge_level(walk_level, level, weights, 0, executor);
-  zone_of.assign(level.count(), -1);
-  matter_.zone_mm = static_cast<float>(level.side_mm());
-  for (int axis = 0; axis < 3; ++axis) {
-    matter_.zones.size[axis] = level.size[axis];
-    matter_.zones.per_mm[axis] = 1 / level.cell_mm[axis];
-  }
-  for (const std::array<int, 3>& at : filled_blocks(level)) {
-    const Block& b = level.blocks[scalar::block_index(level, at[0], at[1], at[2])];
-    zone_of[(static_cast<std::size_t>(at[1]) * level.size[0] + at[0]) * level.size[2] + at[2]] =
-        static_cast<std::int32_t>(zones.size());
-    zones.push_back({{b.centroid[0], b.centroid[1], b.centroid[2]},
-                     static_cast<float>(b.density * level.volume_mm3()),
-                     b.density,
-                     b.detail});
-    // Collisions lie in a cell's matter, so the mean between them is weighted by mass.
-    std::array<FieldCell, 8> eight{};
-    std::array<float, 8> mass{};
-    scalar::for_children(walk_level, level, at[0], at[1], at[2], [&](int x, int y, int z) {
-      const std::size_t child = scalar::block_index(walk_level, x, y, z);
-      const int octant = x / half[0] % 2 * 2 + y / half[1] % 2 * 4 + z / half[2] % 2;
-      const float density = scalar::block_density(walk_level, child),
-                  *mean = walk_level.mean + child * walk_level.materials;
-      mass[octant] += density;
-      for (std::size_t c = 0; c < mix.size(); ++c)
-        eight[octant].counts[c] += static_cast<float>(
-            density * std::inner_product(mix[c].begin(), mix[c].end(), mean, 0.0) / unit[c]);
-    });
-    for (int octant = 0; octant < 8; ++octant) {
-      FieldCell& cell = eight[octant];
-      for (float& count : cell.counts) count /= mass[octant] + 1e-30F;
-      for (int axis = 0; axis < 3; ++axis)
-        cell.corner[axis] =
-            static_cast<float>(2 * at[axis] + (octant >> (axis + 1) % 3) % 2) * level.cell_mm[axis] / 2;
-      cells.push_back(cell);
-    }
-  }
-}
-
 Matter Model::matter() const {
   Matter m = matter_;
   m.paths = paths.view();
@@ -267,7 +213,9 @@ Matter Model::matter() const {
   m.composition = composition.view();
   m.density_unit = density_unit.data();
   m.strength = outline.strength.data();
-  m.zones.words = zone_of.data();
+  m.zones = zones.shape;
+  m.zones.words = zones.numbers.data();
+  m.zone_mm = zones.side_mm;
   return m;
 }
 

@@ -7,8 +7,7 @@
 #include "transport/options.hpp"
 #include "transport/outline.hpp"
 #include "transport/tabulate.hpp"
-#include "volume/packed_grid.hpp"
-#include "volume/pyramid.hpp"
+#include "transport/zones.hpp"
 
 namespace wambte {
 
@@ -29,7 +28,7 @@ class Model {
   Model(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
         SolverOptions options, const Executor& executor, const PyramidBuilder& build = {});
 
-  [[nodiscard]] bool empty() const { return zones.empty(); }
+  [[nodiscard]] bool empty() const { return zones.all.empty(); }
   [[nodiscard]] Matter matter() const;
   /// Its `limit`, `node_mm` and `depths` are left for each view to set.
   [[nodiscard]] Refinement refinement() const;
@@ -47,14 +46,12 @@ class Model {
   std::vector<OwnedLevel> levels;
   std::vector<Level> level_views;
   int top = 0;
-  std::vector<std::array<int, 3>> top_blocks;  ///< Those with matter, neighbours together.
-  std::vector<std::uint8_t> marked;            ///< Empty when refining by error.
+  std::vector<Place> top_blocks;     ///< Those with matter, neighbours together.
+  std::vector<std::uint8_t> marked;  ///< Empty when refining by error.
 
   OwnedGrid paths, walk, composition;
   std::vector<float> density_unit;
-  std::vector<Zone> zones;
-  std::vector<std::int32_t> zone_of;  ///< The words of Matter::zones.
-  std::vector<FieldCell> cells;
+  Zones zones;
   std::vector<Lump> lumps;
   std::array<double, 3> lump_mm{};
 
@@ -63,11 +60,9 @@ class Model {
   std::vector<double> build_grids(const Mix& channels, const std::vector<float>& weights,
                                   const Executor& executor);
   void choose_steps(double ray_mm, double count_per_mm);
+  void describe_matter(double count_per_mm);
   void choose_top();
   void mark_blocks();
-  void build_zones(const OwnedLevel& walk_level, double field_mm, const Mix& mix,
-                   const std::vector<double>& unit, const std::vector<float>& weights,
-                   const Executor& executor);
   Matter matter_{};
 };
 

@@ -95,17 +95,15 @@ NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s
   Detector bare = model.detector;
   bare.field_mm = {};
   const std::array<double, 4> extent = Panel(bare, {panel.source, panel.centre, panel.u, panel.v}).field_mm;
-  std::array<double, 2> length{};
+  std::array<double, 2> start{}, length{};
   for (std::size_t side = 0; side < 2; ++side) {
     narrow.pitch_mm[side] = pitch_mm;
     narrow.first_mm[side] = extent[2 * side];
     narrow.size[side] = static_cast<int>((extent[2 * side + 1] - extent[2 * side]) / pitch_mm) + 2;
     narrow.radius[side] = static_cast<int>(2.4 * soft_mm / pitch_mm) + 1;
     const double margin = narrow.radius[side] * pitch_mm;
-    narrow.span[2 * side] = static_cast<float>(std::max(s.lit[2 * side], extent[2 * side] - margin));
-    narrow.span[2 * side + 1] =
-        static_cast<float>(std::min(s.lit[2 * side + 1], extent[2 * side + 1] + margin));
-    length[side] = narrow.span[2 * side + 1] - narrow.span[2 * side];
+    start[side] = std::max(s.lit[2 * side], extent[2 * side] - margin);
+    length[side] = std::min(s.lit[2 * side + 1], extent[2 * side + 1] + margin) - start[side];
     if (length[side] <= 0) return {};
   }
   const double coarseness = std::sqrt(model.aim / kStandardAim);
@@ -114,7 +112,7 @@ NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s
   for (std::size_t side = 0; side < 2; ++side) {
     narrow.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
     layers.pitch_mm[side] = static_cast<float>(length[side] / narrow.rays[side]);
-    layers.first_mm[side] = narrow.span[2 * side] + layers.pitch_mm[side] / 2;
+    layers.first_mm[side] = static_cast<float>(start[side]) + layers.pitch_mm[side] / 2;
   }
   layers.steps = model.matter().walk_steps;
   const int first = scalar::soft_level(static_cast<float>(s.farthest_mm), soft_mm);

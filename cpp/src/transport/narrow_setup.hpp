@@ -9,9 +9,8 @@ namespace wambte {
 /// Where the narrow part is worked out: rays of the beam, summed into a map of the beam plane and blurred.
 struct NarrowSetup {
   Layers layers{};
-  std::array<int, 2> rays{};    ///< Along a and b. They fill `span` evenly, at the middles of equal cells.
-  std::array<float, 4> span{};  ///< a_lo, a_hi, b_lo, b_hi.
-  std::array<int, 2> size{};    ///< Of the map, which covers the detector; a runs fastest.
+  std::array<int, 2> rays{};  ///< Along a and b. They lie at the middles of equal cells.
+  std::array<int, 2> size{};  ///< Of the map, which covers the detector; a runs fastest.
   std::array<double, 2> first_mm{}, pitch_mm{};
   std::array<int, 2> radius{};  ///< Of the blurs, in map pixels.
   std::vector<float> blurs;     ///< layers x (2 radius + 1) x (2 radius + 1).

@@ -1,6 +1,7 @@
 // The object in a few numbers, from which the discretisation is chosen.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "physics/groups.hpp"
@@ -17,6 +18,10 @@ struct Outline {
   double per_mm = 0;              ///< Attenuation at that density and energy.
   double mass_attenuation = 0;    ///< The same for 1 g/cm3.
   std::vector<float> strength{};  ///< See Matter::strength.
+  /// Roughly the mean of the Poisson count of scatters on the way to the panel.
+  [[nodiscard]] double scatters() const { return 0.4 * albedo * depth + 1e-6; }
+  /// Roughly the first order's share of the scatter.
+  [[nodiscard]] double first_share() const { return scatters() / std::expm1(scatters()); }
   [[nodiscard]] double absorption() const { return depth * (1 - albedo); }
 };
 

@@ -135,7 +135,7 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
 /// Roughly the share of a zone that the beam reaches.
 WAMBTE_FN float lit_share(const Matter& matter, const Beam& beam, const Zone& zone) {
   const float size[3] = {matter.zone_mm, matter.zone_mm, matter.zone_mm};
-  return coverage<true>(beam, zone.centroid, size).share;
+  return lit_share(beam, zone.centroid, size);
 }
 
 /// Errors fall as the fourth power of a leaf's side and the number of leaves rises as the third, so the limit

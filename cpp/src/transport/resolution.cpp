@@ -45,10 +45,10 @@ Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outlin
                free_mm = coarseness / outline.per_mm;
   // These serve an object with no detail. Finer ones cost time, so detail can shrink them only so far.
   const double ray_mm = std::min(size_mm / 40, std::max(0.12 * free_mm, size_mm / 100)),
-               field_mm = 3.2 * ray_mm;
+               half_mm = 3.2 * ray_mm;
   return {cell_for_error(levels, outline, aim, std::min(ray_mm, size_mm / 80), ray_mm),
-          cell_for_error(levels, outline, 3 * aim, std::clamp(0.26 * free_mm, 0.7 * field_mm, field_mm),
-                         field_mm)};
+          2 * cell_for_error(levels, outline, 3 * aim, std::clamp(0.26 * free_mm, 0.7 * half_mm, half_mm),
+                             half_mm)};
 }
 
 const OwnedLevel& coarsest_exact(const std::vector<OwnedLevel>& levels) {

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "transport/beam.hpp"
-#include "transport/resolution.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {
@@ -80,49 +78,6 @@ double mean_gap_mm(const Survey& s, double from_mm, double to_mm) {
     if (gap >= from_mm && gap <= to_mm) mass += weight, moment += weight / gap;
   }
   return mass > 0 ? mass / moment : (from_mm + to_mm) / 2;
-}
-
-float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, const Survey& s) {
-  constexpr int kPairs = 600;
-  constexpr double kGolden = 0.61803398875;
-  const Physics physics = model.physics.view();
-  const int group = physics.groups / 2;
-  const float* share = &model.group_share[static_cast<std::size_t>(group) * physics.materials];
-  const std::array<float, kMostChannels> bare{};
-  double mass = 0, sum = 1e-150, squares = 0;
-  for (int pair = 0; pair < kPairs; ++pair) {
-    const Lump& lump = *s.lumps[pair * s.lumps.size() / kPairs];
-    const auto node = static_cast<int>(std::fmod(pair * kGolden, 1.0) * nodes.columns * nodes.rows);
-    Scatterer from{};
-    to_floats(lump.centroid, from.position);
-    const scalar::Lighting light =
-        scalar::lighting(physics, beam, scalar::splat3(from.position), nodes.soft_mm);
-    from.direction[0] = light.direction.x, from.direction[1] = light.direction.y,
-    from.direction[2] = light.direction.z;
-    from.level = light.level;
-    const auto signal = [&](auto leg) {
-      scalar::set_leg(physics, beam, nodes, node, from, leg);
-      double mixed = 0;
-      for (int m = 0; m < physics.materials; ++m) {
-        const float* tables = scalar::material_tables(physics, group, m);
-        mixed += share[m] * scalar::leg_signal<0>(physics, tables,
-                                                  tables + scalar::cubics_offset(physics, from.level), leg,
-                                                  bare.data());
-      }
-      return mixed;
-    };
-    const double value =
-        physics.grid.layers == 0 ? signal(scalar::Leg<false>{}) : signal(scalar::Leg<true>{});
-    mass += lump.mass;
-    sum += lump.mass * value;
-    squares += lump.mass * value * value;
-  }
-  // What an absorbing object scatters comes from its rim, which is also few blocks.
-  const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, 1.5);
-  // Where few nodes serve, they all see the same blocks. Their error is then one draw, and needs a margin.
-  const double usual_nodes = 120 * std::pow(kStandardAim / model.aim, 2.0 / 3),
-               alike = std::clamp(std::pow(usual_nodes / (nodes.columns * nodes.rows), 0.3), 1.0, 1.6);
-  return static_cast<float>(std::clamp(alike * rim * std::sqrt(squares * mass) / sum, 1.0, 4.0));
 }
 
 }  // namespace wambte

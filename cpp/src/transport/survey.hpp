@@ -25,7 +25,4 @@ Survey survey(const Model& model, const Panel& panel, const Beam& beam);
 /// The harmonic mean distance of the lit mass between two distances from the beam plane.
 double mean_gap_mm(const Survey& s, double from_mm, double to_mm);
 
-/// Beam::locality: the RMS of a lump's signal over its mean, for a sample of lumps and nodes.
-float locality_of(const Model& model, const Beam& beam, const Nodes& nodes, const Survey& s);
-
 }  // namespace wambte

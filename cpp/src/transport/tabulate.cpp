@@ -1,14 +1,13 @@
 #include "transport/tabulate.hpp"
 
 #include <algorithm>
-#include <array>
+
 #include <cmath>
 #include <limits>
 #include <string>
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
-#include "transport/angle_fit.hpp"
 #include "transport/leg_tables.hpp"
 #include "wambte/error.hpp"
 
@@ -16,16 +15,6 @@ namespace wambte {
 namespace {
 
 constexpr double kBinsAnOctave = 16;
-
-// Fills the quantiles of Compton and then Rayleigh scatter, and returns the chance of each, per mm and g/cm3.
-std::array<double, 2> fit_processes(const Tables& t, int material, double kev, std::int32_t* quantiles) {
-  // Form factors fall off near q = 0.2 per angstrom. Binding shapes Compton scatter there too, but the
-  // Klein-Nishina formula also needs points at wide angles.
-  return {kCmPerMm * fit_quantiles(quantiles, 0.5 * std::pow(60 / kev, 0.85),
-                                   [&](double c) { return compton_cm2_g_sr(t, material, kev, c); }),
-          kCmPerMm * fit_quantiles(quantiles + kQuantiles, std::max(7.4 / kev, 0.04),
-                                   [&](double c) { return rayleigh_cm2_g_sr(t, material, kev, c); })};
-}
 
 }  // namespace
 
@@ -92,7 +81,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
                      " materials are too many for the solver's tables; merge some");
   rows.resize(floats);
   rayleigh.resize(groups.size() * materials * kCubicFloats);
-  by_bin.resize((1 + unit.size() + 2 * materials) * kMostBins);
+  by_bin.resize((1 + unit.size() + materials) * kMostBins);
   quantiles.resize(bins * materials * 2 * kQuantiles);
   const RowFiller filler{response, channels, unit, p};
   const double typical_worth = signal_behind(t, thickness, 0.3, typical_kev) + 1e-300;
@@ -109,15 +98,13 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
     };
     // The floor keeps a photon alive that will be worth more once it has lost energy.
     put(0, std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_worth, 0.05, 20.0));
-    std::vector<double> totals;
+    std::vector<CrossSections> sections;
     for (std::size_t m = 0; m < materials; ++m) {
-      const auto [compton, coherent] =
-          fit_processes(t, static_cast<int>(m), kev, &quantiles[(bin * materials + m) * 2 * kQuantiles]);
-      totals.push_back(compton + coherent);
-      put(1 + unit.size() + 2 * m, totals[m]);
-      put(2 + unit.size() + 2 * m, compton / (totals[m] + 1e-300));
+      const CrossSections& both = sections.emplace_back(cross_sections(t, static_cast<int>(m), kev));
+      fit_quantiles(&quantiles[(bin * materials + m) * 2 * kQuantiles], both.compton, both.rayleigh);
+      put(1 + unit.size() + m, both.total());
     }
-    filler.fill_bin(kev, totals, row(groups.size() + task));
+    filler.fill_bin(kev, sections, row(groups.size() + task));
     for (std::size_t c = 0; c < unit.size(); ++c) put(1 + c, row(groups.size() + task)[c]);
   });
   add_source(t, thickness);
@@ -164,12 +151,9 @@ Lines OwnedPhysics::open_lines() const {
 }
 
 double albedo(const Tables& t, const Thickness& thickness, double energy_kev) {
-  std::array<std::int32_t, std::size_t{2} * kQuantiles> unused{};
   double scattered = 0;
-  for (int m = 0; m < static_cast<int>(thickness.size()); ++m) {
-    const auto [compton, rayleigh] = fit_processes(t, m, energy_kev, unused.data());
-    scattered += thickness[m] * (compton + rayleigh);
-  }
+  for (int m = 0; m < static_cast<int>(thickness.size()); ++m)
+    scattered += thickness[m] * cross_sections(t, m, energy_kev).total();
   return std::min(1.0, scattered / (optical_depth(t, thickness, energy_kev) + 1e-300));
 }
 

@@ -52,6 +52,14 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
   return nodes;
 }
 
+float locality_of(const Model& model, const OwnedNodes& nodes) {
+  // What an absorbing object scatters comes from its rim, which is few blocks.
+  const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, 1.5);
+  // Where few nodes serve, they all see the same blocks. Their error is then one draw, and needs a margin.
+  const double usual_nodes = 120 * std::pow(kStandardAim / model.aim, 2.0 / 3);
+  return static_cast<float>(rim * std::clamp(std::pow(usual_nodes / nodes.count(), 0.3), 1.0, 1.6));
+}
+
 }  // namespace
 
 Beam beam_of(const Panel& panel) {
@@ -67,6 +75,12 @@ Beam beam_of(const Panel& panel) {
   beam.source_a = static_cast<float>(-dot(corner, panel.u));
   beam.source_b = static_cast<float>(-dot(corner, panel.v));
   for (std::size_t i = 0; i < 4; ++i) beam.field[i] = beam.lit[i] = static_cast<float>(panel.field_mm[i]);
+  for (std::size_t i = 0; i < 4; ++i) {
+    const double slope = (panel.field_mm[i] - (i < 2 ? beam.source_a : beam.source_b)) / panel.distance_mm;
+    const Vec3 inward = ((i < 2 ? panel.u : panel.v) - panel.normal * slope) * (i % 2 == 0 ? 1 : -1);
+    const std::array<double, 4> plane{inward.x, inward.y, inward.z, -dot(inward, panel.source)};
+    for (std::size_t row = 0; row < 4; ++row) beam.edges[row][i] = static_cast<float>(plane[row]);
+  }
   return beam;
 }
 
@@ -127,9 +141,10 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   contact = s.contact;
   const double gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
   multiple_nodes = place_nodes(model, panel, gap_mm, kMultipleRule, closeness.multiple);
+
   first_nodes = place_nodes(model, panel, gap_mm, kFirstRule, closeness.first);
   node_mm = first_nodes.soft_mm / kSoftShare;
-  beam.locality = locality_of(model, beam, first_nodes.view(), s);
+  beam.locality = locality_of(model, first_nodes);
 
   const double pitch_mm = node_mm / 4;
   fine = {nodes_across(d.columns, d.pixel_mm[0], pitch_mm, first_nodes.columns, 256),

@@ -16,39 +16,74 @@ constexpr float kDirectShare = 0.85F;
 /// Long steps do for the rays from the zones to the nodes.
 WAMBTE_FN float zone_step_mm(const Matter& matter) { return 2.5F * matter.step_mm; }
 
-struct Visibility {
-  Real direct, diffuse, bare;
+/// How typical scatter from a point gets to the nodes, were nothing in its way but the grid.
+struct Reception {
+  Real aperture;       ///< The solid angle, times the grid's transmission.
+  Real cross_section;  ///< Its wide part.
 };
 
-/// How well the nodes see a zone, with `thickness` of channel 0 in between.
-WAMBTE_FN Visibility visibility(const Matter& matter, const Nodes& nodes, int node, const Zone& zone,
-                                Real thickness) {
-  const Real solid_angle = sight(nodes, node, zone.centroid).solid_angle;
-  return {solid_angle * faded(matter, thickness, kDirectShare),
-          solid_angle * faded(matter, thickness, matter.reach), solid_angle};
+WAMBTE_FN Reception reception(const Physics& physics, const Matter& matter, const Beam& beam,
+                              const Nodes& nodes, int node, const Scatterer& from) {
+  const Sight line = sight(nodes, node, from.position);
+  const float *grid = table_row(physics, matter.typical_group) + physics.channels,
+              *tables = material_tables(physics, matter.typical_group, matter.typical_material);
+  const Real passed = physics.grid.layers == 0
+                          ? splat(1.F)
+                          : through_grid(physics.grid, crossings(physics.grid, nodes, node, line, beam.v),
+                                         splat(grid[0]), splat(grid[1]));
+  Angle angle;
+  set_angle(chord_between(line.direction, splat3(from.direction)), angle);
+  return {line.solid_angle * passed, cubic_at(tables + cubics_offset(physics, from.level), angle)};
 }
 
-WAMBTE_FN void add_squared_visibility(const Matter& matter, const Nodes& nodes, int node, const Zone& zone,
-                                      Real thickness, Real weight, Visibility& sums) {
-  const Visibility seen = visibility(matter, nodes, node, zone, thickness);
-  const Real least = splat(1e-15F), direct = max(seen.direct * weight, least),
-             diffuse = max(seen.diffuse * weight, least), bare = max(seen.bare * weight, least);
-  sums.direct += direct * direct;
-  sums.diffuse += diffuse * diffuse;
-  sums.bare += bare * bare;
+/// A zone's first order at the nodes for each unit of lit mass, with `thickness` of channel 0 in between.
+WAMBTE_FN Real rough_signal(const Matter& matter, const Reception& way, const Flux& flux, Real thickness) {
+  return way.aperture * way.cross_section * faded(matter, thickness, kDirectShare) * flux.faded;
 }
 
-/// From those sums over `count` nodes.
-WAMBTE_FN Worth zone_worth(float direct, float diffuse, float bare, int count, const Flux& flux) {
-  const float per_node = 1.F / static_cast<float>(count);
-  direct = __builtin_sqrtf(direct * per_node);
-  return {flux.faded * direct, flux.bare * __builtin_sqrtf(bare * per_node), direct,
-          __builtin_sqrtf(diffuse * per_node)};
+/// Sums over the nodes, one for each member of Worth; all but the last are of squares.
+struct Visibility {
+  Real first, bare, connect, walk, seen;
+};
+
+WAMBTE_FN void add_visibility(const Matter& matter, const Reception& way, const Flux& flux, Real thickness,
+                              Real weight, Visibility& sums) {
+  const auto squared = [](Real x) { return max(x, splat(1e-15F)) * max(x, splat(1e-15F)); };
+  const Real direct = faded(matter, thickness, kDirectShare), aperture = way.aperture * weight,
+             unshielded = aperture * way.cross_section;
+  sums.first += squared(unshielded * direct * flux.faded);
+  sums.bare += squared(unshielded * flux.bare);
+  sums.connect += squared(aperture * direct);
+  sums.walk += squared(aperture * faded(matter, thickness, matter.reach));
+  sums.seen += aperture * direct;
 }
 
-/// The beam at a zone, before the object attenuates it.
-WAMBTE_FN Real bare_flux(const Physics& physics, const Lighting& light) {
-  return light.per_mm2 * exp2(-min(light.bowtie_mm * physics.group_bowtie[physics.groups / 2], splat(20.F)));
+/// From the totals of a Visibility over `count` nodes.
+WAMBTE_FN Worth zone_worth(const Worth& sums, int count) {
+  const auto root = [&](float total) { return __builtin_sqrtf(total / static_cast<float>(count)); };
+  return {root(sums.first), root(sums.bare), root(sums.connect), root(sums.walk),
+          sums.seen / static_cast<float>(count)};
+}
+
+/// The members of Flux that follow `at`, for zones in the lanes.
+struct Fluxes {
+  Real faded, bare, scattered;
+};
+
+/// `thickness` of channel 0 lies between the source and the point.
+WAMBTE_FN Fluxes fluxes(const Physics& physics, const Matter& matter, const Beam& beam, const Real3& point,
+                        const Lighting& light, Real thickness) {
+  const Real bare =
+      light.per_mm2 * exp2(-min(light.bowtie_mm * physics.group_bowtie[matter.typical_group], splat(20.F)));
+  const Shadow at = shadow_of(beam, point);
+  const auto outside = [](Real x, const float* range) {
+    return max(max(range[0] - x, x - range[1]), splat(0.F));
+  };
+  const Real beside_mm =
+      (outside(at.a, beam.field) + outside(at.b, beam.field + 2)) * reciprocal(at.magnification);
+  return {bare * faded(matter, thickness, kDirectShare), bare,
+          bare * faded(matter, thickness, matter.reach) *
+              transmission(min(beside_mm * matter.fading, splat(10.F)))};
 }
 
 /// The typical optical depth of ray (column, row) of a lattice of kDepthRays a side over the lit field.
@@ -64,8 +99,8 @@ WAMBTE_FN Real beam_depth(const Matter& matter, const Beam& beam, Int column, in
 }
 
 /// A node's weight: errors count relative to its signal, for which higher orders set a floor.
-WAMBTE_FN float node_weight(float rough_signal, float mean_signal) {
-  return 1.F / (rough_signal + 0.2F * mean_signal + 1e-30F);
+WAMBTE_FN float node_weight(const Matter& matter, float signal, float mean_signal) {
+  return 1.F / (signal + matter.node_floor * mean_signal + 1e-30F);
 }
 
 }  // namespace wambte::WAMBTE_ISA

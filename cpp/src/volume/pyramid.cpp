@@ -14,7 +14,27 @@ namespace {
 constexpr float kVacuumGCm3 = 1e-9F;
 constexpr float kDensestGCm3 = 1e3F;
 
+std::uint64_t morton(const std::array<int, 3>& at) {
+  std::uint64_t code = 0;
+  for (unsigned bit = 0; bit < 21; ++bit) {
+    for (unsigned axis = 0; axis < 3; ++axis)
+      code |= ((static_cast<std::uint64_t>(at[2 - axis]) >> bit) & 1U) << (3 * bit + axis);
+  }
+  return code;
+}
+
 }  // namespace
+
+std::vector<Place> filled_blocks(const Level& level) {
+  std::vector<std::pair<std::uint64_t, Place>> keyed;
+  for_blocks(level, [&](const std::array<int, 3>& at, auto, auto) {
+    keyed.push_back({morton(at), {at[0], at[1], at[2]}});
+  });
+  std::sort(keyed.begin(), keyed.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
+  std::vector<Place> blocks(keyed.size());
+  std::transform(keyed.begin(), keyed.end(), blocks.begin(), [](const auto& entry) { return entry.second; });
+  return blocks;
+}
 
 OwnedLevel::OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count,
                        bool voxels)

@@ -41,6 +41,9 @@ void for_blocks(const Level& level, Visit visit) {
   }
 }
 
+/// The blocks with matter, in an order that keeps neighbours, and so their rays, together in the cache.
+std::vector<Place> filled_blocks(const Level& level);
+
 /// Throws InputError unless the object has `materials` arrays of finite densities of 0 or more.
 void validate(const Object& object, std::size_t materials, const Executor& executor);
 

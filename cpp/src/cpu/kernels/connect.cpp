@@ -131,37 +131,46 @@ void beam_depths(const Scene& scene, int row, float* out) {
     store(out + i, beam_depth(scene.matter, scene.beam, lane_index() + i, row));
 }
 
-void light_zones(const Scene& scene, const Points& points, Flux* flux) {
-  float thickness[kMostChannels * kBatch], bare[kBatch];
+void light_zones(const Scene& scene, const Points& points, float soft_mm, Flux* flux) {
+  float thickness[kMostChannels * kBatch];
   trace_to_source(scene, points, thickness);
-  for (int p = 0; p < kBatch; p += kLanes) {
-    const Real3 at{load(points.x + p), load(points.y + p), load(points.z + p)};
-    store(bare + p, bare_flux(scene.physics, lighting(scene.physics, scene.beam, at, 1.F)));
-    store(thickness + p, faded(scene.matter, load(thickness + p), kDirectShare));
+  for (int first = 0; first < points.count; first += kLanes) {
+    const Real3 at{load(points.x + first), load(points.y + first), load(points.z + first)};
+    const Lighting light = lighting(scene.physics, scene.beam, at, soft_mm);
+    const Fluxes f = fluxes(scene.physics, scene.matter, scene.beam, at, light, load(thickness + first));
+    const Real3& d = light.direction;
+    for (int p = 0; p < kLanes && first + p < points.count; ++p)
+      flux[first + p] = {{{at.x[p], at.y[p], at.z[p]}, {d.x[p], d.y[p], d.z[p]}, light.level[p]},
+                         f.faded[p],
+                         f.bare[p],
+                         f.scattered[p]};
   }
-  for (int p = 0; p < points.count; ++p) flux[p] = {bare[p] * thickness[p], bare[p]};
 }
 
-void sum_visibility(const Scene& scene, const Nodes& nodes, const Zone* zones, int count, const float* paths,
-                    const float* strength, float* signal) {
+void sum_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+               const float* lit_mass, float* signal) {
   for (int i = 0; i < count;
        ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
-    for (int node = 0; strength[i] > 0 && node < nodes.padded; node += kLanes)
-      add_to(signal + node,
-             visibility(scene.matter, nodes, node, zones[i], load(paths + node)).direct * strength[i]);
+    for (int node = 0; lit_mass[i] > 0 && node < nodes.padded; node += kLanes) {
+      const Reception way = reception(scene.physics, scene.matter, scene.beam, nodes, node, flux[i].at);
+      add_to(signal + node, rough_signal(scene.matter, way, flux[i], load(paths + node)) * lit_mass[i]);
+    }
   }
 }
 
-void rate_zones(const Scene& scene, const Nodes& nodes, const Zone* zones, int count, const float* paths,
-                const Flux* flux, const float* node_weights, Worth* worth) {
+void rate_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+                const float* node_weights, Worth* worth) {
   for (int i = 0; i < count;
        ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
     Visibility sums{};
-    for (int node = 0; node < nodes.padded; node += kLanes)
-      add_squared_visibility(scene.matter, nodes, node, zones[i], load(paths + node),
-                             load(node_weights + node), sums);
+    for (int node = 0; node < nodes.padded; node += kLanes) {
+      add_visibility(scene.matter,
+                     reception(scene.physics, scene.matter, scene.beam, nodes, node, flux[i].at), flux[i],
+                     load(paths + node), load(node_weights + node), sums);
+    }
     worth[i] =
-        zone_worth(sum(sums.direct), sum(sums.diffuse), sum(sums.bare), nodes.columns * nodes.rows, flux[i]);
+        zone_worth({sum(sums.first), sum(sums.bare), sum(sums.connect), sum(sums.walk), sum(sums.seen)},
+                   nodes.columns * nodes.rows);
   }
 }
 

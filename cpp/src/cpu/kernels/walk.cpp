@@ -36,67 +36,96 @@ WAMBTE_FN int append_photons(const Appender& out, const Photon& photon) {
   return out.count + count_selected(out.selected);
 }
 
-template <int Channels>
-Pilot collide(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
-              Columns& photons, Columns& vertices) {
-  Real walk_total{}, connect_total{};
+// Takes vectors of photons through one collision, and appends them to the lists.
+struct Collider {
+  const Scene& scene;
+  const Walk& walk;
+  const Worth* worth;
+  int collision;
+  Columns& photons;
+  Columns* vertices;  // Null at the first collision, which is the leaves' to score.
+  float soft_mm;
   int survivors = 0;
+  Real walk_total{}, connect_total{};
+
+  void fly(const Photon& photon, Flight& flight) const {
+    const int channels = scene.physics.channels;
+    if (channels == 1) return set_flight<1>(scene.physics, scene.matter, walk, photon, collision, flight);
+    if (channels == 2) return set_flight<2>(scene.physics, scene.matter, walk, photon, collision, flight);
+    set_flight<0>(scene.physics, scene.matter, walk, photon, collision, flight);
+  }
+
+  WAMBTE_FN void list(const Photon& photon, const Real3& incoming, const Collision& at) const {
+    const Real to_connect = connect_worth(scene.beam, worth, incoming, at),
+               factor = roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore));
+    const Appender out{*vertices, vertices->count, factor > 0.F};
+    out.put(Columns::kPosition, photon.position);
+    out.put(Columns::kDirection, incoming);
+    out.put(Columns::kTables, from_bits(vertex_tables(scene.physics, at)));
+    Bid bid;
+    set_bid(scene.matter, walk, photon, at, collision, to_connect * factor, bid);
+    out.put(Columns::kCell, from_bits(bid.cell));
+    out.put(Columns::kTicket, from_bits(bid.ticket));
+    out.put(Columns::kSpot, from_bits(bid.spot));
+    out.put(Columns::kLevel, from_bits(soft_level(shadow_of(scene.beam, photon.position).gap_mm, soft_mm)));
+    out.put(Columns::kWeight, at.scattered * factor);
+    vertices->count += count_selected(out.selected);
+  }
+
+  void collide(const Flight& flight, const Photon& from, Bits id) {
+    const Real3 &p = from.position, &d = from.direction;
+    Photon photon{{p.x, p.y, p.z}, {d.x, d.y, d.z}, from.energy, from.weight, id};
+    Collision at;
+    land(scene.physics, scene.matter, scene.beam, walk, flight, collision, photon, at);
+    scatter(scene.physics, scene.matter, scene.beam, walk, photon, at, collision);
+    const Real to_walk = walk_worth(scene.beam, walk, worth, photon, at);
+    if (walk.pilot) {
+      walk_total += to_walk;
+      connect_total += connect_worth(scene.beam, worth, from.direction, at);
+      return;
+    }
+    if (vertices != nullptr) list(photon, from.direction, at);
+    photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
+    survivors = append_photons({photons, survivors, photon.weight > 0.F}, photon);
+  }
+};
+
+}  // namespace
+
+Pilot start_photons(const Scene& scene, const Walk& walk, const Worth* worth, int first, Columns& photons) {
+  Collider collider{scene, walk, worth, 0, photons, nullptr, 0};
+  const int siblings = walk.pilot ? 1 : kSiblings;
+  for (int i = 0; i < photons.count; i += siblings * kLanes) {
+    const Int index = lane_index() * siblings + (first + i);
+    const Photon ray = emit(scene.physics, scene.beam, walk, path_id(walk, index));
+    Flight flight;
+    collider.fly(ray, flight);
+    for (int sibling = 0; sibling < siblings; ++sibling)
+      collider.collide(flight, ray, path_id(walk, index + sibling));
+  }
+  photons.count = collider.survivors;
+  return {sum(collider.walk_total), sum(collider.connect_total)};
+}
+
+void collide_photons(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
+                     Columns& photons, Columns& vertices) {
+  Collider collider{scene, walk, worth, collision, photons, &vertices, soft_mm};
   vertices.count = 0;
   for (int i = 0; i < photons.count; i += kLanes) {
     const Int live = lane_index() < photons.count - i;
     // Idle lanes get a harmless photon of no weight.
     const Real3 position = get3(photons, Columns::kPosition, i),
                 direction = get3(photons, Columns::kDirection, i);
-    Photon photon{{live ? position.x : 0.F, live ? position.y : 0.F, live ? position.z : 0.F},
-                  {live ? direction.x : 1.F, live ? direction.y : 0.F, live ? direction.z : 0.F},
-                  live ? get(photons, Columns::kEnergy, i) : 1.F,
-                  live ? get(photons, Columns::kWeight, i) : 0.F,
-                  as_unsigned(to_bits(get(photons, Columns::kId, i)))};
-    Collision at;
-    fly<Channels>(scene.physics, scene.matter, scene.beam, walk, photon, collision, at);
-    const Real3 incoming{photon.direction.x, photon.direction.y, photon.direction.z};
-    scatter(scene.physics, scene.matter, scene.beam, walk, photon, at, collision);
-
-    const Real to_connect = connect_worth(scene.beam, worth, incoming, at);
-    const Real to_walk = walk_worth(scene.beam, walk, worth, photon, at);
-    connect_total += to_connect;
-    walk_total += to_walk;
-    if (collision > 0) {  // The first collision is the leaves' to score.
-      const Real factor = roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore));
-      const Appender out{vertices, vertices.count, factor > 0.F};
-      out.put(Columns::kPosition, photon.position);
-      out.put(Columns::kDirection, incoming);
-      out.put(Columns::kTables, from_bits(vertex_tables(scene.physics, at)));
-      Bid bid;
-      set_bid(scene.matter, walk, photon, at, collision, to_connect * factor, bid);
-      out.put(Columns::kCell, from_bits(bid.cell));
-      out.put(Columns::kTicket, from_bits(bid.ticket));
-      out.put(Columns::kSpot, from_bits(bid.spot));
-      out.put(Columns::kLevel, from_bits(soft_level(shadow_of(scene.beam, photon.position).gap_mm, soft_mm)));
-      out.put(Columns::kWeight, at.scattered * factor);
-      vertices.count += count_selected(out.selected);
-    }
-    photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
-    survivors = append_photons({photons, survivors, photon.weight > 0.F}, photon);
+    const Photon photon{{live ? position.x : 0.F, live ? position.y : 0.F, live ? position.z : 0.F},
+                        {live ? direction.x : 1.F, live ? direction.y : 0.F, live ? direction.z : 0.F},
+                        live ? get(photons, Columns::kEnergy, i) : 1.F,
+                        live ? get(photons, Columns::kWeight, i) : 0.F,
+                        as_unsigned(to_bits(get(photons, Columns::kId, i)))};
+    Flight flight;
+    collider.fly(photon, flight);
+    collider.collide(flight, photon, photon.id);
   }
-  photons.count = survivors;
-  return {sum(walk_total), sum(connect_total)};
-}
-
-}  // namespace
-
-void emit_photons(const Scene& scene, const Walk& walk, int first, Columns& photons) {
-  for (int i = 0; i < photons.count; i += kLanes) {
-    append_photons({photons, i, splat(-1)},
-                   emit(scene.physics, scene.beam, walk, lane_index() + (first + i)));
-  }
-}
-
-Pilot collide_photons(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
-                      Columns& photons, Columns& vertices) {
-  const int channels = scene.physics.channels;
-  const auto kernel = channels == 1 ? collide<1> : channels == 2 ? collide<2> : collide<0>;
-  return kernel(scene, walk, worth, soft_mm, collision, photons, vertices);
+  photons.count = collider.survivors;
 }
 
 }  // namespace wambte::WAMBTE_ISA

@@ -1,0 +1,25 @@
+// The object as coarse zones, by which a view spends its effort.
+#pragma once
+
+#include <vector>
+
+#include "transport/kernel_data.hpp"
+#include "volume/packed_grid.hpp"
+
+namespace wambte {
+
+struct Zones {
+  Zones() = default;
+  /// Each is about `wanted_mm` across, and an even number of blocks of `level`. `channels` and `unit` are as
+  /// for OwnedGrid, and `weights` are the materials' in the detail energy.
+  Zones(const OwnedLevel& level, double wanted_mm, const Mix& channels, const std::vector<double>& unit,
+        const std::vector<float>& weights, const Executor& executor);
+
+  std::vector<Zone> all;  ///< Those with matter, neighbours together.
+  std::vector<Octants> octants;
+  std::vector<std::int32_t> numbers;  ///< The words of `shape`; see Matter::zones.
+  PackedGrid shape{};
+  float side_mm = 0;
+};
+
+}  // namespace wambte
