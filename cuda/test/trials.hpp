@@ -8,8 +8,6 @@
 
 namespace wambte::test {
 
-constexpr double kMostDifference = 1e-3;
-
 /// Each test gets a new machine, and must leave it as it found it.
 class OnStandIn : public testing::Test {
  protected:
@@ -20,18 +18,26 @@ class OnStandIn : public testing::Test {
   }
 };
 
-/// The root mean square difference must be within the limit, and so must the largest, against the peak.
-inline void expect_agreement(const Trial::Image& gpu, const Trial::Image& cpu, const char* what) {
-  ASSERT_EQ(gpu.size(), cpu.size());
+/// The largest difference, against the peak.
+inline double worst_difference(const Trial::Image& gpu, const Trial::Image& cpu) {
   double worst = 0, peak = 0;
   for (std::size_t i = 0; i < cpu.size(); ++i) {
     worst = std::max<double>(worst, std::abs(gpu[i] - cpu[i]));
     peak = std::max<double>(peak, std::abs(cpu[i]));
   }
-  const double difference = relative_difference(gpu, cpu);
-  std::printf("  %-10s differs by %.1e RMS, %.1e at most\n", what, difference, worst / peak);
-  EXPECT_LE(difference, kMostDifference) << what << " disagrees with the CPU";
-  EXPECT_LE(worst / peak, kMostDifference) << what << " disagrees with the CPU";
+  return worst / peak;
+}
+
+/// The root mean square difference must be within the limit, and so must the largest.
+inline bool agree(const Trial::Image& gpu, const Trial::Image& cpu) {
+  return relative_difference(gpu, cpu) <= kMostDifference && worst_difference(gpu, cpu) <= kMostDifference;
+}
+
+inline void expect_agreement(const Trial::Image& gpu, const Trial::Image& cpu, const char* what) {
+  ASSERT_EQ(gpu.size(), cpu.size());
+  std::printf("  %-10s differs by %.1e RMS, %.1e at most\n", what, relative_difference(gpu, cpu),
+              worst_difference(gpu, cpu));
+  EXPECT_TRUE(agree(gpu, cpu)) << what << " disagrees with the CPU";
 }
 
 inline void add_bowtie_and_grid(Trial& trial, bool crossed) {

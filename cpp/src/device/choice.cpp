@@ -9,8 +9,6 @@
 namespace wambte {
 namespace {
 
-constexpr double kMostDifference = 1e-3;
-
 int gpu_index(const std::string& name) {
   if (name == "cuda") return 0;
   const std::string prefix = "cuda:";
