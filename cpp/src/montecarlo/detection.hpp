@@ -61,8 +61,8 @@ WAMBTE_FN Real detect(const mc::Spectra& t, const mc::Surface& s, const SurfaceP
 WAMBTE_FN const std::int32_t* plane_of(const mc::Voxels& cells, int pair) {
   return cells.words + static_cast<std::ptrdiff_t>(pair) * cells.count;
 }
-WAMBTE_FN Real low_half(Int word) { return to_real(word & 0xffff); }
-WAMBTE_FN Real high_half(Int word) { return to_real(as_signed(as_unsigned(word) >> 16)); }
+WAMBTE_FN Real low_number(Int word) { return to_real(word & 0xffff); }
+WAMBTE_FN Real high_number(Int word) { return to_real(as_signed(as_unsigned(word) >> 16)); }
 
 /// 1 / x, kept finite for a ray that runs along a plane of voxels.
 WAMBTE_FN Real safe_inverse(Real x) { return 1.F / (abs(x) < 1e-12F ? splat(1e-12F) : x); }

@@ -96,13 +96,13 @@ class Medium {
   /// In steps.
   [[nodiscard]] float density(int voxel, std::size_t material) const {
     const std::int32_t word = words_[material / 2 * fine_.count() + voxel];
-    return material % 2 == 0 ? scalar::low_half(word) : scalar::high_half(word);
+    return material % 2 == 0 ? scalar::low_number(word) : scalar::high_number(word);
   }
   [[nodiscard]] float attenuation_per_mm(int voxel, const Coefficients* c) const {
     float sum = 0;
     for (std::size_t pair = 0; pair < pairs_; ++pair, c += 2) {
       const std::int32_t word = words_[pair * fine_.count() + voxel];
-      sum += scalar::low_half(word) * c[0].total + scalar::high_half(word) * c[1].total;
+      sum += scalar::low_number(word) * c[0].total + scalar::high_number(word) * c[1].total;
     }
     return sum;
   }

@@ -88,15 +88,15 @@ WAMBTE_FN Int index_at(const mc::Voxels& cells, const Real3& p) {
 
 WAMBTE_FN Real density(const mc::Voxels& cells, Int mask, Int index, int material) {
   const Int word = gather_where(mask, plane_of(cells, material / 2), index);
-  return material % 2 == 0 ? low_half(word) : high_half(word);
+  return material % 2 == 0 ? low_number(word) : high_number(word);
 }
 
 WAMBTE_FN Real attenuation(const mc::Spectra& t, const mc::Voxels& cells, Int mask, Int index, Int row) {
   Real sum{};
   for (int m = 0; m < t.materials; m += 2) {
     const Int word = gather_where(mask, plane_of(cells, m / 2), index);
-    sum += low_half(word) * gather(t.coefficients, row + 3 * m) +
-           high_half(word) * gather(t.coefficients, row + 3 * m + 3);
+    sum += low_number(word) * gather(t.coefficients, row + 3 * m) +
+           high_number(word) * gather(t.coefficients, row + 3 * m + 3);
   }
   return sum;
 }

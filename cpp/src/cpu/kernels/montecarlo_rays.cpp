@@ -106,8 +106,8 @@ void trace_rays(const mc::Spectra& t, const mc::Voxels& voxels, mc::Rays& rays, 
         const Real plane = min(min(x.next_mm, y.next_mm), z.next_mm), to = min(plane, end);
         // Rounding may step a hair out of the box, and finished lanes run on with steps of no length.
         const Int word = gather_where(at < end, words, min(max(index, splat(0)), last));
-        low += (to - at) * low_half(word);
-        high += (to - at) * high_half(word);
+        low += (to - at) * low_number(word);
+        high += (to - at) * high_number(word);
         pass(x, to, index);
         pass(y, to, index);
         pass(z, to, index);
