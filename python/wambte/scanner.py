@@ -103,7 +103,8 @@ class Scanner:
         source = -orbit.source_to_axis_mm * w + orbit.beam_offset_mm * u + height[:, None] * v
         panel_u, panel_v = u, v
         for axis, angle in zip((u, v, w), np.radians(self.detector.tilt_deg), strict=True):
-            panel_u, panel_v = _rotated(panel_u, axis, angle), _rotated(panel_v, axis, angle)
+            if angle:
+                panel_u, panel_v = _rotated(panel_u, axis, angle), _rotated(panel_v, axis, angle)
         offset_u, offset_v = self.detector.offset_mm
         centre = source + orbit.source_to_detector_mm * w + offset_u * panel_u + offset_v * panel_v
         return np.stack([source, centre, panel_u, panel_v], axis=1)
