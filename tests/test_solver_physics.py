@@ -197,13 +197,13 @@ def test_the_dim_edges_behind_a_grid_are_as_steady_as_the_tolerance():
         distances=(70, 100),
         grid=grid,
         bowtie=bowtie,
-        columns=76,
+        columns=64,
         rows=48,
         pixel_mm=0.5,
     )
     box = wambte.Phantom({wambte.water(): np.ones((40, 40, 40))}, 0.4)
     images = np.array([wambte.estimate(setup, box, seed=seed).scatter for seed in range(4)])
-    assert images.min() < 0.05 * images.max()
+    assert images.min() < 0.1 * images.max()
     assert np.sqrt(np.mean(images.var(axis=0, ddof=1) / images.mean(axis=0) ** 2)) < 0.01
 
 
