@@ -36,10 +36,13 @@ def operations(report):
     """
     leg, energy = 25, 17 + 4 * report["channels"]
     first, multiple = (np.prod(report[f"{order}_order_nodes"]) for order in ("first", "higher"))
+    flights = report["collisions"] - report["paths"] * (
+        1 - 1.5 / 4
+    )  # The first is longer, and shared by four.
     return {
         "trace": report["trace_steps"] * 7 * -(-report["channels"] // 2),
         "first_order": report["blocks"] * first * (leg + report["energy_groups"] * energy),
-        "walk": report["collisions"] * (30 * report["walk_steps"] + 500),
+        "walk": flights * 30 * report["walk_steps"] + report["collisions"] * 450,
         "higher_orders": report["scored_collisions"] * multiple * (leg + energy + 5 + 2 * report["channels"]),
     }
 

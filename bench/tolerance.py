@@ -45,7 +45,7 @@ def error(estimate: np.ndarray, runs: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=500, help="the solver was tuned on cases below 500")
+    parser.add_argument("--first", type=int, default=600, help="the solver was tuned on cases below 600")
     parser.add_argument("--cases", type=int, default=35)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
     parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")

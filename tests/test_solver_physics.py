@@ -213,3 +213,13 @@ def test_the_higher_orders_differ_between_seeds_as_their_error_says():
     shares = np.array([result.multiple / results[0].scatter for result in results])
     said = np.mean([result.report["higher_order_error"] for result in results])
     assert np.sqrt(shares.var(axis=0, ddof=1).mean()) == pytest.approx(said, rel=0.5)
+
+
+@pytest.mark.parametrize("angle", [0, 37])
+def test_a_pencil_beam_scatters_again_in_proportion_to_its_area(angle):
+    def per_mm2(half_mm):
+        setup = scanner([angle], field=((-half_mm, half_mm),) * 2, **SMALL)
+        result = wambte.estimate(setup, wambte.Phantom({wambte.water(): ball()}, 3), components=True)
+        return result.multiple / (2 * half_mm) ** 2
+
+    assert rms(per_mm2(5e-5), per_mm2(0.5)) < 0.05

@@ -11,8 +11,8 @@
 
 namespace wambte {
 
-/// A view has at most about this many cells.
-constexpr std::size_t most_cells(std::size_t zones) { return 24 * zones + 8192; }
+/// A view has at most about this many cells. With kMostZones, that keeps their numbers within a cut's word.
+constexpr std::size_t most_cells(std::size_t zones) { return 8 * zones + 32768; }
 
 struct FieldLayout {
   FieldLayout() = default;

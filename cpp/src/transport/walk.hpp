@@ -59,9 +59,11 @@ WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam&
                        Photon& photon, Collision& at, int collision) {
   Real process = draw(walk, photon.id, collision, kProcess);
   pick_material(physics, matter, at, process);
-  // Going straight on is drawn more often than turning back, by the ratio of their worths.
-  const Real3 normal = splat3(beam.normal);
+  // A little off the normal, or a pencil beam along it would have no azimuth.
+  const Real3 normal =
+      splat3(beam.normal) + splat3(beam.u) * splat(1.3e-3F) + splat3(beam.v) * splat(2.1e-3F);
   const Real towards = dot(photon.direction, normal), u = draw(walk, photon.id, collision, kPolar);
+  // Going straight on is drawn more often than turning back, by the ratio of their worths.
   const Real lean = sqrt(heading_worth(walk, towards) * reciprocal(heading_worth(walk, -towards))),
              scale = reciprocal(lean + (1.F - lean) * u),
              place = min(u * scale, splat(0.999999F)) * float{kQuantiles};

@@ -35,7 +35,11 @@ Zones::Zones(const OwnedLevel& level, double wanted_mm, const Mix& channels, con
   std::array<int, 3> factor{};
   for (int axis = 0; axis < 3; ++axis)
     factor[axis] = 2 * std::max(1, static_cast<int>(wanted_mm / 2 / level.cell_mm[axis] + 0.4));
-  const OwnedLevel coarse = coarser_level(level, factor);
+  OwnedLevel coarse = coarser_level(level, factor);
+  while (coarse.count() > kMostZones) {
+    for (int& each : factor) each += 2;
+    coarse = coarser_level(level, factor);
+  }
   merge_level(level, coarse, weights, 0, executor);
   side_mm = static_cast<float>(coarse.side_mm());
   const float* mm = coarse.cell_mm;

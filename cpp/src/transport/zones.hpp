@@ -8,6 +8,8 @@
 
 namespace wambte {
 
+constexpr std::size_t kMostZones = std::size_t{1} << 18U;
+
 struct Zones {
   Zones() = default;
   /// Each is about `wanted_mm` across, and an even number of blocks of `level`. `channels` and `unit` are as
