@@ -33,8 +33,13 @@ packages:
 clean:
 	rm -rf $(VENV) build dist demo
 
-$(VENV)/needs-build: pyproject.toml
+$(VENV)/needs-tools: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python .ci/requirements.py tools > $@.txt
+	$(BIN)/pip install --quiet -r $@.txt
+	touch $@
+
+$(VENV)/needs-build: $(VENV)/needs-tools
 	$(BIN)/python .ci/requirements.py > $@.txt
 	$(BIN)/pip install --quiet -r $@.txt
 	touch $@

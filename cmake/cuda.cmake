@@ -68,5 +68,6 @@ add_library(wambte_cuda_host OBJECT ${cuda_host_sources})
 target_link_libraries(wambte_cuda_host PRIVATE wambte_options CUDA::cudart_static)
 
 target_sources(wambte_core PRIVATE $<TARGET_OBJECTS:wambte_cuda_kernels> $<TARGET_OBJECTS:wambte_cuda_host>)
-target_link_libraries(wambte_core PRIVATE CUDA::cudart_static)
+# The core's own sources need none of its headers, and so compile as they do without CUDA.
+target_link_libraries(wambte_core INTERFACE CUDA::cudart_static)
 set_property(SOURCE ${PROJECT_SOURCE_DIR}/cpp/src/device/no_cuda.cpp APPEND PROPERTY COMPILE_DEFINITIONS WAMBTE_CUDA)

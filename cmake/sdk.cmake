@@ -22,7 +22,7 @@ target_include_directories(wambte INTERFACE
 target_compile_features(wambte INTERFACE cxx_std_17)
 
 # Threads::Threads and CUDA::*: what the core needs of the system.
-get_target_property(wambte_system_libraries wambte_core LINK_LIBRARIES)
+get_target_property(wambte_system_libraries wambte_core INTERFACE_LINK_LIBRARIES)
 list(FILTER wambte_system_libraries EXCLUDE REGEX "^wambte_")
 target_link_libraries(wambte PRIVATE ${wambte_system_libraries})
 

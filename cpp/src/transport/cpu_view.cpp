@@ -232,7 +232,6 @@ void CpuView::prepare_walk(ThreadMemory& thread, Work& done) {
 void CpuView::add_paths(int paths) {
   const int more = paths - signals.paths;
   const std::size_t padded = view_.multiple_nodes.padded, tasks = kCopies * tasks_for(more, kPathsATask);
-
   std::vector<float> partial(tasks * padded);
   std::vector<std::vector<Vertex>> waiting(tasks);
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {

@@ -50,9 +50,9 @@ struct Physics {
   int bins;
   float log2_top, bins_an_octave;  ///< Energies are in electron rest masses.
   const float* source;             ///< kSourceQuantiles x (energy, weight, attenuation of the bowtie).
-                        /// Tables of kMostBins floats: roughly what a photon adds to the signal, each
-                        /// channel's attenuation, and each
-  /// material's chance to scatter, per mm and g/cm3.
+
+  /// Tables of kMostBins floats: roughly what a photon adds to the signal, each channel's attenuation, and
+  /// each material's chance to scatter, per mm and g/cm3.
   const float* by_bin;
   const std::int32_t* quantiles;  ///< bins x materials x kQuantiles x 2; see fit_quantiles.
 };
@@ -74,8 +74,8 @@ struct Matter {
   float mass_attenuation;     ///< The same for each g/cm3 of the mean mixture, per mm and to base e.
   float typical_per_mm;       ///< The attenuation of typical matter, to base e.
   float reach;                ///< Scattered radiation fades with this share of the attenuation.
-  int typical_group, typical_material;  ///< The pair that gives most of the first order.
 
+  int typical_group, typical_material;  ///< The pair that gives most of the first order.
   float fading;      ///< How fast scattered radiation fades beside the field, per mm and to base 2.
   float node_floor;  ///< The least that higher orders add to a node, as a share of the first order's mean.
 };
@@ -121,7 +121,7 @@ struct Beam {
   float distance_mm, per_central_mm;  ///< To that plane, and 1 / the length of `corner`.
   float source_a, source_b;           ///< The foot of the normal from the source.
   float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
-  float edges[4][4];  ///< Their planes: x, y, z and 1 times a column sum to more than 0 inside.
+  float edges[4][4];  ///< A column for each of those sides: its plane, facing inwards, in x, y, z and 1.
   float lit[4];       ///< The part of the field that can meet matter.
   float locality;     ///< How much noisier the first order is than the zones' worth tells.
 };
