@@ -1,4 +1,4 @@
-"""Prints the packages of one extra or of `tools`, or with no argument those that building and running need."""
+"""Prints the packages of one extra or of `tools`, or else all that building and running need."""
 
 import sys
 import tomllib
