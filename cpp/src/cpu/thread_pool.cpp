@@ -17,10 +17,10 @@ using Clock = std::chrono::steady_clock;
 constexpr auto kPollInterval = std::chrono::milliseconds(50);
 constexpr int kMostThreads = 1024;
 
-// The stages of one view are a fraction of a millisecond apart, which is less than waking a thread takes.
+// A stage of one view ends within a task's length, and a thread that sleeps through that is slow to wake.
 template <class Ready>
 void spin_briefly(Ready ready) {
-  const auto until = Clock::now() + std::chrono::microseconds(300);
+  const auto until = Clock::now() + std::chrono::milliseconds(2);
   while (!ready() && Clock::now() < until) std::this_thread::yield();
 }
 

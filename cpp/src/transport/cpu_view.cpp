@@ -16,7 +16,7 @@ namespace wambte {
 namespace {
 
 constexpr std::size_t kZonesATask = 2 * std::size_t{kBatch};
-constexpr int kPathsATask = 1024;
+constexpr int kPathsATask = 512;
 
 // Adds up equal arrays that lie end to end.
 std::vector<float> fold(const std::vector<float>& parts, std::size_t size) {
