@@ -12,28 +12,38 @@ import wambte
 from random_cases import Case, random_case
 
 BLOCK = 4
-RUN_NOISE, MOST_NOISE = 0.011, 0.03
+HALF_NOISE, MOST_NOISE = 0.011, 0.03
 PILOT_HISTORIES, LEAST_PILOTS, MOST_PILOTS = 8000, 5, 60
-"""Even a quiet case needs many histories, since all blocks share a part of their noise."""
+LEAST_RUNS, COMMON_NOISE, MOST_HISTORIES = 8, 0.0015, 1_000_000
+"""All blocks share a part of their noise, above all where a small insert gives much of the scatter."""
 
 
 def blocks(image: np.ndarray) -> np.ndarray:
     return image[0].astype(float).reshape(-1, BLOCK, image.shape[2] // BLOCK, BLOCK).mean((1, 3))
 
 
+def common_noise(runs: np.ndarray) -> float:
+    """The standard error of the runs' mean, as a shift of all blocks."""
+    return float((runs / runs.mean(axis=0)).mean((1, 2)).std(ddof=1) / np.sqrt(len(runs)))
+
+
 def reference(case: Case, path: Path) -> dict[str, np.ndarray]:
-    """Two independent runs, whose difference measures their noise."""
+    """Two independent halves, whose difference measures their noise."""
     if not path.exists():
         pilot = wambte.estimate(case.scanner, case.phantom, method="monte-carlo", histories=PILOT_HISTORIES)
-        histories = (
-            np.clip((pilot.report["error_estimate"] / RUN_NOISE) ** 2, LEAST_PILOTS, MOST_PILOTS)
-            * PILOT_HISTORIES
-        )
-        settings = {"method": "monte-carlo", "histories": int(histories), "components": True}
-        runs = [wambte.estimate(case.scanner, case.phantom, seed=seed, **settings) for seed in (1, 2)]
-        parts = ("scatter", "compton", "rayleigh", "multiple")
+        pilots = np.clip((pilot.report["error_estimate"] / HALF_NOISE) ** 2, LEAST_PILOTS, MOST_PILOTS)
+        histories = int(2 * pilots * PILOT_HISTORIES / LEAST_RUNS)
+        settings = {"method": "monte-carlo", "histories": histories, "components": True}
+        parts, runs = ("scatter", "compton", "rayleigh", "multiple"), []
+        while len(runs) < LEAST_RUNS or (
+            common_noise(np.array(runs)[:, 0]) > COMMON_NOISE and len(runs) * histories < MOST_HISTORIES
+        ):
+            for seed in (len(runs) + 1, len(runs) + 2):
+                run = wambte.estimate(case.scanner, case.phantom, seed=seed, **settings)
+                runs.append([blocks(getattr(run, part)) for part in parts])
+        halves = np.stack([np.mean(runs[half::2], axis=0) for half in (0, 1)], axis=1)
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, **{part: [blocks(getattr(run, part)) for run in runs] for part in parts})
+        np.savez(path, **dict(zip(parts, halves, strict=True)))
     return dict(np.load(path))
 
 
