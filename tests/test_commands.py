@@ -75,6 +75,11 @@ def test_help_loads_no_heavy_library():
     assert not loaded & {"SimpleITK", "scipy", "matplotlib", "pydantic", "jinja2", "PIL", "distributed"}
 
 
+def test_the_field_cells_of_several_chunks_stay_a_whole_number():
+    reports = [{"field_cells": 10, "blocks": 10.0}, {"field_cells": 13, "blocks": 13.0}]
+    assert repr(jobs._merged(reports, [3, 1])) == "{'field_cells': 11, 'blocks': 10.75}"
+
+
 def test_estimate_in_chunks_gives_what_python_gives(case, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(jobs, "_CHUNK_BYTES", 2 * 4 * 24 * 20)
     assert wambte("estimate", case, "-o", tmp_path, "--components", *FAST) == 0

@@ -123,6 +123,11 @@ def test_an_exception_from_progress_stops_the_solve_and_leaves_the_plan_usable()
     np.testing.assert_array_equal(plan.estimate().scatter, before)
 
 
+def test_the_field_cells_are_a_whole_number():
+    cells = wambte.estimate(scanner([0, 50, 110]), lopsided(), quality="fast").report["field_cells"]
+    assert isinstance(cells, int) and cells > 0
+
+
 def test_the_error_estimate_follows_the_tolerance():
     estimates = [
         wambte.estimate(scanner(), lopsided(), tolerance=t).report["error_estimate"] for t in (0.03, 0.005)

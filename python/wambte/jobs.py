@@ -294,5 +294,6 @@ def _merged(reports: list[dict[str, Any]], views: list[int]) -> dict[str, Any]:
         if isinstance(first, dict):
             merged[key] = _merged(values, views)
         elif all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
-            merged[key] = max(values) if "error" in key else float(np.average(values, weights=views))
+            mean = float(np.average(values, weights=views))
+            merged[key] = max(values) if "error" in key else round(mean) if key == "field_cells" else mean
     return merged

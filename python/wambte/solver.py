@@ -75,4 +75,4 @@ def _summary(views: list[dict[str, Any]]) -> dict[str, Any]:
             summary[key] = {stage: sum(v[stage] for v in values) / len(views) for stage in first}
         else:
             summary[key] = np.mean(values, axis=0).tolist()
-    return summary
+    return summary | {"field_cells": round(summary["field_cells"])}  # Released as a whole number.
