@@ -148,15 +148,19 @@ TEST_F(Estimate, GoesOnAfterBeingCancelled) {
   Trial trial;
   trial.options.tolerance = 0.1;
   trial.orbit(3);
-  const auto both = std::make_unique<Both>(trial, gpu::Portions{1});
-  {
+  Image gpu, cpu;
+  trial.seek_seed([&] {
+    const auto both = std::make_unique<Both>(trial, gpu::Portions{1});
     Image dropped(trial.pixels());
     EXPECT_THROW(
         both->gpu->solve(trial.views, {dropped.data()}, both->pool.executor(), [] { throw Cancelled(); }),
         Cancelled);
-  }
-  const auto fresh = std::make_unique<Both>(trial, gpu::Portions{1});
-  EXPECT_EQ(both->solve(*both->gpu, {trial.views[2]}), fresh->solve(*fresh->gpu, {trial.views[2]}));
+    gpu = both->solve(*both->gpu, {trial.views[2]}), cpu = both->solve(both->cpu, {trial.views[2]});
+    const auto fresh = std::make_unique<Both>(trial, gpu::Portions{1});
+    EXPECT_EQ(gpu, fresh->solve(*fresh->gpu, {trial.views[2]}));
+    return agree(gpu, cpu);
+  });
+  expect_agreement(gpu, cpu, "scatter");
 }
 
 TEST_F(Primary, AndThicknessOverSeveralBatches) {
