@@ -36,9 +36,8 @@ def operations(report):
     """
     leg, energy = 25, 17 + 4 * report["channels"]
     first, multiple = (np.prod(report[f"{order}_order_nodes"]) for order in ("first", "higher"))
-    flights = report["collisions"] - report["paths"] * (
-        1 - 1.5 / 4
-    )  # The first is longer, and shared by four.
+    # The first flight is 1.5 times as long as the others, and is shared by four paths.
+    flights = report["collisions"] - report["paths"] * (1 - 1.5 / 4)
     return {
         "trace": report["trace_steps"] * 7 * -(-report["channels"] // 2),
         "first_order": report["blocks"] * first * (leg + report["energy_groups"] * energy),

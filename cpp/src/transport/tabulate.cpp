@@ -1,7 +1,6 @@
 #include "transport/tabulate.hpp"
 
 #include <algorithm>
-
 #include <cmath>
 #include <limits>
 #include <string>

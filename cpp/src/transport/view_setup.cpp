@@ -141,7 +141,6 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   contact = s.contact;
   const double gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
   multiple_nodes = place_nodes(model, panel, gap_mm, kMultipleRule, closeness.multiple);
-
   first_nodes = place_nodes(model, panel, gap_mm, kFirstRule, closeness.first);
   node_mm = first_nodes.soft_mm / kSoftShare;
   beam.locality = locality_of(model, first_nodes);
