@@ -32,7 +32,7 @@ ANALYSER = ["-Xclang", "-analyzer-config", "-Xclang", "max-nodes=25000"]
 KINDS = {
     "cpp/bindings/": (PYTHON, False),
     "cpp/tests/|cuda/test/test_": ([], False),
-    "cpp/src/cpu/kernels/": (["-DWAMBTE_ISA=avx512", "-DWAMBTE_LANES=16", *AVX512], True),
+    "cpp/src/backend_cpu/kernels/": (["-DWAMBTE_ISA=avx512", "-DWAMBTE_LANES=16", *AVX512], True),
     "cuda/kernels/": (["-DWAMBTE_ISA=gpu", "-DWAMBTE_LANES=1"], True),
     "cuda/|cpp/src/(api|device|tables|recon|volume)/": ([], True),
     "": ([], True),

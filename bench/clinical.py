@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 import wambte
 from wambte import _core, io, phantoms
-from wambte.methods.panels import with_pixels
+from wambte.describe.panels import with_pixels
 
 OPEN_COUNTS = 60000
 

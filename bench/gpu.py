@@ -10,7 +10,7 @@ import time
 import numpy as np
 import wambte
 from wambte import _core, phantoms
-from wambte._selftest import relative_difference
+from wambte.jobs.selftest import relative_difference
 
 
 def works(shrink):

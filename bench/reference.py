@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import wambte
 from wambte import io
-from wambte.methods.panels import block_sums
+from wambte.describe.panels import block_sums
 
 BLOCK = 8
 

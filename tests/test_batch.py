@@ -12,7 +12,7 @@ import psutil
 import pytest
 from tiny import report, wambte, write_case
 from wambte import io
-from wambte.batch import folder_names
+from wambte.jobs.batch import folder_names
 
 QUICK = ("--quality", "fast", "--no-checks", "--photons", 1000)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from wambte import InputError, Material, Spectrum, source
+from wambte import InputError, Material, Spectrum
+from wambte.describe import source
 
 
 @pytest.fixture

@@ -22,10 +22,11 @@ import numpy as np
 import pytest
 from PIL import Image
 from tiny import report, wambte, write_case
-from wambte import DeviceError, Volume, VoxelGrid, __version__, estimate, io, jobs
+from wambte import DeviceError, Volume, VoxelGrid, __version__, estimate, io
 from wambte.cli import COMMANDS, cli
+from wambte.describe.settings import Settings
+from wambte.jobs import commands
 from wambte.report.pictures import middle_slices
-from wambte.settings import Settings
 
 COMMAND = [sys.executable, "-m", "wambte"]
 FAST = ("--quality", "fast")
@@ -77,11 +78,11 @@ def test_help_loads_no_heavy_library():
 
 def test_the_field_cells_of_several_chunks_stay_a_whole_number():
     reports = [{"field_cells": 10, "blocks": 10.0}, {"field_cells": 13, "blocks": 13.0}]
-    assert repr(jobs._merged(reports, [3, 1])) == "{'field_cells': 11, 'blocks': 10.75}"
+    assert repr(commands._merged(reports, [3, 1])) == "{'field_cells': 11, 'blocks': 10.75}"
 
 
 def test_estimate_in_chunks_gives_what_python_gives(case, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(jobs, "_CHUNK_BYTES", 2 * 4 * 24 * 20)
+    monkeypatch.setattr(commands, "_CHUNK_BYTES", 2 * 4 * 24 * 20)
     assert wambte("estimate", case, "-o", tmp_path, "--components", *FAST) == 0
     file = io.load(case)
     expected = estimate(file.scanner, file.phantom, components=True, quality="fast")
@@ -207,7 +208,7 @@ def test_a_failure_gives_its_code_and_one_line(case, tmp_path, monkeypatch, caps
     def fail(*_, **__):
         raise failure
 
-    monkeypatch.setattr(jobs, "estimate", fail)
+    monkeypatch.setattr(commands, "estimate", fail)
     assert wambte("estimate", case, "-o", tmp_path, "--log-file", tmp_path / "log") == code
     assert re.fullmatch("wambte: error: .+\n", capsys.readouterr().err)
     assert "Traceback" in (tmp_path / "log").read_text()

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import tiny
 import wambte
-from wambte import _core, _devices, _selftest, phantoms
+from wambte import _core, phantoms
+from wambte.jobs import selftest
+from wambte.system import devices
 
 FOUND = _core.gpu_inventory()
 without_gpu = pytest.mark.skipif(bool(FOUND["gpus"]), reason="this machine has a GPU")
@@ -31,7 +33,7 @@ def volume(counts, flat=1, **settings):
 
 @without_gpu
 def test_auto_uses_the_cpu_and_says_why_once(caplog):
-    _devices.tell.cache_clear()
+    devices.tell.cache_clear()
     with caplog.at_level(logging.INFO, "wambte"):
         automatic, _ = scatter(), scatter()
     assert automatic.report["device"] == "cpu"
@@ -83,7 +85,7 @@ def test_selftest_fails_a_gpu_that_is_wrong(monkeypatch, capsys, factor, code):
         return np.full(5, factor if device == "cuda:1" else 1, np.float32)
 
     monkeypatch.setattr(_core, "gpu_inventory", lambda: {"gpus": [{}, {}]})
-    monkeypatch.setattr(_selftest, "works", lambda threads: {"scatter": work})
+    monkeypatch.setattr(selftest, "works", lambda threads: {"scatter": work})
     assert tiny.wambte("selftest") == code
     assert ("the results of cuda:1 differ" in capsys.readouterr().err) == (code != 0)
 

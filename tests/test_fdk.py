@@ -215,7 +215,7 @@ def test_a_size_past_the_memory_is_refused_before_a_frame_is_read(monkeypatch):
         def __getitem__(self, views):
             raise AssertionError
 
-    monkeypatch.setattr("wambte.io.files.memory_bytes", lambda: 2**30)
+    monkeypatch.setattr("wambte.system.files.memory_bytes", lambda: 2**30)
     scan = Scan(SCANNERS["full"], Unread(), values="line_integrals")
     for function in (wambte.reconstruct, wambte.correct):
         with pytest.raises(InputError, match=r"GB of memory.*reconstruction\.size"):

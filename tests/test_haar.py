@@ -5,8 +5,8 @@ import pytest
 import pywt
 import wambte
 from objects import lopsided, rms, scanner
-from wambte.settings import Settings
-from wambte.solver import Solver
+from wambte.describe.settings import Settings
+from wambte.solve.solver import Solver
 
 
 def top_level(densities, voxel_mm, **settings):

@@ -117,7 +117,7 @@ def test_sizes_are_refused_from_the_header(tmp_path, monkeypatch):
     (tmp_path / "v.mha").write_bytes(meta_header("30000 30000 30000"))
     with pytest.raises(InputError, match="past the limit"):
         io.read_volume(tmp_path / "v.mha")
-    monkeypatch.setattr("wambte.io.files.memory_bytes", lambda: 2**30)
+    monkeypatch.setattr("wambte.system.files.memory_bytes", lambda: 2**30)
     with (tmp_path / "v.mha").open("wb") as file:
         file.write(meta_header("1000 1000 1000"))
         file.truncate(file.tell() + 2 * 10**9)

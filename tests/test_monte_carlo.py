@@ -7,10 +7,10 @@ import pytest
 import wambte
 import xraylib
 from wambte import _core, io
+from wambte.describe.panels import block_sums
+from wambte.describe.settings import Settings
 from wambte.methods.monte_carlo import MonteCarlo, smoothed
-from wambte.methods.panels import block_sums
 from wambte.plan import open_beam
-from wambte.settings import Settings
 
 WATER, BONE = wambte.water(), wambte.bone()
 LEAD, ALUMINIUM = wambte.Material(formula="Pb"), wambte.Material(formula="Al")

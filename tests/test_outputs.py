@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from wambte import InputError
-from wambte.outputs import read_report, results, single_file
+from wambte.system.outputs import read_report, results, single_file
 
 
 def produce(folder, files, command="estimate", overwrite=False, inputs=()):
@@ -136,7 +136,7 @@ def test_a_second_run_is_kept_out_of_a_folder_in_use(tmp_path):
 KILLED_AT_A_RENAME = """
 import os, signal, sys
 from pathlib import Path
-from wambte.outputs import results
+from wambte.system.outputs import results
 
 left, rename = int(sys.argv[2]), os.replace
 def replace(source, target):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import wambte
 import wambte.io
-from wambte.methods.panels import with_pixels
+from wambte.describe.panels import with_pixels
 
 CASES = Path(__file__).parent / "data" / "cases"
 LIMITS = {"fast": 0.03, "standard": 0.01, "precise": 0.005}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xraylib
 from wambte import Material, Response
-from wambte.scintillator import absorbed_kev
+from wambte.describe.scintillator import absorbed_kev
 
 CSI, GOS = Material(nist="Cesium Iodide"), Material(nist="Gadolinium Oxysulfide")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import wambte
 from wambte.cli import run
-from wambte.tables import build_tables
+from wambte.tables.sampling import build_tables
 
 ALUMINIUM, LEAD = wambte.Material(formula="Al"), wambte.Material(formula="Pb")
 SCANNER_KEYS = """

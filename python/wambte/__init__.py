@@ -3,21 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from wambte._version import __version__ as __version__
 from wambte.correction import Correction, correct, estimate_interpolated, reconstruct
-from wambte.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.materials import Material, bone, water
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Glare, Scan
+from wambte.describe.scanner import Orbit, Scanner, Trajectory
+from wambte.describe.source import Bowtie, Source, Spectrum
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import DeviceError, InputError, WambteError
-from wambte.materials import Material, bone, water
 from wambte.plan import Plan, estimate, primary
-from wambte.reconstruction import Reconstruction
-from wambte.result import Estimate
-from wambte.scan import Glare, Scan
-from wambte.scanner import Orbit, Scanner, Trajectory
 from wambte.simulation import Simulation, simulate
-from wambte.source import Bowtie, Source, Spectrum
-from wambte.table_file import export_tables
-from wambte.volume import Phantom, Volume, VoxelGrid
-
-__version__ = "0.1.0"
+from wambte.solve.result import Estimate
+from wambte.tables.file import export_tables
 
 __all__ = [
     "AntiScatterGrid",

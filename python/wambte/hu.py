@@ -3,9 +3,9 @@
 import numpy as np
 
 from wambte._values import number
+from wambte.describe.materials import bone, water
+from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
-from wambte.materials import bone, water
-from wambte.volume import Phantom, Volume
 
 _SOFT_TISSUE_ENDS_HU = 100.0
 _AIR_ENDS_HU = -950.0

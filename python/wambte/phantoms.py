@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from wambte._shapes import ENDLESS, Canvas
 from wambte._values import number, whole
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.shapes import ENDLESS, Canvas
+from wambte.describe.source import Source, Spectrum
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.materials import Material
-from wambte.scanner import Orbit, Scanner
-from wambte.source import Source, Spectrum
-from wambte.volume import Phantom
 
 __all__ = ["head", "scanner", "sphere", "thorax"]
 

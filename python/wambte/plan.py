@@ -9,15 +9,15 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles, Floats, Progress, whole
-from wambte.clearance import check_clearance
+from wambte.describe.materials import water
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings, instruction_set, settings_from
+from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
-from wambte.materials import water
-from wambte.result import Estimate, Method
-from wambte.scanner import Scanner
-from wambte.settings import Settings, instruction_set, settings_from
-from wambte.solver import Solver
-from wambte.tables import build_tables
-from wambte.volume import Phantom, Volume
+from wambte.solve.clearance import check_clearance
+from wambte.solve.result import Estimate, Method
+from wambte.solve.solver import Solver
+from wambte.tables.sampling import build_tables
 
 _log = logging.getLogger("wambte")
 

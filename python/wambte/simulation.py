@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Floats, Progress, number, settle
+from wambte.describe.materials import Material, water
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.settings import settings_from
+from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
-from wambte.materials import Material, water
 from wambte.plan import Plan, open_beam, primary
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Scan
-from wambte.scanner import Orbit, Scanner
-from wambte.settings import settings_from
-from wambte.volume import Phantom, Volume
 
 _NOISELESS_LEVEL = 1e5
 _MOST_PHOTONS = 1e15
@@ -99,7 +99,7 @@ def simulate(
     `solved_views`, scatter is solved on that many views and interpolated. The other keywords are those of
     `wambte.estimate`; `seed` also fixes the noise.
     """
-    from wambte.io.files import check_fits
+    from wambte.system.files import check_fits
 
     chosen = settings_from(settings)
     if not isinstance(scanner, Scanner) or not isinstance(phantom, Phantom):

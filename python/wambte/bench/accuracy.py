@@ -9,11 +9,11 @@ import numpy as np
 from wambte._values import Doubles, Floats
 from wambte.bench.cases import Case, Form
 from wambte.correction.views import Path as ViewPath
+from wambte.describe.panels import block_sums
+from wambte.describe.scanner import Orbit, Scanner
 from wambte.errors import InputError
 from wambte.methods.monte_carlo import noise_block
-from wambte.methods.panels import block_sums
 from wambte.plan import Plan
-from wambte.scanner import Orbit, Scanner
 
 _REFERENCE_SEED = 1  # The rival Monte Carlo has seed 0, so their noise is independent.
 _SHORT_SECONDS = 0.2

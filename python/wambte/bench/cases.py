@@ -10,11 +10,11 @@ from typing import Any
 
 from wambte import phantoms
 from wambte._values import choice
+from wambte.describe.panels import with_pixels
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import METHODS
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.methods.panels import with_pixels
-from wambte.scanner import Scanner
-from wambte.settings import METHODS
-from wambte.volume import Phantom
 
 BUILT_IN = {"sphere": phantoms.sphere, "head": phantoms.head, "thorax": phantoms.thorax}
 LEVEL = 2

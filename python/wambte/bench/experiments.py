@@ -11,8 +11,8 @@ from wambte.bench.accuracy import Solution, Trial, is_circle, relative_rms
 from wambte.bench.cases import LEVEL, VARIANTS
 from wambte.bench.volumes import Scanned
 from wambte.bench.wavelets import RANDOM, Blocks, resampled
+from wambte.describe.volume import Volume
 from wambte.plan import solve_blocks
-from wambte.volume import Volume
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ from typing import Any
 from wambte import __version__, _core
 from wambte._values import Progress
 from wambte.bench.cases import FULL, QUICK, Case, chosen_cases, chosen_variants
-from wambte.settings import Settings, instruction_set
+from wambte.describe.settings import Settings, instruction_set
 
 FORMAT = 1
 _REFERENCE_SHARE = 0.35  # Of a case's progress.
@@ -34,8 +34,8 @@ def run(
     from wambte.bench import figures, tables
     from wambte.bench.accuracy import Trial
     from wambte.bench.experiments import Experiments
-    from wambte.io.files import staged
-    from wambte.outputs import plain, write_json
+    from wambte.system.files import staged
+    from wambte.system.outputs import plain, write_json
 
     start, form, folder = time.perf_counter(), QUICK if quick else FULL, Path(out_folder)
     threads = Settings(threads=threads).threads

@@ -7,13 +7,13 @@ from wambte.bench.accuracy import Trial
 from wambte.correction import reconstruct
 from wambte.correction.views import Path as ViewPath
 from wambte.correction.views import blend, logarithm
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+from wambte.describe.volume import Volume
 from wambte.methods.kernel import Superposition
 from wambte.methods.kernel_cache import kernels_for
 from wambte.plan import open_beam, primary
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Scan
 from wambte.simulation import without_pixel_noise
-from wambte.volume import Volume
 
 _BODY_HU = -500
 _LEAST_SHARE = 0.01  # Of the measured signal, that a correction leaves.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte._values import Doubles, Floats
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Phantom, VoxelGrid
 from wambte.plan import Plan, detail_energy
-from wambte.scanner import Scanner
-from wambte.volume import Phantom, VoxelGrid
 
 RANDOM = "random"
 """The control: blocks in no order."""

@@ -7,10 +7,10 @@ from wambte.checks.drawing import draw_geometry
 from wambte.checks.finding import Finding
 from wambte.checks.frames import check_values, damaged_frames
 from wambte.checks.sample import take_sample
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Scan
-from wambte.scanner import Scanner
-from wambte.volume import Phantom
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Phantom
 
 __all__ = ["Finding", "check", "check_phantom", "draw_geometry"]
 

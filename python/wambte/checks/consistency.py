@@ -8,8 +8,8 @@ from wambte._values import Doubles
 from wambte.checks.finding import Finding
 from wambte.checks.sample import Sample
 from wambte.checks.views import Views
-from wambte.reconstruction import Reconstruction
-from wambte.scanner import Scanner
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scanner import Scanner
 
 _AIR = 0.15  # A line integral below this share of the object's is taken for air.
 

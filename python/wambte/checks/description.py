@@ -6,9 +6,9 @@ import numpy as np
 
 from wambte.checks.finding import Finding
 from wambte.checks.views import Views, corners
-from wambte.reconstruction import Reconstruction
-from wambte.scanner import Orbit, Scanner
-from wambte.volume import Phantom
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.volume import Phantom
 
 _UNUSUAL_FAN_DEG = 80.0  # Medical fans stay under 60 degrees.
 _IMPOSSIBLE_FAN_DEG = 110.0

@@ -7,11 +7,11 @@ import numpy as np
 
 from wambte._values import Doubles, as_array
 from wambte.checks.views import Views, corners
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.volume import Phantom, VoxelGrid
 from wambte.errors import InputError
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Scan
-from wambte.scanner import Orbit, Scanner
-from wambte.volume import Phantom, VoxelGrid
 
 _SOURCE, _PANEL, _VOLUME, _QUIET = "#d55e00", "#0072b2", "#009e73", "#888888"
 _EDGES = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
@@ -30,7 +30,7 @@ def draw_geometry(
     """
     from matplotlib.figure import Figure
 
-    from wambte.io.files import staged
+    from wambte.system.files import staged
 
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: end the picture's name with .png, .svg or .pdf")

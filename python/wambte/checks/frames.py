@@ -9,7 +9,7 @@ from wambte._values import Doubles, Progress
 from wambte.checks.finding import Finding
 from wambte.checks.sample import Sample, is_lit, thinned
 from wambte.checks.views import Views
-from wambte.scan import Scan
+from wambte.describe.scan import Scan
 
 _DEEPEST_LINE_INTEGRAL = 25.0  # No detector measures a transmission of e^-25.
 

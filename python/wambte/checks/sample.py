@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from wambte._values import Doubles, as_array
 from wambte.checks.views import Views
-from wambte.scan import Scan
+from wambte.describe.scan import Scan
 
 _PAIRS = 5
 _MOST_PIXELS_A_SIDE = 256

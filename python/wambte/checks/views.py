@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.scanner import Scanner
-from wambte.volume import VoxelGrid
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import VoxelGrid
 
 
 class Views:

@@ -6,9 +6,9 @@ from typing import NoReturn
 
 import click
 
-from wambte import __version__
+from wambte._version import __version__
 from wambte.cli import terminal
-from wambte.failures import Exit, Terminated, explain, stop_on_sigterm
+from wambte.jobs.failures import Exit, Terminated, explain, stop_on_sigterm
 
 COMMANDS = {
     "demo": "synthetic",

@@ -7,21 +7,22 @@ from typing import Any
 
 import click
 
-from wambte import __version__
 from wambte._values import choice
+from wambte._version import __version__
 from wambte.cli import options
 from wambte.cli.terminal import progress_bar
+from wambte.describe.settings import METHODS, Settings, instruction_set
 from wambte.errors import DeviceError, WambteError
-from wambte.jobs import PHANTOMS
-from wambte.running import running
-from wambte.settings import METHODS, Settings, instruction_set
+from wambte.jobs.commands import PHANTOMS
+from wambte.jobs.running import running
 
 
 @click.command()
 @click.option("--json", "as_json", is_flag=True, help="Print it as JSON.")
 def info(as_json: bool) -> None:
     """Show the version, and the instruction set, threads and devices in use."""
-    from wambte import _core, _devices
+    from wambte import _core
+    from wambte.system import devices
 
     supported = _core.supported_isas()
     wanted = choice(instruction_set() or "auto", "WAMBTE_ISA", ["auto", *supported])
@@ -32,7 +33,7 @@ def info(as_json: bool) -> None:
         "instruction_set": supported[-1] if wanted == "auto" else wanted,
         "supported_instruction_sets": supported,
         "threads": _core.available_threads(),
-        **_devices.facts(),
+        **devices.facts(),
     }
     if as_json:
         click.echo(json.dumps({"format": 1, **facts}, indent=2))
@@ -55,7 +56,8 @@ def selftest(threads: int | None, device: str) -> None:
     The scatter, the primary and a reconstruction of a small head scan must agree within 0.1 %. With
     --device cuda it is an error if there is no GPU.
     """
-    from wambte import _core, _selftest
+    from wambte import _core
+    from wambte.jobs.selftest import MOST_DIFFERENCE, compare
 
     Settings(threads=threads, device=device)
     if device == "auto":
@@ -69,7 +71,7 @@ def selftest(threads: int | None, device: str) -> None:
         click.echo("This processor has only the baseline kernels, so there is nothing to compare.")
         return
     wrong = []
-    for row in _selftest.compare(gpus, threads):
+    for row in compare(gpus, threads):
         name = row.instruction_set or row.device
         verdict = "ok" if row.agrees else "WRONG"
         click.echo(f"{row.what:16}{name:9}differs by {row.difference:8.4%}{row.seconds:8.2f} s  {verdict}")
@@ -77,7 +79,7 @@ def selftest(threads: int | None, device: str) -> None:
             wrong.append(row)
     if wrong:
         names = ", ".join(dict.fromkeys(row.instruction_set or row.device for row in wrong))
-        problem = f"the results of {names} differ from the baseline's by over {_selftest.MOST_DIFFERENCE:.1%}"
+        problem = f"the results of {names} differ from the baseline's by over {MOST_DIFFERENCE:.1%}"
         if any(row.device == "cpu" for row in wrong):
             raise WambteError(f"{problem}; set WAMBTE_ISA=baseline, and report this with `wambte info`")
         raise DeviceError(f"{problem}; use --device cpu, and report this with `wambte info`")

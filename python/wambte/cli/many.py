@@ -8,11 +8,11 @@ from typing import Any
 
 import click
 
-from wambte import batch as batches
 from wambte.cli import options
 from wambte.cli.terminal import log, progress_bar
-from wambte.failures import Exit
-from wambte.settings import Settings
+from wambte.describe.settings import Settings
+from wambte.jobs import batch as batches
+from wambte.jobs.failures import Exit
 
 _common = options.together(
     # A file that is missing is one failed scan, not a reason to start none.

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import click
 
 from wambte.cli import terminal
-from wambte.jobs import VOLUME_FORMATS
-from wambte.settings import METHODS, TOLERANCES, Settings
+from wambte.describe.settings import METHODS, TOLERANCES, Settings
+from wambte.jobs.commands import VOLUME_FORMATS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)

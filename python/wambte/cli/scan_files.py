@@ -10,8 +10,8 @@ import click
 from wambte.cli import options
 from wambte.cli.terminal import log, progress_bar
 from wambte.errors import InputError
-from wambte.failures import Exit
-from wambte.outputs import single_file
+from wambte.jobs.failures import Exit
+from wambte.system.outputs import single_file
 
 if TYPE_CHECKING:
     from wambte.checks import Finding

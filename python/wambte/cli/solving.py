@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from wambte import jobs
 from wambte.cli import options
 from wambte.cli.terminal import progress_bar
+from wambte.jobs import commands
 
 
 @click.command()
@@ -23,7 +23,7 @@ def correct(scan: Path, output: Path, **keywords: Any) -> None:
     report.html and report.json.
     """
     with progress_bar("correcting") as progress:
-        jobs.correct(scan, output, progress=progress, **keywords)
+        commands.correct(scan, output, progress=progress, **keywords)
 
 
 @click.command()
@@ -39,7 +39,7 @@ def reconstruct(scan: Path, output: Path, **keywords: Any) -> None:
     Writes volume.mha and report.json.
     """
     with progress_bar("reconstructing") as progress:
-        jobs.reconstruct(scan, output, progress=progress, **keywords)
+        commands.reconstruct(scan, output, progress=progress, **keywords)
 
 
 @click.command()
@@ -57,4 +57,4 @@ def estimate(case: Path, output: Path, **keywords: Any) -> None:
     multiple.mha. All are fractions of the open beam.
     """
     with progress_bar("estimating") as progress:
-        jobs.estimate(case, output, progress=progress, **keywords)
+        commands.estimate(case, output, progress=progress, **keywords)

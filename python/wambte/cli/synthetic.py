@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from wambte import jobs
 from wambte.cli import options
 from wambte.cli.terminal import progress_bar
+from wambte.jobs import commands
 
 _SCANNER_OPTIONS = ("views", "columns", "rows", "kvp")
 
@@ -18,7 +18,7 @@ _SCANNER_OPTIONS = ("views", "columns", "rows", "kvp")
 @click.option(
     "--phantom",
     metavar="NAME|CT",
-    help=f"{', '.join(jobs.PHANTOMS)}, or a CT volume in HU. It replaces the case's object.",
+    help=f"{', '.join(commands.PHANTOMS)}, or a CT volume in HU. It replaces the case's object.",
 )
 @click.option(
     "--views", type=click.IntRange(1), metavar="N", help="With no case file: views over the full circle."
@@ -43,7 +43,7 @@ def simulate(case: Path | None, output: Path, **keywords: Any) -> None:
             f"{case} describes the scanner; drop --{', --'.join(scanner)}, or edit the file"
         )
     with progress_bar("simulating") as progress:
-        jobs.simulate(case, output, default_scanner=scanner, progress=progress, **keywords)
+        commands.simulate(case, output, default_scanner=scanner, progress=progress, **keywords)
 
 
 @click.command()
@@ -52,12 +52,12 @@ def simulate(case: Path | None, output: Path, **keywords: Any) -> None:
 @options.verbosity
 def demo(output: Path, **keywords: Any) -> None:
     """Simulate a small head scan, correct it, and save pictures."""
-    from wambte.demo import PICTURES, run
+    from wambte.jobs.demo import PICTURES, run
 
     with progress_bar("demo") as progress:
         errors = run(output, progress=progress, **keywords)["error_hu"]
     click.echo(
         f"Mean error in the head: {errors['before']:.0f} HU uncorrected, {errors['after']:.1f} HU corrected."
     )
-    click.echo(f"Look at {', '.join(str(output / name) for name in PICTURES)} and {output / jobs.PAGE}.")
+    click.echo(f"Look at {', '.join(str(output / name) for name in PICTURES)} and {output / commands.PAGE}.")
     click.echo(f"The scan is {output / 'scan' / 'scan.toml'}, to try `wambte check` and `wambte correct` on.")

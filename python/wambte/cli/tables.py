@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from wambte.cli import options
-from wambte.outputs import single_file
-from wambte.table_file import table_bytes
+from wambte.system.outputs import single_file
+from wambte.tables.file import table_bytes
 
 
 @click.command()

@@ -9,11 +9,11 @@ from wambte.correction.binned import BinnedScan
 from wambte.correction.fdk import describe_orbit, start_fdk
 from wambte.correction.model_grid import ModelGrid
 from wambte.correction.views import Indices
+from wambte.describe.materials import water
+from wambte.describe.settings import Settings
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.materials import water
 from wambte.plan import mass_thickness
-from wambte.settings import Settings
-from wambte.volume import Phantom
 
 _SUBSET_ORDER = (0, 2, 1, 3)  # Each lies as far as may be from the one before.
 _SWEEPS = 2

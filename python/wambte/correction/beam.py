@@ -6,10 +6,10 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles, Floats
-from wambte.correction.field import fan_angles_deg
+from wambte.describe.field import fan_angles_deg
+from wambte.describe.materials import Material, water
+from wambte.describe.scanner import Scanner
 from wambte.errors import InputError
-from wambte.materials import Material, water
-from wambte.scanner import Scanner
 
 _CURVE_SAMPLES = 384
 _CURVE_STEP = 1 / 32

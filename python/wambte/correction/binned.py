@@ -7,10 +7,10 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats, Progress
-from wambte.correction.field import FieldOfView, lit_pixels
 from wambte.correction.frames import FrameReader
 from wambte.correction.views import Path
-from wambte.methods.panels import with_pixels
+from wambte.describe.field import FieldOfView, lit_pixels
+from wambte.describe.panels import with_pixels
 
 _PIXELS_ACROSS_FIELD = 80
 _LEAST_LIT_PIXELS = 12

@@ -6,12 +6,12 @@ import numpy as np
 
 from wambte._values import Floats
 from wambte.correction.beam import Beam
-from wambte.correction.field import fan_angles_deg, lit_pixels
+from wambte.describe.field import fan_angles_deg, lit_pixels
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Scanner
+from wambte.describe.source import Bowtie
 from wambte.errors import InputError
-from wambte.materials import Material
 from wambte.plan import open_beam
-from wambte.scanner import Scanner
-from wambte.source import Bowtie
 
 _MOST_SAMPLES = 96
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from wambte._values import Floats
 from wambte.correction.placing import DENSEST_G_CM3
-from wambte.materials import Material
+from wambte.describe.materials import Material
 
 _DENSER = 1.1  # Soft tissue is water of up to this density, not water with a little bone in it.
 _ALIKE = 0.15  # Of a material's attenuation: voxels within this of it and of each other are its bulk.

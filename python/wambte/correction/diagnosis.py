@@ -10,7 +10,7 @@ from wambte.correction.frames import FAULTS, FrameReader
 from wambte.correction.loop import Solution, primary_of, shadow_of
 from wambte.correction.model import ObjectModel
 from wambte.correction.model_grid import unseen_beam_mm
-from wambte.reconstruction import Reconstruction
+from wambte.describe.reconstruction import Reconstruction
 
 _MISMATCH_LIMIT = 0.05
 _DENSITY_LIMIT = 0.15

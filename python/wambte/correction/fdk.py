@@ -7,10 +7,10 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats, Progress, as_array
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings, instruction_set
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.scanner import Scanner
-from wambte.settings import Settings, instruction_set
-from wambte.volume import Volume, VoxelGrid
 
 Reconstructor = Callable[[Floats, Scanner, VoxelGrid], Any]
 """From line integrals, their scanner and a grid to the attenuation per mm on that grid, indexed [z, y, x]."""

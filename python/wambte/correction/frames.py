@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from wambte import _core
 from wambte._values import Doubles, Floats, as_array
 from wambte.correction.bowtie import with_inferred_bowtie
-from wambte.correction.field import lit_pixels
 from wambte.correction.glare import GlareFilter
+from wambte.describe.field import lit_pixels
+from wambte.describe.scan import Frames, Scan
+from wambte.describe.scanner import Orbit, Scanner
 from wambte.errors import InputError
-from wambte.scan import Frames, Scan
-from wambte.scanner import Orbit, Scanner
 
 FAULTS = ("dead", "not_finite", "zero", "negative", "saturated", "starved")
 _CHUNK_BYTES = 2**26

@@ -4,8 +4,8 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats
-from wambte.detector import Detector
-from wambte.scan import Glare
+from wambte.describe.detector import Detector
+from wambte.describe.scan import Glare
 
 
 class GlareFilter:

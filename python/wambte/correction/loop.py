@@ -10,10 +10,10 @@ from wambte.correction.anderson import Anderson
 from wambte.correction.binned import DETAIL_WIDTH, BinnedScan, scattered_once
 from wambte.correction.model import ObjectModel
 from wambte.correction.views import Indices, Solved, blend, logarithm, solve_adaptively
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.settings import TOLERANCES, Settings
+from wambte.describe.volume import Phantom, Volume
 from wambte.plan import Plan, open_beam
-from wambte.reconstruction import Reconstruction
-from wambte.settings import TOLERANCES, Settings
-from wambte.volume import Phantom, Volume
 
 LEAST_PRIMARY_SHARE = 0.01
 _FIRST_STEP_DEG = 30.0

@@ -11,10 +11,10 @@ from wambte.correction.fdk import Reconstructor, UserReconstruction
 from wambte.correction.model_grid import ModelGrid
 from wambte.correction.output import base_material
 from wambte.correction.placing import added, resampled, trimmed
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.settings import Settings
+from wambte.describe.volume import Phantom
 from wambte.plan import mass_thickness
-from wambte.reconstruction import Reconstruction
-from wambte.settings import Settings
-from wambte.volume import Phantom
 
 _AIR_BELOW = 0.04  # Of the object's attenuation: what is fainter is noise and streaks.
 _CLEAR_VOXELS = 0.25  # A ray through less matter than this counts as clear.

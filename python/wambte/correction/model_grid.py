@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from wambte._values import Floats
 from wambte.correction.binned import DETAIL_WIDTH, BinnedScan
-from wambte.correction.field import rays
 from wambte.correction.placing import bounds_mm
-from wambte.reconstruction import Reconstruction
-from wambte.volume import VoxelGrid
+from wambte.describe.field import rays
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.volume import VoxelGrid
 
 _MOST_VOXELS_ACROSS = 112
 _MEAN_FREE_PATHS_BEYOND = 2.0  # Few photons come back from deeper in a part that the beam does not light.

@@ -8,12 +8,12 @@ from wambte import _core
 from wambte._values import Floats, Progress
 from wambte.correction.beam import Beam, Linearisation
 from wambte.correction.fdk import Reconstructor, UserReconstruction, describe_orbit, start_fdk
-from wambte.correction.field import FieldOfView
-from wambte.materials import Material, water
-from wambte.reconstruction import Reconstruction
-from wambte.scanner import Scanner
-from wambte.settings import Settings
-from wambte.volume import Volume, VoxelGrid
+from wambte.describe.field import FieldOfView
+from wambte.describe.materials import Material, water
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings
+from wambte.describe.volume import Volume, VoxelGrid
 
 REPORT_KEYS = ("scan_type", "units", "water_per_mm", "reference_kev")
 """What the report says of the volume. They are null where there is none."""

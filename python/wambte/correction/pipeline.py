@@ -11,21 +11,21 @@ from wambte._values import Floats, Progress
 from wambte.correction import diagnosis
 from wambte.correction.binned import BinnedScan
 from wambte.correction.fdk import Reconstructor, describe_orbit, fdk_bytes
-from wambte.correction.field import output_grid
 from wambte.correction.frames import FrameReader, chunk_views
 from wambte.correction.loop import ScatterSolver, Solution, iterate, primary_of
-from wambte.correction.memory import require_memory
 from wambte.correction.model import ObjectModel
 from wambte.correction.output import REPORT_KEYS, VolumeBuilder
 from wambte.correction.placing import placed_prior
 from wambte.correction.result import Correction, Preview, Sink
 from wambte.correction.views import blend, logarithm
+from wambte.describe.field import output_grid
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+from wambte.describe.settings import Settings, instruction_set, settings_from
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.plan import open_beam, primary
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Scan
-from wambte.settings import Settings, instruction_set, settings_from
-from wambte.volume import Volume, VoxelGrid
+from wambte.system.memory import require_memory
 
 _LOG = logging.getLogger("wambte")
 _PREVIEW_VOXELS = 128

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from wambte._values import Doubles, Floats
+from wambte.describe.materials import Material
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.hu import phantom_from_hu
-from wambte.materials import Material
-from wambte.reconstruction import Reconstruction
-from wambte.volume import Phantom, Volume, VoxelGrid
 
 DENSEST_G_CM3 = 23.0
 

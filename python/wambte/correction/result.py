@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from wambte._values import Floats
-from wambte.volume import Volume
+from wambte.describe.volume import Volume
 
 
 class Sink(Protocol):

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte._values import Doubles, Floats, Progress, whole
-from wambte.correction.memory import require_memory
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.volume import Phantom
 from wambte.plan import Plan, primary
-from wambte.result import Estimate
-from wambte.scanner import Orbit, Scanner
-from wambte.volume import Phantom
+from wambte.solve.result import Estimate
+from wambte.system.memory import require_memory
 
 Indices = NDArray[np.intp]
 _FINEST_STEP_DEG = 2.5

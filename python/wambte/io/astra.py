@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from wambte._values import as_array, choice, number, series
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
+from wambte.describe.scanner import Scanner
 from wambte.errors import InputError
 from wambte.io.placement import Placed, placed, rotation, turned
-from wambte.scanner import Scanner
 
 
 def from_astra(geometry: Mapping[str, Any], *, unit_mm: float = 1.0) -> Placed:

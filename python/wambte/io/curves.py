@@ -8,12 +8,12 @@ from tokenize import TokenError
 import numpy as np
 
 from wambte._values import Doubles, as_array
-from wambte.detector import Response
+from wambte.describe.detector import Response
+from wambte.describe.materials import Material
+from wambte.describe.source import Bowtie, Spectrum
 from wambte.errors import InputError
 from wambte.io.csv_text import NumberTable, parse_table
-from wambte.io.files import PathLike, blame, existing, read_text, suffix_of
-from wambte.materials import Material
-from wambte.source import Bowtie, Spectrum
+from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
 
 log = logging.getLogger("wambte")
 

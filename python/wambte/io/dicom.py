@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, Floats
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.files import blame, check_fits
 from wambte.io.readers import itk_errors, itk_header
-from wambte.volume import Volume, VoxelGrid
+from wambte.system.files import blame, check_fits
 
 _SLACK = 0.02  # Of a voxel. Positions are stored as short decimals.
 _MOST_STORED = 32767

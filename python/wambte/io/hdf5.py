@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.files import blame
 from wambte.io.headers import three_axes
 from wambte.io.stacks import Stack
+from wambte.system.files import blame
 
 _PROJECTION, _FLAT, _DARK = 0, 1, 2  # NXtomo's image_key; 3 is a frame to skip.
 _MOST_PER_FRAME_VALUES = 10**7

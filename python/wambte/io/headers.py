@@ -16,7 +16,7 @@ import numpy as np
 
 from wambte.errors import InputError
 from wambte.io.blocks import Block
-from wambte.io.files import blame, existing, suffix_of
+from wambte.system.files import blame, existing, suffix_of
 
 ITK_SUFFIXES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_HEADER_LINES = 10_000

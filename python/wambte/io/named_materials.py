@@ -3,8 +3,8 @@
 import difflib
 import re
 
+from wambte.describe.materials import Material, bone, water
 from wambte.errors import InputError
-from wambte.materials import Material, bone, water
 
 _ELEMENTS = {
     "aluminium": "Al", "aluminum": "Al", "beryllium": "Be", "copper": "Cu", "gold": "Au", "iodine": "I",

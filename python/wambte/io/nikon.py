@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from wambte._values import number, series, whole
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
 from wambte.errors import InputError
-from wambte.io.files import PathLike, blame, read_text
 from wambte.io.placement import Placed, placed, rotation, turned
 from wambte.io.stacks import MOST_VIEWS
+from wambte.system.files import PathLike, blame, read_text
 
 log = logging.getLogger("wambte")
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from wambte._values import choice, numbers
+from wambte.describe.materials import Material
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.hu import phantom_from_hu
 from wambte.io import schema
-from wambte.io.files import blame
 from wambte.io.scanner_keys import Folder, material
 from wambte.io.volumes import read_volume
-from wambte.materials import Material
-from wambte.reconstruction import Reconstruction
-from wambte.volume import Phantom, Volume, VoxelGrid
+from wambte.system.files import blame
 
 
 def build_object(keys: str | schema.ObjectKeys, folder: Folder, table: str) -> Phantom | Volume:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.detector import Detector
-from wambte.scanner import Orbit, Trajectory
+from wambte.describe.detector import Detector
+from wambte.describe.scanner import Orbit, Trajectory
 
 Placed = tuple[Orbit | Trajectory, Detector]
 """The first two arguments of a Scanner."""

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from wambte._values import choice, whole
 from wambte.errors import InputError
 from wambte.io.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
-from wambte.io.files import blame, check_fits, suffix_of
 from wambte.io.headers import ITK_SUFFIXES, locate, three_axes
+from wambte.system.files import blame, check_fits, suffix_of
 
 TIFF_SUFFIXES = (".tif", ".tiff")
 HDF5_SUFFIXES = (".h5", ".hdf5", ".hdf", ".nx", ".nxs")

@@ -12,13 +12,13 @@ from xml.etree import ElementTree
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.files import PathLike, blame, existing, read_text, staged
 from wambte.io.placement import Placed, placed, rotation, turned
 from wambte.io.readers import itk_header
-from wambte.scanner import Scanner
-from wambte.volume import Volume, VoxelGrid
+from wambte.system.files import PathLike, blame, existing, read_text, staged
 
 log = logging.getLogger("wambte")
 

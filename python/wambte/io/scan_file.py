@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Glare, Scan
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
 from wambte.hu import phantom_from_hu
 from wambte.io import schema
 from wambte.io.curves import read_rows
-from wambte.io.files import PathLike, blame, read_text, suffix_of
 from wambte.io.hdf5 import open_hdf5
 from wambte.io.headers import locate
 from wambte.io.object_keys import build_object, build_reconstruction
 from wambte.io.readers import HDF5_SUFFIXES, Raw
 from wambte.io.scanner_keys import Folder, Layout, angles, build_layout, build_scanner, material
 from wambte.io.stacks import Stack, numbering_fault, open_files
-from wambte.reconstruction import Reconstruction
-from wambte.scan import Glare, Scan
-from wambte.scanner import Scanner
-from wambte.volume import Phantom, Volume
+from wambte.system.files import PathLike, blame, read_text, suffix_of
 
 _PATH_KEYS = (
     "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat",

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Orbit, Scanner, Trajectory
+from wambte.describe.source import Source, Spectrum
 from wambte.errors import InputError
 from wambte.io import schema
 from wambte.io.astra import from_astra
 from wambte.io.curves import read_bowtie, read_response, read_rows, read_spectrum
-from wambte.io.files import blame, suffix_of
 from wambte.io.headers import ITK_SUFFIXES
 from wambte.io.named_materials import named_material
 from wambte.io.nikon import NikonFields, read_nikon
 from wambte.io.rtk import read_rtk
 from wambte.io.stacks import find_files
-from wambte.materials import Material
-from wambte.scanner import Orbit, Scanner, Trajectory
-from wambte.source import Source, Spectrum
+from wambte.system.files import blame, suffix_of
 
 log = logging.getLogger("wambte")
 

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wambte.detector import MOST_PIXELS_A_SIDE
+from wambte.describe.detector import MOST_PIXELS_A_SIDE
 from wambte.errors import InputError
 from wambte.io.blocks import KEEP_WHOLE_BYTES, BlockReader
-from wambte.io.files import PathLike, check_fits, existing, suffix_of
 from wambte.io.readers import HDF5_SUFFIXES, IMAGE_SUFFIXES, RAW_SUFFIXES, Raw, Reader, open_reader
+from wambte.system.files import PathLike, check_fits, existing, suffix_of
 
 MOST_VIEWS = 1_000_000
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, as_array, numbers
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import VoxelGrid
 from wambte.errors import InputError
 from wambte.io.placement import Placed, placed, rotation, turned
-from wambte.scanner import Scanner
-from wambte.volume import VoxelGrid
 
 
 def from_tigre(geo: Any, angles: Any) -> Placed:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Floats
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.io.dicom import read_series, write_series
-from wambte.io.files import PathLike, blame, check_fits, existing, staged, suffix_of
 from wambte.io.headers import ITK_SUFFIXES, locate
 from wambte.io.readers import TIFF_SUFFIXES, itk_header, kept_locale
 from wambte.io.stacks import Stack, find_files, open_files
-from wambte.volume import Volume, VoxelGrid
+from wambte.system.files import PathLike, blame, check_fits, existing, staged, suffix_of
 
 _CHUNK_BYTES = 2**25
 

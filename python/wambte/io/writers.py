@@ -10,13 +10,13 @@ from typing import Any, Self
 import numpy as np
 
 from wambte._values import as_array
-from wambte.detector import Detector, Response
+from wambte.describe.detector import Detector, Response
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.files import PathLike, staged, suffix_of
 from wambte.io.volumes import metaimage_header, write_volume
-from wambte.materials import Material
-from wambte.scanner import Orbit, Scanner
-from wambte.volume import Volume, VoxelGrid
+from wambte.system.files import PathLike, staged, suffix_of
 
 
 class ProjectionWriter:

@@ -11,15 +11,15 @@ from scipy import fft, ndimage
 
 from wambte import _core
 from wambte._values import Doubles, Progress
+from wambte.describe.panels import interpolator, with_pixels
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings, instruction_set
+from wambte.describe.volume import Phantom
 from wambte.methods.kernel_cache import kernels_for
-from wambte.methods.panels import interpolator, with_pixels
 from wambte.methods.pencil_beams import Kernels
 from wambte.plan import open_beam
-from wambte.result import Estimate
-from wambte.scanner import Scanner
-from wambte.settings import Settings, instruction_set
-from wambte.tables import build_tables
-from wambte.volume import Phantom
+from wambte.solve.result import Estimate
+from wambte.tables.sampling import build_tables
 
 _MOST_PIXELS_A_SIDE = 96  # The kernels are far wider than pixels of this size.
 _LEAST_PRIMARY = 1e-12

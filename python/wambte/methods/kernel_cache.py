@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from wambte.cache import cached
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.source import Spectrum
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
 from wambte.methods.pencil_beams import Group, Kernels, SetUp, fit_kernels
-from wambte.scanner import Orbit, Scanner
-from wambte.source import Spectrum
-from wambte.volume import Phantom
+from wambte.system.cache import cached
 
 _FIT = 1
 """Goes up when the fit, or what it gives, changes."""

@@ -11,13 +11,13 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles, Progress
+from wambte.describe.panels import block_sums
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings, instruction_set
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.methods.panels import block_sums
-from wambte.result import Estimate
-from wambte.scanner import Scanner
-from wambte.settings import Settings, instruction_set
-from wambte.tables import build_tables
-from wambte.volume import Phantom
+from wambte.solve.result import Estimate
+from wambte.tables.sampling import build_tables
 
 _BLOCKS = (32, 24)
 """Noise is measured on about this many blocks across and down the panel."""

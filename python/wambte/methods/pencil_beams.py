@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.detector import AntiScatterGrid, Detector, Response
+from wambte.describe.materials import water
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.settings import Settings
+from wambte.describe.source import Source, Spectrum
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.materials import water
 from wambte.methods.monte_carlo import MonteCarlo
-from wambte.scanner import Orbit, Scanner
-from wambte.settings import Settings
-from wambte.source import Source, Spectrum
-from wambte.volume import Phantom
 
 _SLABS = ((0.025, 0.075, 0.15, 0.25), (0.25, 1 / 3, 5 / 12, 0.5), (0.5, 2 / 3, 5 / 6, 1.0))
 """Each thickness group's slabs, as shares of the thickest."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from wambte._values import settle
-from wambte.materials import water
-from wambte.scanner import Scanner
-from wambte.volume import Phantom
+from wambte.describe.materials import water
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Phantom
 
 
 def as_water(scanner: Scanner, phantom: Phantom) -> Phantom:

@@ -10,13 +10,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from wambte import __version__
+from wambte._version import __version__
 from wambte.correction import Preview
-from wambte.outputs import plain
+from wambte.describe.scanner import Orbit, Scanner
+from wambte.describe.volume import Volume
 from wambte.report import charts, pictures
 from wambte.report.pictures import Scale, Slice
-from wambte.scanner import Orbit, Scanner
-from wambte.volume import Volume
+from wambte.system.outputs import plain
 
 _OUTSIDE = "#e3e6ea"
 _LEVELS = ("#b2182b", "#ef8a3c", "#f5d547", "#6dbf67", "#3d9bc4", "#35539c", "#5b3a80", "#33263f")

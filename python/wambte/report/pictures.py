@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from wambte.volume import Volume
+from wambte.describe.volume import Volume
 
 GREY = ("#000000", "#ffffff")
 SIGNED = ("#1c4a94", "#7aa8d8", "#f7f7f7", "#e8936a", "#a3182a")

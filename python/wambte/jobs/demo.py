@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 import wambte
-from wambte import jobs, phantoms
+from wambte import phantoms
 from wambte._values import Progress
+from wambte.describe.volume import Volume
+from wambte.jobs import commands
+from wambte.jobs.running import part_of, running
 from wambte.report import pictures
 from wambte.report.pictures import Scale
 from wambte.report.sheets import save_sheet
-from wambte.running import part_of, running
-from wambte.volume import Volume
 
 PICTURES = ("before.png", "after.png", "error.png")
 _BODY_FROM_HU = -500
@@ -25,7 +26,9 @@ def run(
     output: Path, *, overwrite: bool = False, progress: Progress | None = None, **hardware: Any
 ) -> dict[str, Any]:
     images = ("projections.mha", "scatter.mha")
-    with running("demo", (), output, overwrite, ["scan", "volume.mha", *images, *PICTURES, jobs.PAGE]) as job:
+    with running(
+        "demo", (), output, overwrite, ["scan", "volume.mha", *images, *PICTURES, commands.PAGE]
+    ) as job:
         phantom = phantoms.head()
         scanner = phantoms.scanner(phantom, views=180, columns=160, rows=144)
         # Monte Carlo would be an independent truth, but it takes minutes; `wambte bench` uses it.
@@ -35,7 +38,7 @@ def run(
         made.write(job.path / "scan")
         scan, wanted = made.scan(), made.reconstruction(size=(136, 136, 136), voxel_mm=1.7, filter="hann")
         before, ideal = (wambte.reconstruct(s, wanted, **hardware) for s in (scan, made.scan(ideal=True)))
-        after = jobs.correct_into(
+        after = commands.correct_into(
             job, "the demo's head", scan, wanted, "volume.mha", images, part_of(progress, 0.4, 1), hardware
         ).volume
         assert after is not None

@@ -46,7 +46,7 @@ def _digest(data: bytes) -> str:
 
 
 def _write(path: Path, text: str) -> None:
-    from wambte.io.files import staged
+    from wambte.system.files import staged
 
     path.parent.mkdir(parents=True, exist_ok=True)
     with staged(path) as scratch:

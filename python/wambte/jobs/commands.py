@@ -10,12 +10,12 @@ import numpy as np
 
 import wambte
 from wambte._values import Progress
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.result import Estimate
-from wambte.running import Job, log, part_of, running
-from wambte.scanner import Scanner
-from wambte.settings import Settings
-from wambte.volume import Phantom, Volume, VoxelGrid
+from wambte.jobs.running import Job, log, part_of, running
+from wambte.solve.result import Estimate
 
 if TYPE_CHECKING:
     from wambte.checks import Finding

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wambte import _core
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Scanner
 from wambte.errors import InputError
-from wambte.materials import Material
-from wambte.scanner import Scanner
-from wambte.tables import build_tables
+from wambte.tables.sampling import build_tables
 
 
 def export_tables(path: str | os.PathLike[str], scanner: Scanner, materials: Sequence[Material]) -> None:
@@ -16,7 +16,7 @@ def export_tables(path: str | os.PathLike[str], scanner: Scanner, materials: Seq
 
     The library takes one density array for each of `materials`, in this order. docs/sdk.md has the rest.
     """
-    from wambte.outputs import single_file
+    from wambte.system.outputs import single_file
 
     content = table_bytes(scanner, materials)
     with single_file(Path(path), overwrite=True) as scratch:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Floats, numbers
-from wambte.io.files import check_fits
-from wambte.materials import bone, water
-from wambte.volume import Phantom, VoxelGrid
+from wambte.describe.materials import bone, water
+from wambte.describe.volume import Phantom, VoxelGrid
+from wambte.system.files import check_fits
 
 Tissue = tuple[float, float]
 """The partial densities of water and bone, in g/cm3."""

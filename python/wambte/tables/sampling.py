@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.detector import EDGE_GAP, AntiScatterGrid
-from wambte.materials import LOWEST_KEV, Material, edges_kev, scattering_per_g
-from wambte.scanner import Scanner
-from wambte.source import Bowtie
+from wambte.describe.detector import EDGE_GAP, AntiScatterGrid
+from wambte.describe.materials import LOWEST_KEV, Material, edges_kev, scattering_per_g
+from wambte.describe.scanner import Scanner
+from wambte.describe.source import Bowtie
 
 _SAMPLES_AN_OCTAVE = 64  # Linear interpolation of E^-3 is then right to 2e-4.
 _Q_PER_ANGSTROM = np.concatenate([[0], np.geomspace(2e-3, 65, 500)])  # 800 keV backwards gives 64.5.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.scanner import Scanner
-from wambte.volume import Phantom
 
 _THIN_G_CM3 = 0.02  # Above air, which may well surround the scanner.
 _SAMPLES_A_SIDE = 20

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, as_array, number, series, settle
-from wambte.detector import Detector
+from wambte.describe.detector import Detector
+from wambte.describe.source import Source
 from wambte.errors import InputError
-from wambte.source import Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, curve, number, numbers, settle
-from wambte.cache import cached
+from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material
 from wambte.errors import InputError
-from wambte.materials import HIGHEST_KEV, LOWEST_KEV, Material
+from wambte.system.cache import cached
 
 
 @dataclass(frozen=True, eq=False)

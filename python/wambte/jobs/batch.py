@@ -13,11 +13,12 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
 
-from wambte import __version__, jobs
+from wambte._version import __version__
 from wambte.errors import InputError
-from wambte.failures import Exit, Terminated, explain, stop_on_sigterm
-from wambte.outputs import plain, read_json, read_report, single_file, write_json
-from wambte.running import fingerprint
+from wambte.jobs import commands
+from wambte.jobs.failures import Exit, Terminated, explain, stop_on_sigterm
+from wambte.jobs.running import fingerprint
+from wambte.system.outputs import plain, read_json, read_report, single_file, write_json
 
 SUMMARY = "batch.json"
 SUMMARY_FORMAT = 1
@@ -103,7 +104,7 @@ def perform(task: Task) -> Outcome:
     try:
         if not task.overwrite and (report := _finished(task)) is not None:
             return Outcome(task, "skipped", warnings=tuple(report["warnings"]))
-        report = getattr(jobs, task.command)(
+        report = getattr(commands, task.command)(
             task.source, task.output, overwrite=task.overwrite, **task.options
         )
         return Outcome(task, "done", warnings=tuple(report["warnings"]))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.scanner import Scanner
+from wambte.describe.scanner import Scanner
 
 
 def with_pixels(scanner: Scanner, columns: int, rows: int) -> Scanner:

@@ -11,7 +11,7 @@ def require_memory(needs: Mapping[str, int]) -> None:
     """`needs` maps the mend for each part of the work to its bytes. The error gives that of the largest."""
     if (needed := sum(needs.values())) <= _SURELY_FITS_BYTES:
         return
-    from wambte.io.files import memory_bytes
+    from wambte.system.files import memory_bytes
 
     if needed > (limit := memory_bytes()):
         raise InputError(

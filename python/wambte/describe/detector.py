@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wambte._values import Doubles, curve, number, numbers, settle, whole
+from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev
 from wambte.errors import InputError
-from wambte.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev
 
 MOST_PIXELS_A_SIDE = 32768
 EDGE_GAP = 1e-3
@@ -43,7 +43,7 @@ class Response:
 
         K fluorescence and scattered photons escape through either face or are absorbed again.
         """
-        from wambte.scintillator import absorbed_kev
+        from wambte.describe.scintillator import absorbed_kev
 
         thickness = number(thickness_mm, "the scintillator's thickness_mm", above=0)
         steps = np.outer(edges_kev(material), [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()

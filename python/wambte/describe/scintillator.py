@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, number, series
-from wambte.detector import EDGE_GAP
-from wambte.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev, scattering_per_g
+from wambte.describe.detector import EDGE_GAP
+from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev, scattering_per_g
 
 _ELECTRON_KEV = 510.999
 _KEV_ANGSTROM = 12.39842

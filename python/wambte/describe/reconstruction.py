@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from wambte._values import choice, number, numbers, settle, whole
+from wambte.describe.materials import Material, bone, water
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.materials import Material, bone, water
-from wambte.volume import Phantom, Volume, VoxelGrid
 
 FILTERS = ("ramp", "shepp-logan", "cosine", "hann")
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from wambte import __version__
+from wambte._version import __version__
 from wambte.errors import InputError
 
 REPORT = "report.json"
@@ -69,7 +69,7 @@ def results(
 @contextmanager
 def single_file(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A scratch path of the same name, which becomes `path` if all goes well."""
-    from wambte.io.files import staged
+    from wambte.system.files import staged
 
     _Guard(path.parent, overwrite, inputs).check([path.name])
     with _created(path.parent), staged(path) as scratch:

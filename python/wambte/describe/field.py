@@ -6,9 +6,9 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles
-from wambte.reconstruction import Reconstruction
-from wambte.scanner import Scanner
-from wambte.volume import VoxelGrid
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scanner import Scanner
+from wambte.describe.volume import VoxelGrid
 
 
 def lit_pixels(scanner: Scanner) -> tuple[slice, slice]:

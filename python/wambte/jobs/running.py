@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from wambte._values import Progress
-from wambte.outputs import Stage, results
+from wambte.system.outputs import Stage, results
 
 log = logging.getLogger("wambte")
 

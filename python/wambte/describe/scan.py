@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from wambte._values import as_array, choice, number, series, settle
+from wambte.describe.materials import Material
+from wambte.describe.scanner import Scanner
 from wambte.errors import InputError
-from wambte.materials import Material
-from wambte.scanner import Scanner
 
 
 class Frames(Protocol):

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from wambte import _core
 from wambte._values import Doubles, Floats, Progress
-from wambte.result import Estimate
-from wambte.scanner import Scanner
-from wambte.settings import Settings, instruction_set
-from wambte.tables import build_tables
-from wambte.volume import Phantom, Volume, VoxelGrid
+from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings, instruction_set
+from wambte.describe.volume import Phantom, Volume, VoxelGrid
+from wambte.solve.result import Estimate
+from wambte.tables.sampling import build_tables
 
 _WORST_OVER_VIEWS = ("error_estimate", "first_order_error", "higher_order_error", "node_error")
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Floats, as_array, numbers, settle, whole
+from wambte.describe.materials import Material
 from wambte.errors import InputError
-from wambte.materials import Material
 
 Triple = tuple[float, float, float]
 MOST_VOXELS = 2**31 - 1

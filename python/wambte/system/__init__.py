@@ -1,0 +1,1 @@
+"""Files, caches, memory and devices: the ground floor, which knows no physics."""

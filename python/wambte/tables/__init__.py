@@ -1,0 +1,1 @@
+"""Cross sections, spectra and responses, sampled for the core."""
