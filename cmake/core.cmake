@@ -6,12 +6,12 @@ target_include_directories(wambte_options INTERFACE ${PROJECT_SOURCE_DIR}/cpp/in
 target_compile_options(wambte_options INTERFACE
   "$<$<COMPILE_LANGUAGE:CXX>:-Wall;-Wextra;-Wno-psabi;-fno-math-errno>")
 
-file(GLOB core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*/*.cpp)
-list(FILTER core_sources EXCLUDE REGEX "/cpp/src/api/[^/]*$")
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+list(FILTER core_sources EXCLUDE REGEX "/cpp/src/(api|backend_cpu/kernels)/[^/]*$")
 add_library(wambte_core STATIC ${core_sources})
 target_link_libraries(wambte_core PUBLIC wambte_options Threads::Threads)
 
-file(GLOB kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/cpu/kernels/*.cpp)
+file(GLOB kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/backend_cpu/kernels/*.cpp)
 function(wambte_add_kernels isa lanes)
   add_library(wambte_${isa} OBJECT ${kernel_sources})
   target_link_libraries(wambte_${isa} PRIVATE wambte_options)

@@ -2,7 +2,7 @@
 set(WAMBTE_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO (where nvcc is found), ON or OFF")
 set_property(CACHE WAMBTE_CUDA PROPERTY STRINGS AUTO ON OFF)
 
-file(GLOB cuda_host_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/*.cpp)
+file(GLOB cuda_host_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/host/*.cpp)
 file(GLOB cuda_kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/kernels/*.cu)
 set(cuda_kernel_definitions WAMBTE_ISA=gpu WAMBTE_LANES=1)
 if(NOT WAMBTE_CUDA)
@@ -65,6 +65,7 @@ if(NOT CMAKE_CUDA_ARCHITECTURES)
 endif()
 
 add_library(wambte_cuda_host OBJECT ${cuda_host_sources})
+target_include_directories(wambte_cuda_host PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
 target_link_libraries(wambte_cuda_host PRIVATE wambte_options CUDA::cudart_static)
 
 target_sources(wambte_core PRIVATE $<TARGET_OBJECTS:wambte_cuda_kernels> $<TARGET_OBJECTS:wambte_cuda_host>)

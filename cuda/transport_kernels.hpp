@@ -2,9 +2,9 @@
 // memory. A launch serves every view of a batch, and no view's sums depend on the others in it.
 #pragma once
 
-#include "runtime.hpp"
-#include "transport/narrow.hpp"
-#include "transport/primary.hpp"
+#include "host/runtime.hpp"
+#include "transport/detector/primary.hpp"
+#include "transport/first_order/forward_peak.hpp"
 
 namespace wambte::gpu {
 
@@ -127,7 +127,7 @@ void connect_leaves(const Stream& stream, const Job& job, const Leaves& leaves);
 
 constexpr int kPathsABlock = 64;
 
-/// See transport/field.hpp.
+/// See transport/multiple/depth_cache.hpp.
 struct Field {
   Counts counts;  ///< Of cells.
   ByView<std::int32_t> zone_of;

@@ -1,4 +1,4 @@
-"""Writes cpp/src/transport/lattice.hpp: the generating vector of the rule over photon paths.
+"""Writes cpp/src/transport/multiple/lattice.hpp: the generating vector of the rule over photon paths.
 
 Components are chosen from random candidates one at a time, the weightiest first. Each makes the rule's
 worst-case error (Korobov space of order 2, product weights) as small as it can for the powers of two that the
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 CANDIDATES, POWERS = 300, range(9, 18)
-TARGET = Path(__file__).resolve().parents[1] / "cpp/src/transport/lattice.hpp"
+TARGET = Path(__file__).resolve().parents[1] / "cpp/src/transport/multiple/lattice.hpp"
 
 SOURCE = {"across": 1.0, "down": 0.8, "line": 0.5}
 COLLISION = {
@@ -22,7 +22,7 @@ COLLISION = {
     "go on": 0.4,
     "score": 0.4,
 }
-"""The dimensions in the order of transport/draws.hpp, and how much the signal depends on each."""
+"""The dimensions in the order of transport/multiple/samples.hpp, and how much the signal depends on each."""
 COLLISIONS, DECAY, SCALE = 5, 0.6, 0.1
 SIBLINGS = 4
 """As kSiblings. A multiple of it gives that many paths in a row the same number."""

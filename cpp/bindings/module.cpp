@@ -1,6 +1,6 @@
 #include "convert.hpp"
-#include "cpu/isa.hpp"
-#include "cpu/thread_pool.hpp"
+#include "simd/isa.hpp"
+#include "simd/thread_pool.hpp"
 #include "wambte/error.hpp"
 
 namespace py = pybind11;

@@ -1,9 +1,9 @@
 #include <atomic>
 
+#include "backend_cpu/cpu_images.hpp"
 #include "convert.hpp"
 #include "device.hpp"
-#include "transport/cpu_images.hpp"
-#include "transport/solver.hpp"
+#include "device/solver.hpp"
 
 namespace wambte::bindings {
 namespace {

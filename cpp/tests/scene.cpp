@@ -5,8 +5,8 @@
 #include <fstream>
 #include <iterator>
 
-#include "cpu/isa.hpp"
 #include "geometry/vec3.hpp"
+#include "simd/isa.hpp"
 
 namespace wambte::test {
 

@@ -1,6 +1,6 @@
 // Finding the GPUs.
 #include "device/gpu.hpp"
-#include "runtime.hpp"
+#include "host/runtime.hpp"
 
 namespace wambte::gpu {
 namespace {

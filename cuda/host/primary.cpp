@@ -3,9 +3,9 @@
 #include <array>
 
 #include "device/gpu.hpp"
+#include "host/resident.hpp"
+#include "host/view_arrays.hpp"
 #include "physics/cross_sections.hpp"
-#include "resident.hpp"
-#include "view_arrays.hpp"
 
 namespace wambte::gpu {
 namespace {

@@ -1,4 +1,4 @@
-#include "resident.hpp"
+#include "host/resident.hpp"
 
 namespace wambte::gpu {
 

@@ -3,7 +3,7 @@
 
 #include <deque>
 
-#include "transport/model.hpp"
+#include "transport/plan/model.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {

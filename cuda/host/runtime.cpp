@@ -1,4 +1,4 @@
-#include "runtime.hpp"
+#include "host/runtime.hpp"
 
 #include <string>
 

@@ -1,4 +1,4 @@
-#include "stages.hpp"
+#include "host/stages.hpp"
 
 namespace wambte::gpu {
 

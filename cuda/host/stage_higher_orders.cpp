@@ -1,5 +1,5 @@
-#include "stages.hpp"
-#include "transport/field.hpp"
+#include "host/stages.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 namespace wambte::gpu {
 

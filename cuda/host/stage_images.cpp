@@ -1,6 +1,6 @@
 #include "geometry/resample.hpp"
-#include "stages.hpp"
-#include "transport/fine_images.hpp"
+#include "host/stages.hpp"
+#include "transport/plan/fine_images.hpp"
 
 namespace wambte::gpu {
 namespace {

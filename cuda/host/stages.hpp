@@ -6,8 +6,8 @@
 #include <deque>
 
 #include "device/gpu.hpp"
-#include "resident.hpp"
-#include "view_arrays.hpp"
+#include "host/resident.hpp"
+#include "host/view_arrays.hpp"
 
 namespace wambte::gpu {
 

@@ -2,8 +2,8 @@
 // run while the host prepares the other or copies its images.
 #include <optional>
 
-#include "stages.hpp"
-#include "transport/cpu_backend.hpp"
+#include "backend_cpu/cpu_backend.hpp"
+#include "host/stages.hpp"
 
 namespace wambte::gpu {
 namespace {

@@ -1,7 +1,7 @@
 // Memory with a part for each view of a batch.
 #pragma once
 
-#include "transport/view_setup.hpp"
+#include "transport/plan/view_setup.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {

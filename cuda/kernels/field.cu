@@ -1,6 +1,6 @@
 // The path field. A warp takes a cell, and its lanes take neighbouring nodes, whose rays read neighbouring
 // words of the grid.
-#include "transport/field.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 #include "kernels/launch.cuh"
 #include "transport_kernels.hpp"

@@ -5,7 +5,7 @@
 
 #include <cstddef>
 
-#include "runtime.hpp"
+#include "host/runtime.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte::gpu {

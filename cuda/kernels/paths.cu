@@ -2,7 +2,7 @@
 // those that the roulette picked, one after another, with the nodes in its lanes: so scoring, the larger
 // part, keeps every lane busy however few photons are left, and reads the path field in whole lines.
 #include "kernels/launch.cuh"
-#include "transport/field.hpp"
+#include "transport/multiple/depth_cache.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {

@@ -1,7 +1,7 @@
 // Choosing the blocks of one level, a thread to each. The lists that come out keep the blocks' order, so
 // neighbours stay together and the result is the same in every run.
 #include "kernels/launch.cuh"
-#include "transport/refine.hpp"
+#include "transport/first_order/refine.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {

@@ -1,8 +1,8 @@
 // The worth of the zones. Neighbouring threads take neighbouring nodes, whose rays read neighbouring words of
 // the grid.
 #include "kernels/launch.cuh"
-#include "transport/refine.hpp"
-#include "transport/worth.hpp"
+#include "transport/first_order/refine.hpp"
+#include "transport/importance/importance.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {

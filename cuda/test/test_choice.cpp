@@ -1,5 +1,5 @@
 // Choosing a device, and what happens when a GPU fails.
-#include "transport/solver.hpp"
+#include "device/solver.hpp"
 #include "trials.hpp"
 
 namespace wambte::test {

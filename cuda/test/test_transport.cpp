@@ -1,5 +1,5 @@
 // The GPU's solver and primary against the CPU's.
-#include "transport/solver.hpp"
+#include "device/solver.hpp"
 #include "trials.hpp"
 
 namespace wambte::test {

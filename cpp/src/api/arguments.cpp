@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "cpu/isa.hpp"
 #include "geometry/panel.hpp"
+#include "simd/isa.hpp"
 
 namespace wambte::api {
 namespace {

@@ -3,8 +3,8 @@
 #include <atomic>
 
 #include "api/arguments.hpp"
-#include "transport/cpu_images.hpp"
-#include "transport/solver.hpp"
+#include "backend_cpu/cpu_images.hpp"
+#include "device/solver.hpp"
 
 namespace wambte {
 inline namespace v1 {

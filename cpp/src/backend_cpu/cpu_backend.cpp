@@ -1,9 +1,9 @@
-#include "transport/cpu_backend.hpp"
+#include "backend_cpu/cpu_backend.hpp"
 
 #include <algorithm>
 
-#include "transport/cpu_images.hpp"
-#include "transport/stopwatch.hpp"
+#include "backend_cpu/cpu_images.hpp"
+#include "backend_cpu/stopwatch.hpp"
 
 namespace wambte {
 

@@ -1,7 +1,7 @@
 // The solver on the CPU.
 #pragma once
 
-#include "transport/cpu_view.hpp"
+#include "backend_cpu/cpu_view.hpp"
 
 namespace wambte {
 

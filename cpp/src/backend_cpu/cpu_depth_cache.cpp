@@ -1,10 +1,10 @@
-#include "transport/cpu_field.hpp"
+#include "backend_cpu/cpu_depth_cache.hpp"
 
 #include <algorithm>
 #include <array>
 
-#include "transport/field.hpp"
-#include "transport/stopwatch.hpp"
+#include "backend_cpu/stopwatch.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 namespace wambte {
 

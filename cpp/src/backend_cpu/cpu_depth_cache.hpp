@@ -1,11 +1,11 @@
-// The path field of one view on the CPU; see transport/field.hpp.
+// The path field of one view on the CPU; see transport/multiple/depth_cache.hpp.
 #pragma once
 
 #include <atomic>
 #include <vector>
 
-#include "transport/backend.hpp"
-#include "transport/kernels.hpp"
+#include "backend_cpu/kernels.hpp"
+#include "transport/plan/backend.hpp"
 
 namespace wambte {
 

@@ -1,12 +1,12 @@
-#include "transport/cpu_images.hpp"
+#include "backend_cpu/cpu_images.hpp"
 
 #include <algorithm>
 #include <cmath>
 
+#include "backend_cpu/kernels.hpp"
+#include "backend_cpu/stopwatch.hpp"
 #include "geometry/resample.hpp"
 #include "physics/cross_sections.hpp"
-#include "transport/kernels.hpp"
-#include "transport/stopwatch.hpp"
 
 namespace wambte {
 namespace {

@@ -1,8 +1,8 @@
 // From signals at the nodes to images, and the unscattered beam, on the CPU.
 #pragma once
 
-#include "cpu/isa.hpp"
-#include "transport/fine_images.hpp"
+#include "simd/isa.hpp"
+#include "transport/plan/fine_images.hpp"
 
 namespace wambte {
 

@@ -1,4 +1,4 @@
-#include "transport/cpu_view.hpp"
+#include "backend_cpu/cpu_view.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,11 +6,11 @@
 #include <numeric>
 #include <utility>
 
-#include "transport/field.hpp"
-#include "transport/refine.hpp"
-#include "transport/stopwatch.hpp"
+#include "backend_cpu/stopwatch.hpp"
+#include "transport/first_order/refine.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
-#include "transport/worth.hpp"
+#include "transport/importance/importance.hpp"
 
 namespace wambte {
 namespace {

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "transport/backend.hpp"
-#include "transport/cpu_field.hpp"
+#include "backend_cpu/cpu_depth_cache.hpp"
+#include "transport/plan/backend.hpp"
 
 namespace wambte {
 

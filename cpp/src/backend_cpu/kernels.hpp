@@ -1,9 +1,9 @@
-// The CPU's transport kernels, which cpu/kernels/ defines once for each instruction set.
+// The CPU's transport kernels, which backend_cpu/kernels/ defines once for each instruction set.
 #pragma once
 
-#include "cpu/isa.hpp"
-#include "transport/narrow.hpp"
-#include "transport/primary.hpp"
+#include "simd/isa.hpp"
+#include "transport/detector/primary.hpp"
+#include "transport/first_order/forward_peak.hpp"
 
 namespace wambte {
 

@@ -3,7 +3,7 @@
 
 #include <chrono>
 
-#include "transport/backend.hpp"
+#include "transport/plan/backend.hpp"
 
 namespace wambte {
 

@@ -1,4 +1,4 @@
-#include "transport/solver.hpp"
+#include "device/solver.hpp"
 
 #include <atomic>
 

@@ -5,8 +5,8 @@
 #include <mutex>
 #include <string>
 
+#include "backend_cpu/cpu_backend.hpp"
 #include "device/choice.hpp"
-#include "transport/cpu_backend.hpp"
 
 namespace wambte {
 

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <limits>
 
+#include "device/solver.hpp"
 #include "recon/fdk.hpp"
-#include "transport/solver.hpp"
 
 namespace wambte {
 namespace {

@@ -4,11 +4,11 @@
 #include <array>
 #include <vector>
 
-#include "cpu/thread_pool.hpp"
 #include "geometry/panel.hpp"
 #include "montecarlo/medium.hpp"
 #include "montecarlo/photons.hpp"
 #include "montecarlo/random.hpp"
+#include "simd/thread_pool.hpp"
 
 namespace wambte::mc {
 

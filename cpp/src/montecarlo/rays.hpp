@@ -5,8 +5,8 @@
 
 #include <cstdint>
 
-#include "cpu/isa.hpp"
 #include "physics/grid.hpp"
+#include "simd/isa.hpp"
 
 namespace wambte::mc {
 

@@ -5,7 +5,7 @@
 // grid is two such layers at right angles.
 #pragma once
 
-#include "cpu/lanes.hpp"
+#include "simd/lanes.hpp"
 
 namespace wambte {
 

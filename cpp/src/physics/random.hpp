@@ -1,7 +1,7 @@
 // Fixed, counter-based numbers in (0, 1): any lane on any device can ask for any of them.
 #pragma once
 
-#include "cpu/lanes.hpp"
+#include "simd/lanes.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

@@ -4,9 +4,9 @@
 #include <functional>
 #include <memory>
 
-#include "cpu/isa.hpp"
 #include "recon/fdk_args.hpp"
 #include "recon/ramp.hpp"
+#include "simd/isa.hpp"
 
 namespace wambte {
 

@@ -4,9 +4,9 @@
 #include <utility>
 #include <vector>
 
-#include "cpu/thread_pool.hpp"
 #include "recon/fdk_backend.hpp"
 #include "recon/kernels.hpp"
+#include "simd/thread_pool.hpp"
 
 namespace wambte {
 namespace {

@@ -6,8 +6,8 @@
 // z.
 #pragma once
 
-#include "cpu/lanes.hpp"
 #include "recon/fdk_args.hpp"
+#include "simd/lanes.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

@@ -5,7 +5,7 @@
 // one complex sequence.
 #pragma once
 
-#include "cpu/lanes.hpp"
+#include "simd/lanes.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

@@ -4,9 +4,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "cpu/isa.hpp"
-#include "cpu/thread_pool.hpp"
 #include "recon/fdk_args.hpp"
+#include "simd/isa.hpp"
+#include "simd/thread_pool.hpp"
 
 namespace wambte {
 

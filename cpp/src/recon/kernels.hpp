@@ -1,10 +1,10 @@
-// The CPU kernels of reconstruction, defined in cpu/kernels/recon_*.cpp.
+// The CPU kernels of reconstruction, defined in backend_cpu/kernels/recon_*.cpp.
 #pragma once
 
 #include <cstddef>
 
-#include "cpu/isa.hpp"
 #include "recon/fdk_args.hpp"
+#include "simd/isa.hpp"
 
 namespace wambte {
 

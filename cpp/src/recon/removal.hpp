@@ -1,7 +1,7 @@
 // Taking scatter from a measured pixel, shared by the CPU and the GPU.
 #pragma once
 
-#include "cpu/lanes.hpp"
+#include "simd/lanes.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

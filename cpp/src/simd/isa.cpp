@@ -1,4 +1,4 @@
-#include "cpu/isa.hpp"
+#include "simd/isa.hpp"
 
 #include "wambte/error.hpp"
 

@@ -16,7 +16,7 @@ Isa choose_isa(const std::string& name);
 
 }  // namespace wambte
 
-// WAMBTE_DECLARE_KERNEL(void f(int)) declares f in each set's namespace; cpu/kernels/ defines it.
+// WAMBTE_DECLARE_KERNEL(void f(int)) declares f in each set's namespace; backend_cpu/kernels/ defines it.
 // WAMBTE_KERNEL(isa, f) is the address of that set's f.
 // clang-format off
 #ifdef WAMBTE_X86

@@ -21,9 +21,9 @@
 #endif
 
 #if WAMBTE_LANES == 1
-#include "cpu/lanes_scalar.hpp"
+#include "simd/lanes_scalar.hpp"
 #else
-#include "cpu/lanes_vector.hpp"
+#include "simd/lanes_vector.hpp"
 #endif
 
 namespace wambte::WAMBTE_ISA {

@@ -1,4 +1,4 @@
-// One lane: the GPU's thread, and plain host code. Include cpu/lanes.hpp, not this.
+// One lane: the GPU's thread, and plain host code. Include simd/lanes.hpp, not this.
 #pragma once
 
 #include <cmath>

@@ -1,4 +1,4 @@
-// Compiler vectors, with intrinsics where they beat the compiler. Include cpu/lanes.hpp, not this.
+// Compiler vectors, with intrinsics where they beat the compiler. Include simd/lanes.hpp, not this.
 #pragma once
 
 #include <cstdint>

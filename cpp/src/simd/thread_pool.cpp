@@ -1,4 +1,4 @@
-#include "cpu/thread_pool.hpp"
+#include "simd/thread_pool.hpp"
 
 #include <algorithm>
 #include <string>

@@ -13,7 +13,7 @@
 
 namespace wambte {
 
-// Tables by scattering angle; see transport/angle_table.hpp.
+// Tables by scattering angle; see transport/detector/angle_table.hpp.
 constexpr int kPieces = 16, kCubicFloats = 4 * kPieces;
 constexpr int kLinePieces = 8, kLineFloats = 2 * kLinePieces;
 constexpr int kSoftLevels = 13;

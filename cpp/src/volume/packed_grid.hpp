@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "cpu/aligned.hpp"
-#include "cpu/thread_pool.hpp"
+#include "simd/aligned.hpp"
+#include "simd/thread_pool.hpp"
 #include "volume/pyramid.hpp"
 #include "volume/trace.hpp"
 

@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include "cpu/thread_pool.hpp"
+#include "simd/thread_pool.hpp"
 #include "volume/haar.hpp"
 #include "wambte/types.hpp"
 

@@ -1,7 +1,7 @@
 // Scoring leaves and collisions at the nodes, and rating the zones.
-#include "transport/field.hpp"
-#include "transport/kernels.hpp"
-#include "transport/worth.hpp"
+#include "backend_cpu/kernels.hpp"
+#include "transport/importance/importance.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 namespace wambte::WAMBTE_ISA {
 namespace {

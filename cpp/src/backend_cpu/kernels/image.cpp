@@ -1,5 +1,5 @@
 // The kernels that make images: the narrow part, the primary, and the last step of upsampling.
-#include "transport/kernels.hpp"
+#include "backend_cpu/kernels.hpp"
 
 namespace wambte::WAMBTE_ISA {
 namespace {

@@ -1,5 +1,5 @@
 // Paths from points to the nodes and to the source.
-#include "transport/kernels.hpp"
+#include "backend_cpu/kernels.hpp"
 
 namespace wambte::WAMBTE_ISA {
 namespace {

@@ -1,6 +1,6 @@
 // Photon paths, a collision at a time, with the survivors packed together after each.
-#include "transport/field.hpp"
-#include "transport/kernels.hpp"
+#include "backend_cpu/kernels.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 namespace wambte::WAMBTE_ISA {
 namespace {

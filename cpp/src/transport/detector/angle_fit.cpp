@@ -1,4 +1,4 @@
-#include "transport/angle_fit.hpp"
+#include "transport/detector/angle_fit.hpp"
 
 #include <algorithm>
 #include <cmath>

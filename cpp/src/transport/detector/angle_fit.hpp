@@ -1,10 +1,10 @@
-// Fills the tables that transport/angle_table.hpp reads, and those for drawing angles.
+// Fills the tables that transport/detector/angle_table.hpp reads, and those for drawing angles.
 #pragma once
 
 #include <array>
 #include <cstdint>
 
-#include "transport/angle_table.hpp"
+#include "transport/detector/angle_table.hpp"
 
 namespace wambte {
 

@@ -1,7 +1,7 @@
 // The uncollided beam, for the CPU and the GPU.
 #pragma once
 
-#include "transport/leg.hpp"
+#include "transport/detector/next_event.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

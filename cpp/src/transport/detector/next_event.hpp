@@ -5,11 +5,11 @@
 //
 // Rayleigh scatter can be far narrower than the nodes are apart. So its cross section is split: a "wide"
 // part, flattened inside the angle that the nodes resolve, and the "narrow" rest. First-order scatter gets
-// the narrow part by convolution (transport/narrow.hpp); higher orders get it as a Gaussian of equal
-// integral.
+// the narrow part by convolution (transport/first_order/forward_peak.hpp); higher orders get it as a Gaussian
+// of equal integral.
 #pragma once
 
-#include "transport/angle_table.hpp"
+#include "transport/detector/angle_table.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

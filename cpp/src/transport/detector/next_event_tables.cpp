@@ -1,4 +1,4 @@
-#include "transport/leg_tables.hpp"
+#include "transport/detector/next_event_tables.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,11 +1,12 @@
-// Fills the rows of Physics: what one energy sends along the last leg (see transport/leg.hpp).
+// Fills the rows of Physics: what one energy sends along the last leg (see
+// transport/detector/next_event.hpp).
 #pragma once
 
 #include <vector>
 
 #include "physics/groups.hpp"
-#include "transport/angle_fit.hpp"
-#include "transport/leg.hpp"
+#include "transport/detector/angle_fit.hpp"
+#include "transport/detector/next_event.hpp"
 
 namespace wambte {
 

@@ -1,7 +1,7 @@
 // The primary and the open beam, with detector points in the lanes, for the CPU and the GPU.
 #pragma once
 
-#include "transport/beam.hpp"
+#include "transport/detector/beam.hpp"
 
 namespace wambte {
 

@@ -1,12 +1,12 @@
-// The narrow part of first-order Rayleigh scatter (see transport/leg.hpp), with rays of the beam in the
-// lanes.
+// The narrow part of first-order Rayleigh scatter (see transport/detector/next_event.hpp), with rays of the
+// beam in the lanes.
 //
 // It lands close to the ray that it left and crosses nearly the same matter. So it is that ray's transmitted
 // signal times its chance to scatter so, blurred by the exact angular shape. A ray is cut into layers, one
 // for each softening level, and each layer has its own blur.
 #pragma once
 
-#include "transport/beam.hpp"
+#include "transport/detector/beam.hpp"
 
 namespace wambte {
 

@@ -6,8 +6,8 @@
 // depth across it, and a block is split while that exceeds a limit.
 #pragma once
 
-#include "transport/leaf.hpp"
-#include "transport/worth.hpp"
+#include "transport/first_order/source_block.hpp"
+#include "transport/importance/importance.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

@@ -1,7 +1,7 @@
 // A block as a source of first-order scatter: how much of it the beam reaches, and where it scatters.
 #pragma once
 
-#include "transport/beam.hpp"
+#include "transport/detector/beam.hpp"
 #include "volume/haar.hpp"
 
 namespace wambte::WAMBTE_ISA {

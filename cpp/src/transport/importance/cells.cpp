@@ -1,4 +1,4 @@
-#include "transport/zones.hpp"
+#include "transport/importance/cells.hpp"
 
 #include <algorithm>
 #include <numeric>

@@ -1,7 +1,7 @@
 // How much each zone matters to a view. It steers the effort, and never biases the result.
 #pragma once
 
-#include "transport/beam.hpp"
+#include "transport/detector/beam.hpp"
 
 namespace wambte::WAMBTE_ISA {
 

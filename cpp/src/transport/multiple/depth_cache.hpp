@@ -1,12 +1,12 @@
 // The path field: the paths from coarse cells to the nodes, which all collisions in a cell share.
 //
-// Each view cuts each zone into as many cells as it is worth; see transport/field_layout.hpp. A cell is
-// traced when collisions first need it, from the place of one of them, drawn by its worth. So its paths lean
-// towards where the scatter in it is, and a lone collision gets its own exact paths. The draw is the lowest
-// of the collisions' bids, which does not depend on their order.
+// Each view cuts each zone into as many cells as it is worth; see transport/plan/depth_cache_layout.hpp. A
+// cell is traced when collisions first need it, from the place of one of them, drawn by its worth. So its
+// paths lean towards where the scatter in it is, and a lone collision gets its own exact paths. The draw is
+// the lowest of the collisions' bids, which does not depend on their order.
 #pragma once
 
-#include "transport/walk.hpp"
+#include "transport/multiple/walk.hpp"
 
 namespace wambte {
 

@@ -3,8 +3,8 @@
 // Every flight is made to end in a collision, and is stretched towards the detector; weights undo both.
 #pragma once
 
-#include "transport/beam.hpp"
-#include "transport/draws.hpp"
+#include "transport/detector/beam.hpp"
+#include "transport/multiple/samples.hpp"
 
 namespace wambte {
 

@@ -4,7 +4,7 @@
 // threads, and it changes smoothly with the object.
 #pragma once
 
-#include "transport/flight.hpp"
+#include "transport/multiple/flight.hpp"
 
 namespace wambte {
 

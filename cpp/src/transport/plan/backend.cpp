@@ -1,12 +1,12 @@
-#include "transport/backend.hpp"
+#include "transport/plan/backend.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "transport/fine_images.hpp"
-#include "transport/lattice.hpp"
-#include "transport/resolution.hpp"
+#include "transport/multiple/lattice.hpp"
+#include "transport/plan/fine_images.hpp"
+#include "transport/plan/resolution.hpp"
 
 namespace wambte {
 namespace {

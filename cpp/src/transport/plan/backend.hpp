@@ -6,8 +6,8 @@
 #include <functional>
 #include <vector>
 
-#include "transport/field_layout.hpp"
-#include "transport/view_setup.hpp"
+#include "transport/plan/depth_cache_layout.hpp"
+#include "transport/plan/view_setup.hpp"
 
 namespace wambte {
 

@@ -1,11 +1,11 @@
-#include "transport/field_layout.hpp"
+#include "transport/plan/depth_cache_layout.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
-#include "transport/field.hpp"
-#include "transport/refine.hpp"
+#include "transport/first_order/refine.hpp"
+#include "transport/multiple/depth_cache.hpp"
 
 namespace wambte {
 namespace {

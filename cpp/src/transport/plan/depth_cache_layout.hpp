@@ -1,4 +1,4 @@
-// How finely one view cuts each zone into cells of the path field (see transport/field.hpp).
+// How finely one view cuts each zone into cells of the path field (see transport/multiple/depth_cache.hpp).
 //
 // A cell's collisions share the paths of one of them. That leaves a random error of about the cell's share of
 // the signal times the spread of the optical depth across it, so bright zones get many cells and dim ones a
@@ -7,7 +7,7 @@
 
 #include <vector>
 
-#include "transport/model.hpp"
+#include "transport/plan/model.hpp"
 
 namespace wambte {
 

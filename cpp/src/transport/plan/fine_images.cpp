@@ -1,4 +1,4 @@
-#include "transport/fine_images.hpp"
+#include "transport/plan/fine_images.hpp"
 
 #include <algorithm>
 #include <cmath>

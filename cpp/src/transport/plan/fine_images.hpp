@@ -1,7 +1,7 @@
 // From the signals at the nodes to images on a view's fine lattice, on the host for either back end.
 #pragma once
 
-#include "transport/backend.hpp"
+#include "transport/plan/backend.hpp"
 
 namespace wambte {
 

@@ -1,11 +1,11 @@
-#include "transport/narrow_setup.hpp"
+#include "transport/plan/forward_peak_setup.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "transport/leg_tables.hpp"
-#include "transport/resolution.hpp"
+#include "transport/detector/next_event_tables.hpp"
+#include "transport/plan/resolution.hpp"
 
 namespace wambte {
 namespace {

@@ -1,8 +1,8 @@
-// The rays, layers and blurs of one view's narrow part; see transport/narrow.hpp.
+// The rays, layers and blurs of one view's narrow part; see transport/first_order/forward_peak.hpp.
 #pragma once
 
-#include "transport/narrow.hpp"
-#include "transport/survey.hpp"
+#include "transport/first_order/forward_peak.hpp"
+#include "transport/plan/view_extent.hpp"
 
 namespace wambte {
 

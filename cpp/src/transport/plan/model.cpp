@@ -1,4 +1,4 @@
-#include "transport/model.hpp"
+#include "transport/plan/model.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,8 +6,8 @@
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
 
-#include "transport/flight.hpp"
-#include "transport/resolution.hpp"
+#include "transport/multiple/flight.hpp"
+#include "transport/plan/resolution.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {

@@ -4,10 +4,10 @@
 #include <functional>
 #include <vector>
 
+#include "transport/importance/cells.hpp"
 #include "transport/options.hpp"
-#include "transport/outline.hpp"
-#include "transport/tabulate.hpp"
-#include "transport/zones.hpp"
+#include "transport/plan/outline.hpp"
+#include "transport/plan/tabulate.hpp"
 
 namespace wambte {
 

@@ -1,11 +1,11 @@
-#include "transport/outline.hpp"
+#include "transport/plan/outline.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
 #include "physics/cross_sections.hpp"
-#include "transport/tabulate.hpp"
+#include "transport/plan/tabulate.hpp"
 
 namespace wambte {
 namespace {

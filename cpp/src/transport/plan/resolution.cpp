@@ -1,4 +1,4 @@
-#include "transport/resolution.hpp"
+#include "transport/plan/resolution.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 // How finely the rays see the object.
 #pragma once
 
-#include "transport/outline.hpp"
+#include "transport/plan/outline.hpp"
 #include "volume/trace.hpp"
 
 namespace wambte {

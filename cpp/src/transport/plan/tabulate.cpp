@@ -1,4 +1,4 @@
-#include "transport/tabulate.hpp"
+#include "transport/plan/tabulate.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
-#include "transport/leg_tables.hpp"
+#include "transport/detector/next_event_tables.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {

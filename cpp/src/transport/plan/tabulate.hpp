@@ -3,11 +3,11 @@
 
 #include <vector>
 
-#include "cpu/aligned.hpp"
-#include "cpu/thread_pool.hpp"
 #include "physics/groups.hpp"
+#include "simd/aligned.hpp"
+#include "simd/thread_pool.hpp"
+#include "transport/detector/primary.hpp"
 #include "transport/kernel_data.hpp"
-#include "transport/primary.hpp"
 
 namespace wambte {
 

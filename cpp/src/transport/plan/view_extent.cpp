@@ -1,4 +1,4 @@
-#include "transport/survey.hpp"
+#include "transport/plan/view_extent.hpp"
 
 #include <algorithm>
 #include <cmath>

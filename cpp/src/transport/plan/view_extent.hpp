@@ -4,7 +4,7 @@
 #include <limits>
 
 #include "geometry/panel.hpp"
-#include "transport/model.hpp"
+#include "transport/plan/model.hpp"
 
 namespace wambte {
 

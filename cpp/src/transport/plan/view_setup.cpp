@@ -1,9 +1,9 @@
-#include "transport/view_setup.hpp"
+#include "transport/plan/view_setup.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "transport/resolution.hpp"
+#include "transport/plan/resolution.hpp"
 
 namespace wambte {
 namespace {

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "geometry/panel.hpp"
-#include "transport/model.hpp"
-#include "transport/narrow_setup.hpp"
+#include "transport/plan/forward_peak_setup.hpp"
+#include "transport/plan/model.hpp"
 
 namespace wambte {
 
