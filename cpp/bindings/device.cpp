@@ -32,7 +32,7 @@ py::dict choose(const std::string& name) {
 void tell(const Device& device) {
   if (device.note.empty()) return;
   const py::gil_scoped_acquire acquire;
-  py::module_::import("wambte._devices").attr("tell")(device.name(), device.note, device.unexpected);
+  py::module_::import("wambte.system.devices").attr("tell")(device.name(), device.note, device.unexpected);
 }
 
 py::dict report_of(const Device& device) {
