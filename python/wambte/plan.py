@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wambte import _core
-from wambte._values import Doubles, Floats, Progress, whole
+from wambte._values import Doubles, Floats, Progress
 from wambte.describe.materials import water
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings, instruction_set, settings_from
@@ -48,6 +48,7 @@ class Plan:
         result = self._method.solve(vectors, components, progress)
         report: dict[str, Any] = {
             "method": settings.method,
+            "physics": settings.physics,
             "device": "cpu",
             "tolerance": settings.target_error,
             "views": len(vectors),
@@ -68,10 +69,9 @@ class Plan:
             _log.warning(warning)
             report["warnings"] = [*report["warnings"], warning]
         if components and result.primary is None:
-            image = _direct(
-                "primary", self._scanner, vectors, self._phantom, settings.threads, None, settings.device
+            result = replace(
+                result, primary=_direct("primary", self._scanner, vectors, self._phantom, settings)
             )
-            result = replace(result, primary=image)
         return replace(result, report=report)
 
     def refinement(self, view: int = 0) -> Volume:
@@ -101,8 +101,8 @@ def estimate(
 ) -> Estimate:
     """The scatter in every view, as a fraction of the open beam.
 
-    The usual settings are `quality` ("fast", "standard" or "precise") or `tolerance`, `method`, `threads`
-    and `device`. docs/solver.md lists them all.
+    The usual settings are `quality` ("fast", "standard" or "precise") or `tolerance`, `method`, `physics`,
+    `threads` and `device`. docs/solver.md lists them all.
     """
     return Plan(scanner, phantom, **settings).estimate(components=components, progress=progress)
 
@@ -111,24 +111,30 @@ def primary(
     scanner: Scanner,
     phantom: Phantom,
     *,
+    physics: str = "full",
     threads: int | None = None,
     device: str = "auto",
     progress: Progress | None = None,
 ) -> Floats:
     """The unscattered signal as a fraction of the open beam, along an exact ray to each pixel's centre."""
-    return _direct("primary", scanner, scanner.vectors(), phantom, threads, progress, device)
+    settings = Settings(physics=physics, threads=threads, device=device)
+    return _direct("primary", scanner, scanner.vectors(), phantom, settings, progress)
 
 
 def mass_thickness(
     scanner: Scanner, phantom: Phantom, *, threads: int | None = None, device: str = "auto"
 ) -> Floats:
     """Materials x views x rows x columns, in g/cm2."""
-    return _direct("thickness", scanner, scanner.vectors(), phantom, threads, None, device)
+    settings = Settings(
+        physics="paper", threads=threads, device=device
+    )  # Its tables are the quickest to build.
+    return _direct("thickness", scanner, scanner.vectors(), phantom, settings)
 
 
-def open_beam(scanner: Scanner, view: int = 0) -> Floats:
+def open_beam(scanner: Scanner, view: int = 0, *, physics: str = "full") -> Floats:
     """What each pixel reads with no object and the collimator open, relative to the brightest."""
-    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, 1, None, "cpu")[0]
+    settings = Settings(physics=physics, threads=1, device="cpu")
+    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, settings)[0]
     return np.asarray(image / image.max())
 
 
@@ -169,13 +175,11 @@ def _direct(
     scanner: Scanner,
     vectors: Doubles,
     phantom: Phantom | None,
-    threads: int | None,
-    progress: Progress | None,
-    device: str,
+    settings: Settings,
+    progress: Progress | None = None,
 ) -> Floats:
-    tables = build_tables(scanner, phantom.materials if phantom else [water()])
+    tables = build_tables(scanner, phantom.materials if phantom else [water()], settings.physics)
     grid, densities = (phantom.grid, phantom.densities) if phantom else (None, ())
-    count = 0 if threads is None else whole(threads, "threads", most=1024)
     return _core.direct_images(
         what,
         tables,
@@ -183,8 +187,8 @@ def _direct(
         vectors,
         grid,
         densities,
-        count,
+        settings.threads or 0,
         instruction_set(),
         progress,
-        Settings(device=device).device,
+        settings.device,
     )

@@ -123,11 +123,12 @@ def simulate(
     direct = primary(
         scanner,
         phantom,
+        physics=chosen.physics,
         threads=chosen.threads,
         device=chosen.device,
         progress=stage(_SCATTER_SHARE, 1 - _SCATTER_SHARE),
     )
-    flat, scatter = _flat(scanner) * np.float32(level), solved.scatter
+    flat, scatter = _flat(scanner, chosen.physics) * np.float32(level), solved.scatter
     counts, random = np.empty_like(direct), np.random.default_rng(chosen.seed)
     for view, open_frame in enumerate(np.broadcast_to(flat, counts.shape)):
         if chosen.method == "monte-carlo":
@@ -146,13 +147,13 @@ def simulate(
     )
 
 
-def _flat(scanner: Scanner) -> Floats:
+def _flat(scanner: Scanner, physics: str) -> Floats:
     if not isinstance(scanner.geometry, Orbit):
         source, centre, u, v = np.moveaxis(scanner.vectors(), 1, 0)
         poses = np.einsum("aij,ij->ia", np.array([u, v, np.cross(u, v)]), source - centre)
         if np.ptp(poses, axis=0).max() > 1e-3:
-            return np.stack([open_beam(scanner, view) for view in range(len(poses))])
-    return open_beam(scanner)
+            return np.stack([open_beam(scanner, view, physics=physics) for view in range(len(poses))])
+    return open_beam(scanner, physics=physics)
 
 
 def without_pixel_noise(scatter: Floats, flat: Floats) -> Floats:

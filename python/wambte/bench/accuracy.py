@@ -44,11 +44,16 @@ class Trial:
     A circular orbit becomes a whole turn from its first angle, so that it can be reconstructed.
     """
 
-    def __init__(self, case: Case, form: Form, threads: int | None) -> None:
+    def __init__(self, case: Case, form: Form, threads: int | None, physics: str = "paper") -> None:
         self.name, self.phantom, self.scanner = case.name, case.phantom, case.scanner
-        self.form, self.threads = form, threads
+        self.form, self.threads, self.physics = form, threads, physics
         # On the CPU, since a GPU would serve only some of the methods.
-        self.common: dict[str, Any] = {"tolerance": form.tolerance, "threads": threads, "device": "cpu"}
+        self.common: dict[str, Any] = {
+            "tolerance": form.tolerance,
+            "threads": threads,
+            "device": "cpu",
+            "physics": physics,
+        }
         if is_circle(case.scanner) and isinstance(orbit := case.scanner.geometry, Orbit):
             angles = orbit.angles_deg[0] + np.linspace(0, 360, form.scan_views, endpoint=False)
             self.scanner = replace(case.scanner, geometry=replace(orbit, angles_deg=angles))

@@ -23,6 +23,7 @@ def run(
     cases: Sequence[str | os.PathLike[str] | Case] | None = None,
     methods: Sequence[str] | None = None,
     quick: bool = False,
+    physics: str = "paper",
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -38,20 +39,21 @@ def run(
     from wambte.system.outputs import plain, write_json
 
     start, form, folder = time.perf_counter(), QUICK if quick else FULL, Path(out_folder)
-    threads = Settings(threads=threads).threads
+    threads = Settings(threads=threads, physics=physics).threads
     variants, chosen = chosen_variants(methods), chosen_cases(cases, form)
     folder.mkdir(parents=True, exist_ok=True)
     results: dict[str, Any] = {
         "format": FORMAT,
         "version": __version__,
         "quick": bool(quick),
+        "physics": physics,
         "machine": _machine(threads),
         "cases": {},
     }
     with staged(folder / "results.json") as scratch:
         stage = scratch.parent
         for index, case in enumerate(chosen):
-            experiments = Experiments(Trial(case, form, threads), variants)
+            experiments = Experiments(Trial(case, form, threads, physics), variants)
             for done in experiments.steps():
                 if progress:
                     progress((index + _REFERENCE_SHARE + (1 - _REFERENCE_SHARE) * done) / len(chosen))

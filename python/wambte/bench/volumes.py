@@ -29,9 +29,9 @@ class Scanned:
     def __init__(self, trial: Trial) -> None:
         self._trial, self._open = trial, open_beam(trial.scanner)
         self._weights = ViewPath(trial.scanner).spline(trial.views)
-        direct = primary(trial.scanner, trial.phantom, threads=trial.threads, device="cpu") + np.float32(
-            _LEAST_SIGNAL
-        )
+        direct = primary(
+            trial.scanner, trial.phantom, physics=trial.physics, threads=trial.threads, device="cpu"
+        ) + np.float32(_LEAST_SIGNAL)
         self._measured = direct + self._spread(self.smoothed(trial.reference))
         self.ideal = self._reconstruct(direct)
         self.uncorrected = self._reconstruct(self._measured)

@@ -96,6 +96,7 @@ def selftest(threads: int | None, device: str) -> None:
     help="Give it once for each method to run. Default: all.",
 )
 @click.option("--quick", is_flag=True, help="Small sizes, to see that it works.")
+@options.physics("paper")
 @options.threads
 @options.verbosity
 def bench(
@@ -104,6 +105,7 @@ def bench(
     overwrite: bool,
     methods: tuple[str, ...],
     quick: bool,
+    physics: str,
     threads: int | None,
 ) -> None:
     """Compare the methods' errors and times.
@@ -125,8 +127,9 @@ def bench(
             cases=list(cases) or None,
             methods=list(methods) or None,
             quick=quick,
+            physics=physics,
             threads=threads,
             progress=progress,
         )
-        job.note({"options": {"cases": cases, "methods": methods, "quick": quick}})
+        job.note({"options": {"cases": cases, "methods": methods, "quick": quick, "physics": physics}})
     click.echo((output / "results.md").read_text(encoding="utf-8"))

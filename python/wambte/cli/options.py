@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from wambte.cli import terminal
-from wambte.describe.settings import METHODS, TOLERANCES, Settings
+from wambte.describe.settings import METHODS, PHYSICS, TOLERANCES, Settings
 from wambte.jobs.commands import VOLUME_FORMATS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -108,6 +108,17 @@ hardware = together(
     ),
 )
 
+
+def physics(default: str = Settings.physics) -> Callable[[Command], Command]:
+    return click.option(
+        "--physics",
+        type=click.Choice(PHYSICS),
+        default=default,
+        show_default=True,
+        help="paper has independent atoms, no fluorescence, and no scatter from the bowtie or the air.",
+    )
+
+
 settings = together(
     click.option(
         "--quality",
@@ -128,6 +139,7 @@ settings = together(
         show_default=True,
         help="How to solve for scatter.",
     ),
+    physics(),
     hardware,
     click.option("--level", type=int, metavar="W", help="The Haar level of the coarsest blocks."),
     click.option(

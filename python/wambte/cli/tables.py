@@ -20,8 +20,9 @@ from wambte.tables.file import table_bytes
     help="The file, such as tables.wbt.",
 )
 @options.overwrite
+@options.physics()
 @options.verbosity
-def tables(scan: Path, output: Path, overwrite: bool) -> None:
+def tables(scan: Path, output: Path, overwrite: bool, physics: str) -> None:
     """Export the physics that the C++ and C library loads.
 
     The file holds the spectrum, response, bowtie and grid, and the cross sections of the materials of
@@ -35,6 +36,6 @@ def tables(scan: Path, output: Path, overwrite: bool) -> None:
         materials = file.phantom.materials if file.has_object else file.reconstruction.materials or ()
         # The projections need not exist yet, unless the bowtie comes from their flat.
         scanner = FrameReader(file.scan, 0).scanner if file._infers_bowtie else file.scanner
-        scratch.write_bytes(table_bytes(scanner, materials))
+        scratch.write_bytes(table_bytes(scanner, materials, physics))
     for index, material in enumerate(materials):
         click.echo(f"{index} {material.name}")

@@ -58,7 +58,11 @@ class ScatterSolver:
         settings = self._settings
         if rough:
             quick = settings.method in ("wam", "coarse", "kernel")
-            settings = settings if quick else Settings(threads=settings.threads, device=settings.device)
+            settings = (
+                settings
+                if quick
+                else Settings(physics=settings.physics, threads=settings.threads, device=settings.device)
+            )
             settings = replace(settings, tolerance=None, quality="fast")
         path, tolerance = self._scan.path, settings.target_error
         self._plan = Plan(self._scan.all_views, phantom, **asdict(settings))

@@ -179,7 +179,15 @@ def _solve(
     solution = Solution(
         scatter,
         scatter,
-        binned.crop(primary(binned.scanner, prior, threads=settings.threads, device=settings.device)),
+        binned.crop(
+            primary(
+                binned.scanner,
+                prior,
+                physics=settings.physics,
+                threads=settings.threads,
+                device=settings.device,
+            )
+        ),
     )
     return solution, [
         diagnosis.of_solution(binned, solution, tolerance, from_prior=True),

@@ -166,7 +166,11 @@ def estimate_interpolated(
     return Estimate(
         scatter=scatter,
         primary=primary(
-            scanner, phantom, threads=settings.get("threads"), device=settings.get("device", "auto")
+            scanner,
+            phantom,
+            physics=settings.get("physics", "full"),
+            threads=settings.get("threads"),
+            device=settings.get("device", "auto"),
         )
         if components
         else None,

@@ -10,6 +10,7 @@ from wambte.errors import InputError
 
 METHODS = ("wam", "coarse", "full", "single-material", "kernel", "monte-carlo")
 TOLERANCES = {"fast": 0.03, "standard": 0.01, "precise": 0.005}
+PHYSICS = ("full", "paper")
 DEVICES = ("auto", "cpu", "cuda")
 
 
@@ -18,6 +19,8 @@ class Settings:
     """Every call that solves for scatter takes these as keywords. docs/solver.md explains them."""
 
     method: str = "wam"
+    physics: str = "full"
+    """"paper" leaves out interference, fluorescence, annihilation, and scatter from the bowtie and air."""
     quality: str = "standard"
     tolerance: float | None = None
     """The relative RMS error to stay within. It replaces `quality`."""
@@ -37,6 +40,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         choice(self.method, "method", METHODS)
+        choice(self.physics, "physics", PHYSICS)
         choice(self.quality, "quality", TOLERANCES)
         kind, _, index = str(self.device).partition(":")
         if not (kind == "cuda" and index.isdecimal()):

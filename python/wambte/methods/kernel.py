@@ -85,7 +85,7 @@ class KernelMethod:
         )
         self._coarse = with_pixels(scanner, columns, rows)
         self._phantom, self._threads = phantom, settings.threads or 0
-        self._tables = build_tables(scanner, phantom.materials)
+        self._tables = build_tables(scanner, phantom.materials, settings.physics)
         self._superposition = Superposition(kernels_for(scanner, phantom, settings.threads), self._coarse)
         self._down, self._across = interpolator(rows, panel.rows), interpolator(columns, panel.columns).T
 

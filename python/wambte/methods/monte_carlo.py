@@ -60,7 +60,7 @@ class MonteCarlo:
         self._block = noise_block(self._frame)
         self._core = _core.MonteCarlo(
             scanner,
-            build_tables(scanner, phantom.materials),
+            build_tables(scanner, phantom.materials, settings.physics),
             phantom.grid,
             list(phantom.densities),
             settings.threads or 0,

@@ -40,7 +40,7 @@ class Solver:
             "isa": instruction_set(),
             "device": settings.device,
         }
-        tables = build_tables(scanner, phantom.materials)
+        tables = build_tables(scanner, phantom.materials, settings.physics)
         upright = scanner.vectors()[0, 3].tolist()
         self._core = _core.Solver(tables, scanner, phantom.grid, phantom.densities, upright, options)
         # Blocks that stay whole at their centroids have a bias that the estimate does not see.

@@ -11,23 +11,25 @@ from wambte.errors import InputError
 from wambte.tables.sampling import build_tables
 
 
-def export_tables(path: str | os.PathLike[str], scanner: Scanner, materials: Sequence[Material]) -> None:
+def export_tables(
+    path: str | os.PathLike[str], scanner: Scanner, materials: Sequence[Material], *, physics: str = "full"
+) -> None:
     """Writes the cross sections, spectrum, response, bowtie and grid, replacing any file at `path`.
 
     The library takes one density array for each of `materials`, in this order. docs/sdk.md has the rest.
     """
     from wambte.system.outputs import single_file
 
-    content = table_bytes(scanner, materials)
+    content = table_bytes(scanner, materials, physics)
     with single_file(Path(path), overwrite=True) as scratch:
         scratch.write_bytes(content)
 
 
-def table_bytes(scanner: Scanner, materials: Sequence[Material]) -> bytes:
+def table_bytes(scanner: Scanner, materials: Sequence[Material], physics: str = "full") -> bytes:
     if not isinstance(scanner, Scanner):
         raise InputError(f"scanner is a {type(scanner).__name__}; give a wambte.Scanner")
     if not (
         isinstance(materials, Sequence) and materials and all(isinstance(m, Material) for m in materials)
     ):
         raise InputError(f"materials is {materials!r}; give a list of at least one wambte.Material")
-    return _core.encode_tables(build_tables(scanner, materials))
+    return _core.encode_tables(build_tables(scanner, materials, physics))

@@ -1,14 +1,17 @@
 """All that depends on energy, sampled for the core. It mirrors `Tables` in wambte/types.hpp."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from wambte._values import Doubles
+from wambte._values import Doubles, choice
 from wambte.describe.detector import EDGE_GAP, AntiScatterGrid
 from wambte.describe.materials import LOWEST_KEV, Material, edges_kev, scattering_per_g
 from wambte.describe.scanner import Scanner
+from wambte.describe.settings import PHYSICS
 from wambte.describe.source import Bowtie
 
 _SAMPLES_AN_OCTAVE = 64  # Linear interpolation of E^-3 is then right to 2e-4.
@@ -53,7 +56,34 @@ class Tables:
     grid: GridTable | None
 
 
-def build_tables(scanner: Scanner, materials: Sequence[Material]) -> Tables:
+@dataclass(frozen=True)
+class _Request:
+    """Two requests are equal if they give the same tables, whatever their scanners' paths."""
+
+    key: Any
+    physics: str
+    materials: tuple[Material, ...]
+    scanner: Scanner = field(compare=False)
+
+
+def build_tables(scanner: Scanner, materials: Sequence[Material], physics: str = "full") -> Tables:
+    """The tables of the last few requests are kept and shared, so nothing may change them."""
+    source, panel = scanner.source, scanner.detector
+    key = _by_value((source.spectrum, source.bowtie, panel.response, panel.grid))
+    return _build(_Request(key, choice(physics, "physics", PHYSICS), tuple(materials), scanner))
+
+
+def _by_value(thing: Any) -> Any:
+    if isinstance(thing, np.ndarray):
+        return thing.tobytes()
+    if is_dataclass(thing):
+        thing = tuple(getattr(thing, part.name) for part in fields(thing))
+    return tuple(map(_by_value, thing)) if isinstance(thing, tuple) else thing
+
+
+@lru_cache(maxsize=32)
+def _build(request: _Request) -> Tables:
+    scanner, materials = request.scanner, request.materials
     spectrum, bowtie = scanner.source.spectrum, scanner.source.bowtie
     response, grid = scanner.detector.response, scanner.detector.grid
     lit = spectrum.photons > 0
