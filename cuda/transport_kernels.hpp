@@ -38,9 +38,9 @@ struct ViewData {
 struct Job {
   Physics physics;
   Matter matter;
-  const Zone* zones;
+  const ImportanceCell* importance_cells;
   const Octants* octants;
-  int zone_count;
+  int importance_cell_count;
   const ViewData* views;
   int view_count;
   int first_padded, multiple_padded;  ///< The most that any view has.
@@ -54,38 +54,38 @@ void fold(const Stream& stream, const float* rows, int groups, int parts, int si
 void merge_level(const Stream& stream, const Level& fine, const Level& coarse, const float* weights,
                  std::uint32_t seed);
 
-// The worth of the zones.
+// The importance of the importance cells.
 
-constexpr int kZoneSlices = 64;
+constexpr int kImportanceSlices = 64;
 
 struct Rating {
-  ByView<float> paths;  ///< [zone][channel][node], with the view's own padding.
+  ByView<float> paths;  ///< [importance cell][channel][node], with the view's own padding.
   ByView<Flux> flux;
-  ByView<float> load;  ///< By zone.
-  ByView<Worth> worth;
+  ByView<float> load;  ///< By importance cell.
+  ByView<Importance> importance;
   ByView<float> depths;   ///< Refinement::depths.
-  float* partial;         ///< views x kZoneSlices x multiple_padded.
+  float* partial;         ///< views x kImportanceSlices x multiple_padded.
   ByView<double> signal;  ///< By node, multiple_padded apart. It starts at 0.
   ByView<float> weights;  ///< By node.
   float* limits;          ///< Refinement::limit of each view.
 };
 
-/// Finds each zone's worth, and the limit that gives the leaves this total error.
-void rate_zones(const Stream& stream, const Job& job, const Rating& rating, float total_error);
+/// Finds each importance cell's importance, and the limit that gives the source blocks this total error.
+void find_importance(const Stream& stream, const Job& job, const Rating& rating, float total_error);
 
 // Refinement and first order.
 
 constexpr int kTileBlocks = 128;
-constexpr int kLeafSlices = 256;
+constexpr int kBlockSlices = 256;
 
 struct Choice {
-  Leaf leaf;
-  int leaves, children;  ///< At most one of them is above 0.
+  SourceBlock source_block;
+  int source_blocks, children;  ///< At most one of them is above 0.
 };
 
 /// Of kTileBlocks blocks.
 struct Tally {
-  int leaves, children;
+  int source_blocks, children;
   float variance, lit_mm3;
 };
 
@@ -101,55 +101,55 @@ struct Pass {
 
 /// Fills the choices and the tallies.
 void judge_blocks(const Stream& stream, const Job& job, const Rating& rating, const Pass& pass);
-/// Lists the leaves, and the children of the blocks that are split, in the order of the blocks.
-void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<Leaf> leaves,
+/// Lists the source blocks, and the children of the blocks that are split, in the order of the blocks.
+void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<SourceBlock> source_blocks,
                  ByView<Place> children);
 
-/// The beam at a leaf.
+/// The beam at a source block.
 struct Light {
   Scatterer from;
   float scale, bowtie_mm;
   float to_source[kMostChannels];
 };
 
-struct Leaves {
-  ByView<Leaf> leaves;
+struct SourceBlocks {
+  ByView<SourceBlock> source_blocks;
   ByView<Light> lights;
   Counts counts;
-  float* partial;  ///< views x kLeafSlices x first_parts x first_padded.
+  float* partial;  ///< views x kBlockSlices x first_parts x first_padded.
   double* totals;  ///< views x first_parts x first_padded.
 };
 
-/// Traces the leaves' paths, and adds their signals to the totals.
-void connect_leaves(const Stream& stream, const Job& job, const Leaves& leaves);
+/// Traces the source blocks' paths, and adds their signals to the totals.
+void connect_source_blocks(const Stream& stream, const Job& job, const SourceBlocks& source_blocks);
 
 // Higher orders.
 
 constexpr int kPathsABlock = 64;
 
 /// See transport/multiple/depth_cache.hpp.
-struct Field {
+struct DepthCache {
   Counts counts;  ///< Of cells.
-  ByView<std::int32_t> zone_of;
+  ByView<std::int32_t> owners;
   ByView<unsigned long long> bids;
   ByView<float> records;  ///< With the view's own padding.
 };
 
 /// Traces the cells that have bids.
-void trace_field(const Stream& stream, const Job& job, const Field& field);
+void trace_cache(const Stream& stream, const Job& job, const DepthCache& cache);
 
 struct PathCounters {
   unsigned long long collisions, scored;
 };
 
 struct Paths {
-  /// After the nodes, a row holds the summed worths at the first collision.
-  enum Extra { kWalkWorth, kConnectWorth, kExtras };
+  /// After the nodes, a row holds the summed importances at the first collision.
+  enum Extra { kWalkImportance, kConnectImportance, kExtras };
   const Walk* walks;  ///< By view.
-  int copies;
+  int replicates;
   bool bidding;            ///< Collisions then only bid for their cells, and nothing is added up.
-  Counts first, apart;     ///< The first copy's first path, and how much later the next copy's is.
-  Counts counts;           ///< Of each copy's paths.
+  Counts first, apart;     ///< The first replicate's first path, and how much later the next replicate's is.
+  Counts counts;           ///< Of each replicate's paths.
   int row;                 ///< multiple_padded + kExtras.
   float* partial;          ///< views x copies x blocks x row.
   double* totals;          ///< views x copies x row.
@@ -157,33 +157,33 @@ struct Paths {
 };
 
 /// Follows the paths, and adds their scores to the totals.
-void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const Field& field,
+void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const DepthCache& cache,
                   const Paths& paths);
 
-// The narrow part.
+// The forward peak.
 
-constexpr int kNarrowThreads = 4096;  ///< For each view.
+constexpr int kPeakThreads = 4096;  ///< For each view.
 
-/// See NarrowSetup. With no layers, nothing is worked out and the view's map is not written.
-struct NarrowView {
+/// See ForwardPeakSetup. With no layers, nothing is worked out and the view's map is not written.
+struct ForwardPeakView {
   Layers layers;
   int rays[2], size[2], radius[2];
 
   float area;  ///< Of a ray, in pixels of the map.
 };
 
-struct Narrow {
-  const NarrowView* views;
+struct ForwardPeak {
+  const ForwardPeakView* views;
   int most_size[2], most_radius[2];
   ByView<Deposit> deposits;  ///< Those along a, then those along b.
   ByView<float> blurs;
-  ByView<float> scratch;  ///< (channels + layers x materials) x kNarrowThreads.
+  ByView<float> scratch;  ///< (channels + layers x materials) x kPeakThreads.
   ByView<float> rays;     ///< [layer][b][a].
   ByView<float> sharp;    ///< The same for the map's pixels, with the margin of the blurs.
   ByView<float> map;      ///< [b][a].
 };
 
-void map_narrow(const Stream& stream, const Job& job, const Narrow& narrow);
+void map_forward_peak(const Stream& stream, const Job& job, const ForwardPeak& forward_peak);
 
 // Images.
 

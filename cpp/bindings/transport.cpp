@@ -44,10 +44,10 @@ py::dict to_dict(const ViewReport& r) {
   py::dict seconds;
   for (std::size_t stage = 0; stage < kStageNames.size(); ++stage)
     seconds[kStageNames[stage]] = r.work.seconds[stage];
-  return py::dict("stage_seconds"_a = seconds, "blocks"_a = r.work.leaves,
+  return py::dict("stage_seconds"_a = seconds, "blocks"_a = r.work.source_blocks,
                   "refined_share"_a = r.work.lit_mm3 > 0 ? r.work.refined_mm3 / r.work.lit_mm3 : 0.0,
                   "trace_steps"_a = r.work.trace_steps, "paths"_a = r.paths,
-                  "collisions"_a = r.work.collisions, "field_cells"_a = r.work.field_cells,
+                  "collisions"_a = r.work.collisions, "field_cells"_a = r.work.cache_cells,
                   "traced_cells"_a = r.work.traced_cells, "scored_collisions"_a = r.work.scored,
                   "first_order_nodes"_a = r.first_nodes, "higher_order_nodes"_a = r.multiple_nodes,
                   "first_order_error"_a = r.first_error, "higher_order_error"_a = r.multiple_error,
@@ -92,12 +92,12 @@ py::dict describe(const Solver& solver) {
   return facts;
 }
 
-py::tuple leaf_levels(Solver& solver, const Doubles& vectors) {
+py::tuple source_levels(Solver& solver, const Doubles& vectors) {
   const View view = to_views(vectors).at(0);
   std::vector<std::int8_t> levels;
   {
     const py::gil_scoped_release release;
-    levels = solver.leaf_levels(view);
+    levels = solver.source_levels(view);
   }
   const VoxelGrid& g = solver.model().grid;
   return py::make_tuple(py::array_t<std::int8_t>({g.size[2], g.size[1], g.size[0]}, levels.data()),
@@ -153,7 +153,7 @@ void bind_transport(py::module_& module) {
       .def(py::init(&make_solver))
       .def("solve", &solve)
       .def("describe", &describe)
-      .def("leaf_levels", &leaf_levels)
+      .def("leaf_levels", &source_levels)
       .def("top_level", &top_level);
   module.def("direct_images", &direct);
 }

@@ -52,10 +52,10 @@ void Resident::load(const Model& model) {
   job.matter.composition.words = copy(model.composition.words);
   job.matter.density_unit = copy(model.density_unit);
   job.matter.strength = copy(model.outline.strength);
-  job.matter.zones.words = copy(model.zones.numbers);
-  job.zones = copy(model.zones.all);
-  job.zone_count = static_cast<int>(model.zones.all.size());
-  job.octants = copy(model.zones.octants);
+  job.matter.importance_cells.words = copy(model.importance_cells.numbers);
+  job.importance_cells = copy(model.importance_cells.all);
+  job.importance_cell_count = static_cast<int>(model.importance_cells.all.size());
+  job.octants = copy(model.importance_cells.octants);
 
   refinement = model.refinement();
   refinement.levels = copy(levels_);

@@ -13,8 +13,8 @@ void FirstOrderStage::start(const Executor& executor) {
   refine(c_.model.top, {c_.resident.top_blocks, 0}, counts, executor);
 }
 
-// A portion of a level is taken to its leaves before the next, so the memory is bounded even if every voxel
-// is one.
+// A portion of a level is taken to its source blocks before the next, so the memory is bounded even if every
+// voxel is one.
 void FirstOrderStage::refine(int depth, ByView<Place> places, const Counts& counts,
                              const Executor& executor) {
   const std::size_t views = c_.views.size();
@@ -29,25 +29,25 @@ void FirstOrderStage::refine(int depth, ByView<Place> places, const Counts& coun
 
     const std::vector<Tally> tallies = tallies_.download(views * tiles);
     executor.checkpoint();
-    Counts leaf_counts{}, child_counts{};
+    Counts whole_counts{}, child_counts{};
     for (std::size_t i = 0; i < tallies.size(); ++i) {
       const Tally& tally = tallies[i];
-      leaf_counts.of[i / tiles] += tally.leaves;
+      whole_counts.of[i / tiles] += tally.source_blocks;
       child_counts.of[i / tiles] += tally.children;
       Work& work = c_.views[i / tiles].report.work;
-      work.leaves += tally.leaves;
+      work.source_blocks += tally.source_blocks;
       work.first_variance += tally.variance;
       work.lit_mm3 += tally.lit_mm3;
       if (depth < c_.model.top) work.refined_mm3 += tally.lit_mm3;
     }
-    const Leaves leaves{leaves_.for_views(views, leaf_counts.most()),
-                        lights_.for_views(views, leaf_counts.most()), leaf_counts,
-                        partial_.reserve(views * kLeafSlices * c_.job.first_parts * c_.job.first_padded),
-                        totals_.data()};
+    const SourceBlocks source_blocks{
+        source_blocks_.for_views(views, whole_counts.most()), lights_.for_views(views, whole_counts.most()),
+        whole_counts, partial_.reserve(views * kBlockSlices * c_.job.first_parts * c_.job.first_padded),
+        totals_.data()};
     const ByView<Place> children = children_[depth].for_views(views, child_counts.most());
-    list_blocks(c_.stream, c_.job, pass, leaves.leaves, children);
+    list_blocks(c_.stream, c_.job, pass, source_blocks.source_blocks, children);
     c_.clock.charge(kRefine);
-    connect_leaves(c_.stream, c_.job, leaves);
+    connect_source_blocks(c_.stream, c_.job, source_blocks);
     c_.clock.charge(kFirstOrder);
     if (depth > 0) refine(depth - 1, children, child_counts, executor);
   }

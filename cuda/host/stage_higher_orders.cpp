@@ -3,46 +3,46 @@
 
 namespace wambte::gpu {
 
-void HigherOrderStage::prepare(const std::vector<Walk>& walks, int copies) {
+void HigherOrderStage::prepare(const std::vector<Walk>& walks, int replicates) {
   paths_.walks = walks_.upload(walks);
-  paths_.copies = copies;
+  paths_.replicates = replicates;
   paths_.row = c_.job.multiple_padded + Paths::kExtras;
-  paths_.totals = totals_.zeroed(walks.size() * copies * paths_.row);
+  paths_.totals = totals_.zeroed(walks.size() * replicates * paths_.row);
 }
 
 void HigherOrderStage::follow() {
-  paths_.partial = partial_.reserve(c_.views.size() * paths_.copies * paths_.row *
+  paths_.partial = partial_.reserve(c_.views.size() * paths_.replicates * paths_.row *
                                     blocks_for(paths_.counts.most(), kPathsABlock));
-  follow_paths(c_.stream, c_.job, c_.rating, field_, paths_);
+  follow_paths(c_.stream, c_.job, c_.rating, cache_, paths_);
   c_.clock.charge(kHigherOrders);
 }
 
-ByView<std::int32_t> HigherOrderStage::lay_out(const ZoneStage& zones) {
-  const std::vector<Flux> flux = zones.flux();
-  const std::vector<Worth> worth = zones.worth();
-  std::vector<std::vector<std::int32_t>> cuts, zone_of;
-  field_ = {};
+ByView<std::int32_t> HigherOrderStage::lay_out(const ImportanceStage& rated) {
+  const std::vector<Flux> flux = rated.flux();
+  const std::vector<Importance> importance = rated.importance();
+  std::vector<std::vector<std::int32_t>> cuts, owners;
+  cache_ = {};
   for (std::size_t i = 0; i < c_.views.size(); ++i) {
-    const std::size_t first = i * c_.job.zone_count;
-    FieldLayout layout =
-        lay_out_field(c_.model, &flux[first], &worth[first], c_.views[i].signals, c_.views[i].report.work);
-    field_.counts.of[i] = static_cast<int>(layout.zone_of.size());
+    const std::size_t first = i * c_.job.importance_cell_count;
+    DepthCacheLayout layout = lay_out_cache(c_.model, &flux[first], &importance[first], c_.views[i].signals,
+                                            c_.views[i].report.work);
+    cache_.counts.of[i] = static_cast<int>(layout.owners.size());
     cuts.push_back(std::move(layout.cuts));
-    zone_of.push_back(std::move(layout.zone_of));
+    owners.push_back(std::move(layout.owners));
   }
-  const std::size_t views = c_.views.size(), cells = field_.counts.most();
+  const std::size_t views = c_.views.size(), cells = cache_.counts.most();
   static_assert(kUnwanted == ~std::uint64_t{0});
   Nodes most{};
   most.padded = c_.job.multiple_padded;
-  field_.zone_of = zone_of_.upload_each(zone_of);
-  field_.bids = {bids_.filled(views * cells, 0xff), cells};
-  field_.records = records_.for_views(views, cells * scalar::record_floats(c_.job.physics, most));
+  cache_.owners = owners_.upload_each(owners);
+  cache_.bids = {bids_.filled(views * cells, 0xff), cells};
+  cache_.records = records_.for_views(views, cells * scalar::record_floats(c_.job.physics, most));
   return cuts_.upload_each(cuts);
 }
 
-void HigherOrderStage::run_pilot(const ZoneStage& zones) {
+void HigherOrderStage::run_pilot(const ImportanceStage& rated) {
   const std::size_t views = c_.views.size();
-  const ByView<std::int32_t> cuts = lay_out(zones);
+  const ByView<std::int32_t> cuts = lay_out(rated);
   paths_ = {};
   paths_.counters = counters_.zeroed(views);
   std::vector<Walk> walks(views, pilot_walk(c_.model));
@@ -53,11 +53,11 @@ void HigherOrderStage::run_pilot(const ZoneStage& zones) {
   const std::vector<double> totals = totals_.download(views * paths_.row);
   for (unsigned i = 0; i < views; ++i) {
     const double* extras = &totals[std::size_t{i} * paths_.row + c_.job.multiple_padded];
-    const Pilot pilot{static_cast<float>(extras[Paths::kWalkWorth]),
-                      static_cast<float>(extras[Paths::kConnectWorth])};
+    const Pilot pilot{static_cast<float>(extras[Paths::kWalkImportance]),
+                      static_cast<float>(extras[Paths::kConnectImportance])};
     walks[i] = walk_of(c_.model, c_.views[i].setup, pilot, cuts[i]);
   }
-  prepare(walks, kCopies);
+  prepare(walks, kReplicates);
 }
 
 void HigherOrderStage::follow_round(const Counts& wanted, bool bidding, const Executor& executor) {
@@ -65,7 +65,7 @@ void HigherOrderStage::follow_round(const Counts& wanted, bool bidding, const Ex
   for (int done = 0;; done += c_.portions.paths) {
     for (std::size_t i = 0; i < c_.views.size(); ++i) {
       const int so_far = c_.views[i].signals.paths;
-      paths_.first.of[i] = kCopies * so_far + done;
+      paths_.first.of[i] = kReplicates * so_far + done;
       paths_.apart.of[i] = wanted.of[i] - so_far;
       paths_.counts.of[i] = std::clamp(paths_.apart.of[i] - done, 0, c_.portions.paths);
     }
@@ -86,8 +86,8 @@ bool HigherOrderStage::start(const Executor& executor) {
   if (!more) return false;
   // Following the paths twice needs no list of their collisions.
   follow_round(wanted, true, executor);
-  trace_field(c_.stream, c_.job, field_);
-  c_.clock.charge(kField);
+  trace_cache(c_.stream, c_.job, cache_);
+  c_.clock.charge(kDepthCache);
   follow_round(wanted, false, executor);
   for (std::size_t i = 0; i < c_.views.size(); ++i) c_.views[i].signals.paths = wanted.of[i];
   return true;
@@ -95,12 +95,12 @@ bool HigherOrderStage::start(const Executor& executor) {
 
 void HigherOrderStage::finish(const Executor& executor) {
   do {
-    const std::vector<double> totals = totals_.download(c_.views.size() * kCopies * paths_.row);
+    const std::vector<double> totals = totals_.download(c_.views.size() * kReplicates * paths_.row);
     const double* row = totals.data();
     for (ViewState& view : c_.views) {
       std::vector<double>& sums = view.signals.multiple;
       sums.clear();
-      for (int copy = 0; copy < kCopies; ++copy, row += paths_.row)
+      for (int replicate = 0; replicate < kReplicates; ++replicate, row += paths_.row)
         sums.insert(sums.end(), row, row + view.setup.multiple_nodes.padded);
     }
   } while (start(executor));

@@ -25,7 +25,7 @@ void add_taps(int inputs, int outputs, std::vector<Tap>& all) {
 
 }  // namespace
 
-void ImageStage::start(const NarrowStage& narrow, const Images& images, const Executor& executor) {
+void ImageStage::start(const ForwardPeakStage& forward_peak, const Images& images, const Executor& executor) {
   const Model& model = c_.model;
   const Detector& d = model.detector;
   const std::vector<std::size_t> wanted = wanted_of(images);
@@ -40,7 +40,7 @@ void ImageStage::start(const NarrowStage& narrow, const Images& images, const Ex
     ViewState& view = c_.views[i];
     const ViewSetup& setup = view.setup;
     judge_view(model, setup, view.signals, view.report);
-    FineImages all = fine_images(model, setup, view.signals, narrow.map(i), setup.narrow.size[0]);
+    FineImages all = fine_images(model, setup, view.signals, forward_peak.map(i), setup.forward_peak.size[0]);
     for (std::size_t image = 0; image < wanted.size(); ++image)
       fine[i * wanted.size() + image] = std::move(all[wanted[image]]);
     beams[i] = setup.beam;

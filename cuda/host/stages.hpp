@@ -49,15 +49,17 @@ struct Context {
   Rating rating{};
 };
 
-class ZoneStage {
+class ImportanceStage {
  public:
-  explicit ZoneStage(Context& context) : c_(context) {}
+  explicit ImportanceStage(Context& context) : c_(context) {}
   /// Sets the context's job and rating.
   void start(const Images& images);
-  /// These wait for the stream, and are views x zones.
-  [[nodiscard]] std::vector<Flux> flux() const { return flux_.download(c_.views.size() * c_.job.zone_count); }
-  [[nodiscard]] std::vector<Worth> worth() const {
-    return worth_.download(c_.views.size() * c_.job.zone_count);
+  /// These wait for the stream, and are views x importance cells.
+  [[nodiscard]] std::vector<Flux> flux() const {
+    return flux_.download(c_.views.size() * c_.job.importance_cell_count);
+  }
+  [[nodiscard]] std::vector<Importance> importance() const {
+    return importance_.download(c_.views.size() * c_.job.importance_cell_count);
   }
 
  private:
@@ -66,7 +68,7 @@ class ZoneStage {
   ViewArrays<float> nodes_{c_.stream}, paths_{c_.stream}, load_{c_.stream}, depths_{c_.stream},
       weights_{c_.stream};
   ViewArrays<Flux> flux_{c_.stream};
-  ViewArrays<Worth> worth_{c_.stream};
+  ViewArrays<Importance> importance_{c_.stream};
   DeviceArray<float> partial_{c_.stream}, limits_{c_.stream};
   DeviceArray<double> signal_{c_.stream};
 };
@@ -85,7 +87,7 @@ class FirstOrderStage {
   std::deque<ViewArrays<Place>> children_;  ///< By the level of their parents.
   ViewArrays<Choice> choices_{c_.stream};
   ViewArrays<Tally> tallies_{c_.stream};
-  ViewArrays<Leaf> leaves_{c_.stream};
+  ViewArrays<SourceBlock> source_blocks_{c_.stream};
   ViewArrays<Light> lights_{c_.stream};
   DeviceArray<float> partial_{c_.stream};
   DeviceArray<double> totals_{c_.stream};
@@ -94,26 +96,26 @@ class FirstOrderStage {
 class HigherOrderStage {
  public:
   explicit HigherOrderStage(Context& context) : c_(context) {}
-  /// Lays out the path field, and sets the scale of the roulettes.
-  void run_pilot(const ZoneStage& zones);
+  /// Lays out the optical-depth cache, and sets the scale of the roulettes.
+  void run_pilot(const ImportanceStage& rated);
   /// Queues the paths that the views still want, and says whether there are any.
   bool start(const Executor& executor);
   /// Adds paths until every view has enough. It needs the first-order signals.
   void finish(const Executor& executor);
 
  private:
-  /// Returns each view's FieldLayout::cuts.
-  ByView<std::int32_t> lay_out(const ZoneStage& zones);
-  void prepare(const std::vector<Walk>& walks, int copies);
+  /// Returns each view's DepthCacheLayout::cuts.
+  ByView<std::int32_t> lay_out(const ImportanceStage& rated);
+  void prepare(const std::vector<Walk>& walks, int replicates);
   void follow();
   /// Follows each view's paths from its count so far to `wanted`, a portion at a time.
   void follow_round(const Counts& wanted, bool bidding, const Executor& executor);
 
   Context& c_;
   Paths paths_{};
-  Field field_{};
+  DepthCache cache_{};
   DeviceArray<unsigned long long> bids_{c_.stream};
-  ViewArrays<std::int32_t> cuts_{c_.stream}, zone_of_{c_.stream};
+  ViewArrays<std::int32_t> cuts_{c_.stream}, owners_{c_.stream};
   ViewArrays<float> records_{c_.stream};
   DeviceArray<Walk> walks_{c_.stream};
   DeviceArray<float> partial_{c_.stream};
@@ -121,9 +123,9 @@ class HigherOrderStage {
   DeviceArray<PathCounters> counters_{c_.stream};
 };
 
-class NarrowStage {
+class ForwardPeakStage {
  public:
-  explicit NarrowStage(Context& context) : c_(context) {}
+  explicit ForwardPeakStage(Context& context) : c_(context) {}
   void start();
   void finish();
   /// After `finish`: a view's map with no gap between its rows, or null.
@@ -131,7 +133,7 @@ class NarrowStage {
 
  private:
   Context& c_;
-  DeviceArray<NarrowView> views_{c_.stream};
+  DeviceArray<ForwardPeakView> views_{c_.stream};
   ViewArrays<Deposit> deposits_{c_.stream};
   ViewArrays<float> blurs_{c_.stream}, scratch_{c_.stream}, rays_{c_.stream}, sharp_{c_.stream},
       map_{c_.stream};
@@ -143,7 +145,7 @@ class ImageStage {
  public:
   explicit ImageStage(Context& context) : c_(context) {}
   /// Queues the upsampling, and the copy to the host.
-  void start(const NarrowStage& narrow, const Images& images, const Executor& executor);
+  void start(const ForwardPeakStage& forward_peak, const Images& images, const Executor& executor);
   void finish(const Images& images, const Executor& executor);
 
  private:

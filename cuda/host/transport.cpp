@@ -43,9 +43,9 @@ class Batch {
     }
     if (c_.views.empty()) return;
     c_.clock.restart();
-    zones_.start(request.images);
-    narrow_.start();
-    higher_orders_.run_pilot(zones_);
+    importance_.start(request.images);
+    forward_peak_.start();
+    higher_orders_.run_pilot(importance_);
     first_order_.start(request.executor);
     higher_orders_.start(request.executor);
   }
@@ -54,10 +54,10 @@ class Batch {
   void resolve(const Request& request) {
     if (c_.views.empty()) return;
     first_order_.finish();
-    narrow_.finish();
+    forward_peak_.finish();
     c_.clock.charge(kSetUp);  // The stream may have stood idle while the host served the other batch.
     higher_orders_.finish(request.executor);
-    images_.start(narrow_, request.images, request.executor);
+    images_.start(forward_peak_, request.images, request.executor);
   }
 
   void deliver(const Request& request) {
@@ -74,8 +74,8 @@ class Batch {
 
  private:
   Context c_;
-  ZoneStage zones_{c_};
-  NarrowStage narrow_{c_};
+  ImportanceStage importance_{c_};
+  ForwardPeakStage forward_peak_{c_};
   FirstOrderStage first_order_{c_};
   HigherOrderStage higher_orders_{c_};
   ImageStage images_{c_};
@@ -86,9 +86,9 @@ std::size_t views_a_batch(const Model& model, int most) {
   constexpr std::size_t kManyNodes = 576, kOtherBytes = std::size_t{32} << 20U,
                         kPinnedBytes = std::size_t{256} << 20U;
   const std::size_t images = 4 * sizeof(float) * model.detector.rows * model.detector.columns;
-  const std::size_t field =
-      sizeof(float) * most_cells(model.zones.all.size()) * model.physics.view().channels * kManyNodes;
-  const std::size_t fit = std::min(free_bytes() / 4 / (field + images + kOtherBytes), kPinnedBytes / images);
+  const std::size_t cache = sizeof(float) * most_cells(model.importance_cells.all.size()) *
+                            model.physics.view().channels * kManyNodes;
+  const std::size_t fit = std::min(free_bytes() / 4 / (cache + images + kOtherBytes), kPinnedBytes / images);
   return std::clamp<std::size_t>(fit, 1, std::min(most, kMostViews));
 }
 

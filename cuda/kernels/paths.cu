@@ -1,6 +1,6 @@
 // Second and higher orders. Each lane follows one photon in registers. After each collision the warp scores
 // those that the roulette picked, one after another, with the nodes in its lanes: so scoring, the larger
-// part, keeps every lane busy however few photons are left, and reads the path field in whole lines.
+// part, keeps every lane busy however few photons are left, and reads the optical-depth cache in whole lines.
 #include "kernels/launch.cuh"
 #include "transport/multiple/depth_cache.hpp"
 #include "transport_kernels.hpp"
@@ -32,7 +32,7 @@ struct Outcome {
 // Takes a photon through one collision. With `bids`, one that is to be scored bids for its cell instead.
 template <int Channels>
 __device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data, const Walk& walk,
-                                           const Worth* worth, int collision, Photon& photon,
+                                           const Importance* importance, int collision, Photon& photon,
                                            unsigned long long* bids) {
   const Beam& beam = data.beam;
   Flight flight;
@@ -41,17 +41,17 @@ __device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data,
   land(job.physics, job.matter, beam, walk, flight, collision, photon, at);
   const Real3 in = photon.direction, here = photon.position;
   scatter(job.physics, job.matter, beam, walk, photon, at, collision);
-  const float to_connect = connect_worth(beam, worth, in, at);
-  const float to_walk = walk_worth(beam, walk, worth, photon, at);
-  // The first collision is the leaves' to score.
+  const float to_connect = connect_importance(beam, importance, in, at);
+  const float to_walk = walk_importance(beam, walk, importance, photon, at);
+  // The first collision is the source blocks' to score.
   const float factor =
-      collision > 0 ? roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore))
+      collision > 0 ? roulette(to_connect * walk.keep_connect, qmc_sample(walk, photon.id, collision, kScore))
                     : 0.F;
   Bid bid{};
   if (factor > 0) set_bid(job.matter, walk, photon, at, collision, to_connect * factor, bid);
   if (bids != nullptr && factor > 0)
     atomicMin(bids + bid.cell, static_cast<unsigned long long>(whole_bid(bid.ticket, bid.spot)));
-  photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
+  photon.weight *= roulette(to_walk * walk.keep_walk, qmc_sample(walk, photon.id, collision, kGoOn));
   const int level = soft_level(shadow_of(beam, here).gap_mm, data.multiple_nodes.soft_mm);
   return {{{{here.x, here.y, here.z}, {in.x, in.y, in.z}, level},
            at.scattered * factor,
@@ -69,17 +69,17 @@ __device__ __forceinline__ void score(const Job& job, const ViewData& data, cons
   const Nodes nodes = data.multiple_nodes;
   const Sender sender = sender_of(job.physics, v, records + v.cell * record_floats(job.physics, nodes));
   for (int node = threadIdx.x % kWarp; node < nodes.columns * nodes.rows; node += kWarp) {
-    VertexLeg<Grid> leg{};
-    set_vertex_leg(job.physics, data.beam, nodes, node, v, sender, leg);
-    sums[node] += vertex_signal<Channels>(job.physics, sender, leg, node, nodes.padded);
+    VertexEvent<Grid> event{};
+    set_vertex_event(job.physics, data.beam, nodes, node, v, sender, event);
+    sums[node] += vertex_signal<Channels>(job.physics, sender, event, node, nodes.padded);
   }
 }
 
 template <int Channels, bool Grid>
 __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
     walk_paths(const __grid_constant__ Job job, const __grid_constant__ Rating rating,
-               const __grid_constant__ Field field, const __grid_constant__ Paths paths) {
-  const unsigned view = blockIdx.z, copy = view * paths.copies + blockIdx.y;
+               const __grid_constant__ DepthCache cache, const __grid_constant__ Paths paths) {
+  const unsigned view = blockIdx.z, replicate = view * paths.replicates + blockIdx.y;
   const int lane = threadIdx.x % kWarp, warp = threadIdx.x / kWarp;
   const ViewData& data = job.views[view];
   const Walk& walk = paths.walks[view];
@@ -94,16 +94,16 @@ __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
   for (int collision = 0; collision < kMostCollisions; ++collision) {
     Outcome outcome{};
     if (alive)
-      outcome = collide<Channels>(job, data, walk, rating.worth[view], collision, photon,
-                                  paths.bidding ? field.bids[view] : nullptr);
+      outcome = collide<Channels>(job, data, walk, rating.importance[view], collision, photon,
+                                  paths.bidding ? cache.bids[view] : nullptr);
     if (collision == 0) {
       const float to_walk = warp_sum(outcome.to_walk), to_connect = warp_sum(outcome.to_connect);
-      if (lane == 0) sums[job.multiple_padded + Paths::kWalkWorth] = to_walk;
-      if (lane == 0) sums[job.multiple_padded + Paths::kConnectWorth] = to_connect;
+      if (lane == 0) sums[job.multiple_padded + Paths::kWalkImportance] = to_walk;
+      if (lane == 0) sums[job.multiple_padded + Paths::kConnectImportance] = to_connect;
     }
     collisions += __popc(__ballot_sync(kAllLanes, alive));
     for (unsigned left = __ballot_sync(kAllLanes, outcome.scored); left != 0; left &= left - 1, ++scored)
-      score<Channels, Grid>(job, data, field.records[view], from_lane(outcome.vertex, __ffs(left) - 1), sums);
+      score<Channels, Grid>(job, data, cache.records[view], from_lane(outcome.vertex, __ffs(left) - 1), sums);
     alive = alive && photon.weight > 0;
     if (__ballot_sync(kAllLanes, alive) == 0) break;
   }
@@ -113,7 +113,7 @@ __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
     atomicAdd(&paths.counters[view].scored, scored);
   }
   __syncthreads();
-  float* row = paths.partial + (static_cast<std::size_t>(copy) * gridDim.x + blockIdx.x) * paths.row;
+  float* row = paths.partial + (static_cast<std::size_t>(replicate) * gridDim.x + blockIdx.x) * paths.row;
   for (int i = threadIdx.x; i < paths.row; i += kPathsABlock) {
     float total = 0;
     for (int w = 0; w < kWarps; ++w) total += all_sums[w * paths.row + i];
@@ -123,17 +123,17 @@ __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
 
 }  // namespace
 
-void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const Field& field,
+void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const DepthCache& cache,
                   const Paths& paths) {
   const Physics& physics = job.physics;
   const bool grid = physics.grid.layers > 0;
   const auto kernel = physics.channels == 2 ? (grid ? walk_paths<2, true> : walk_paths<2, false>)
                                             : (grid ? walk_paths<0, true> : walk_paths<0, false>);
-  const Shape shape{dim3(cover(paths.counts.most(), kPathsABlock), paths.copies, job.view_count),
+  const Shape shape{dim3(cover(paths.counts.most(), kPathsABlock), paths.replicates, job.view_count),
                     kPathsABlock, sizeof(float) * kWarps * paths.row};
-  launch("following photon paths", kernel, shape, stream, job, rating, field, paths);
+  launch("following photon paths", kernel, shape, stream, job, rating, cache, paths);
   if (paths.bidding) return;
-  fold(stream, paths.partial, job.view_count * paths.copies, static_cast<int>(shape.grid.x), paths.row,
+  fold(stream, paths.partial, job.view_count * paths.replicates, static_cast<int>(shape.grid.x), paths.row,
        paths.totals);
 }
 

@@ -119,8 +119,8 @@ TEST_F(Estimate, OfUnlikeViewsDoesNotDependOnTheirBatches) {
     const ViewReport &a = both->reports[i], &b = expected[i];
     EXPECT_EQ(a.paths, b.paths);
     EXPECT_NEAR(a.error, b.error, 0.01 * b.error);
-    for (const auto count : {&Work::leaves, &Work::lit_mm3, &Work::refined_mm3, &Work::collisions,
-                             &Work::scored, &Work::field_cells})
+    for (const auto count : {&Work::source_blocks, &Work::lit_mm3, &Work::refined_mm3, &Work::collisions,
+                             &Work::scored, &Work::cache_cells})
       EXPECT_NEAR(a.work.*count, b.work.*count, 0.01 * b.work.*count);
   }
   const Image alone = both->solve(*both->gpu, {views[0]});

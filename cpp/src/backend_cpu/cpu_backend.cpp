@@ -24,17 +24,17 @@ ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, co
     return report;
   }
   CpuView stages(model_, setup, isa_, views_[executor.worker()], threads_, executor);
-  stages.rate_zones();
+  stages.find_importance();
   stages.first_order(images.first_parts());
   stages.higher_orders();
   report.work += stages.work;
-  const std::vector<float> map = narrow_map(model_, setup, isa_, executor, report.work);
+  const std::vector<float> map = peak_map(model_, setup, isa_, executor, report.work);
   FineImages fine;
   run_timed(executor, 2, report.work, [&](std::size_t task, const Executor&, Work& done) {
     Stopwatch watch(done);
     if (task == 0)
       fine = fine_images(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
-                         narrow_stride(setup.narrow));
+                         peak_stride(setup.forward_peak));
     if (task == 1) judge_view(model_, setup, stages.signals, report);
     watch.charge(kUpsample);
   });
@@ -53,12 +53,12 @@ void CpuBackend::run(const std::vector<ViewTask>& tasks, const Images& images, c
   for (std::size_t i = whole; i < tasks.size(); ++i) solve_one(i, executor);
 }
 
-std::vector<std::int8_t> CpuBackend::leaf_levels(const View& view, const Executor& executor) {
+std::vector<std::int8_t> CpuBackend::source_levels(const View& view, const Executor& executor) {
   std::vector<std::int8_t> levels(model_.levels[0].count(), -1);
   const ViewSetup setup(model_, view);
   if (setup.dark) return levels;
   CpuView stages(model_, setup, isa_, views_[0], threads_, executor);
-  stages.rate_zones();
+  stages.find_importance();
   stages.paint_levels(levels.data());
   return levels;
 }

@@ -11,8 +11,8 @@ class CpuBackend : public Backend {
   CpuBackend(const Model& model, Isa isa, int threads)
       : model_(model), isa_(isa), views_(threads), threads_(threads) {}
 
-  /// For each voxel of level 0, the level of the leaf that holds it in this view, or -1.
-  std::vector<std::int8_t> leaf_levels(const View& view, const Executor& executor);
+  /// For each voxel of level 0, the level of the source block that holds it in this view, or -1.
+  std::vector<std::int8_t> source_levels(const View& view, const Executor& executor);
 
  private:
   void run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,

@@ -10,15 +10,16 @@ namespace wambte {
 
 constexpr auto kRelaxed = std::memory_order_relaxed;
 
-void CpuField::clear(FieldLayout layout, std::size_t record_floats) {
+void CpuDepthCache::clear(DepthCacheLayout layout, std::size_t record_floats) {
   layout_ = std::move(layout);
-  const std::size_t cells = layout_.zone_of.size();
+  const std::size_t cells = layout_.owners.size();
   if (bids_.size() < cells) bids_ = std::vector<std::atomic<std::uint64_t>>(cells);
   for (std::size_t cell = 0; cell < cells; ++cell) bids_[cell].store(kUnwanted, kRelaxed);
   room(records_, cells * record_floats);
 }
 
-void CpuField::sort(const Columns& collisions, std::vector<Vertex>& ready, std::vector<Vertex>& waiting) {
+void CpuDepthCache::sort(const Columns& collisions, std::vector<Vertex>& ready,
+                         std::vector<Vertex>& waiting) {
   const std::ptrdiff_t stride = collisions.stride;
   for (const float* v = collisions.data; v < collisions.data + collisions.count; ++v) {
     const auto whole = [&](int column) { return scalar::to_bits(v[column * stride]); };
@@ -39,15 +40,15 @@ void CpuField::sort(const Columns& collisions, std::vector<Vertex>& ready, std::
   }
 }
 
-void CpuField::trace(const Model& model, const Scene& scene, const Nodes& nodes, Isa isa,
-                     const Executor& executor, Work& work) {
+void CpuDepthCache::trace(const Model& model, const Scene& scene, const Nodes& nodes, Isa isa,
+                          const Executor& executor, Work& work) {
   Stopwatch listing(work);
   std::vector<std::size_t> wanted;
-  for (std::size_t cell = 0; cell < layout_.zone_of.size(); ++cell) {
+  for (std::size_t cell = 0; cell < layout_.owners.size(); ++cell) {
     const std::uint64_t bid = bids_[cell].load(kRelaxed);
     if (bid != kTraced && bid != kUnwanted) wanted.push_back(cell);
   }
-  listing.charge(kField);
+  listing.charge(kDepthCache);
   constexpr std::size_t kCellsATask = 4 * std::size_t{kBatch};
   const std::size_t length = scalar::record_floats(scene.physics, nodes);
 
@@ -61,8 +62,9 @@ void CpuField::trace(const Model& model, const Scene& scene, const Nodes& nodes,
                 for (int p = 0; p < count; ++p) {
                   const std::size_t cell = wanted[first + p];
                   float* record = &records_[cell * length];
-                  const int zone = layout_.zone_of[cell];
-                  scalar::start_record(scene.matter, model.zones.all[zone], model.zones.octants[zone],
+                  const int importance_cell = layout_.owners[cell];
+                  scalar::start_record(scene.matter, model.importance_cells.all[importance_cell],
+                                       model.importance_cells.octants[importance_cell],
                                        bids_[cell].load(kRelaxed), record);
                   bids_[cell].store(kTraced, kRelaxed);
                   paths[p] = record + Record::kPaths;
@@ -73,7 +75,7 @@ void CpuField::trace(const Model& model, const Scene& scene, const Nodes& nodes,
                 (scene.matter.walk, scene.matter.step_mm, nodes, points, paths.data());
                 done.traced_cells += count;
               }
-              watch.charge(kField);
+              watch.charge(kDepthCache);
             });
 }
 

@@ -15,7 +15,7 @@ std::size_t whole_batches(std::size_t count) { return (count + kBatch - 1) / kBa
 
 }  // namespace
 
-std::vector<Deposit> deposits(const NarrowSetup& n, std::size_t side) {
+std::vector<Deposit> deposits(const ForwardPeakSetup& n, std::size_t side) {
   std::vector<Deposit> all;
   for (int ray = 0; ray < n.rays[side]; ++ray) {
     const double place =
@@ -28,15 +28,15 @@ std::vector<Deposit> deposits(const NarrowSetup& n, std::size_t side) {
   return all;
 }
 
-std::size_t narrow_stride(const NarrowSetup& narrow) { return whole_batches(narrow.size[0]); }
+std::size_t peak_stride(const ForwardPeakSetup& forward_peak) { return whole_batches(forward_peak.size[0]); }
 
-std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
-                              Work& work) {
-  const NarrowSetup& n = view.narrow;
+std::vector<float> peak_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
+                            Work& work) {
+  const ForwardPeakSetup& n = view.forward_peak;
   if (n.layers.count == 0) return {};
   const Scene scene{model.physics.view(), model.matter(), view.beam};
   const std::size_t layers = n.layers.count, ray_stride = whole_batches(n.rays[0]);
-  const std::size_t stride = narrow_stride(n), wide = stride + 2 * std::size_t{1} * n.radius[0],
+  const std::size_t stride = peak_stride(n), wide = stride + 2 * std::size_t{1} * n.radius[0],
                     tall = n.size[1] + 2 * n.radius[1];
   const float area = n.ray_area();
   const std::vector<Deposit> across = deposits(n, 0), down = deposits(n, 1);
@@ -46,7 +46,7 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
     Stopwatch watch(done);
     std::vector<float> scratch((scene.physics.channels + layers * scene.physics.materials) * kBatch),
         rays(layers * ray_stride);
-    WAMBTE_KERNEL(isa, narrow_rays)
+    WAMBTE_KERNEL(isa, peak_rays)
     (scene, n.layers, static_cast<int>(row), n.rays[0], scratch.data(), rays.data(),
      static_cast<std::ptrdiff_t>(ray_stride));
     for (std::size_t layer = 0; layer < layers; ++layer) {
@@ -57,7 +57,7 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
         out[across[i].index + 1] += value * across[i].next;
       }
     }
-    watch.charge(kNarrow);
+    watch.charge(kForwardPeak);
   });
   Stopwatch watch(work);
   std::vector<float> sharp(layers * tall * wide), map(n.size[1] * stride);
@@ -68,7 +68,7 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
       for (std::size_t i = 0; i < wide; ++i) to[i] += from[i] * (1 - next), to[wide + i] += from[i] * next;
     }
   }
-  watch.charge(kNarrow);
+  watch.charge(kForwardPeak);
   const int width = 2 * n.radius[0] + 1, height = 2 * n.radius[1] + 1;
   run_timed(executor, n.size[1], work, [&](std::size_t row, const Executor&, Work& done) {
     Stopwatch row_watch(done);
@@ -77,7 +77,7 @@ std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa
       (&sharp[(layer * tall + row) * wide], static_cast<std::ptrdiff_t>(wide),
        &n.blurs[layer * width * height], width, height, n.size[0], &map[row * stride]);
     }
-    row_watch.charge(kNarrow);
+    row_watch.charge(kForwardPeak);
   });
   return map;
 }

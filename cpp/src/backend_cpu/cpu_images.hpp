@@ -7,12 +7,12 @@
 namespace wambte {
 
 /// For each ray along side 0 (a) or 1 (b).
-std::vector<Deposit> deposits(const NarrowSetup& narrow, std::size_t side);
-/// The rows of the narrow part's map are this far apart.
-std::size_t narrow_stride(const NarrowSetup& narrow);
-/// The blurred map of the narrow part, or nothing if no ray of the beam comes near the detector.
-std::vector<float> narrow_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
-                              Work& work);
+std::vector<Deposit> deposits(const ForwardPeakSetup& forward_peak, std::size_t side);
+/// The rows of the forward peak's map are this far apart.
+std::size_t peak_stride(const ForwardPeakSetup& forward_peak);
+/// The blurred map of the forward peak, or nothing if no ray of the beam comes near the detector.
+std::vector<float> peak_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
+                            Work& work);
 
 /// The open beam is worked out on this many rows of pixels, and is smooth between them.
 int open_beam_rows(const Detector& detector);

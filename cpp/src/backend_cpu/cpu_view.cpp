@@ -15,7 +15,7 @@
 namespace wambte {
 namespace {
 
-constexpr std::size_t kZonesATask = 2 * std::size_t{kBatch};
+constexpr std::size_t kCellsATask = 2 * std::size_t{kBatch};
 constexpr int kPathsATask = 512;
 
 // Adds up equal arrays that lie end to end.
@@ -58,35 +58,35 @@ CpuView::CpuView(const Model& model, const ViewSetup& view, Isa isa, ViewMemory&
   refinement_.node_mm = static_cast<float>(view.node_mm);
 }
 
-void CpuView::rate_zones() {
+void CpuView::find_importance() {
   const Nodes nodes = view_.multiple_nodes.view();
-  const std::vector<Zone>& zones = model_.zones.all;
-  const std::size_t padded = nodes.padded, zone_floats = scene_.physics.channels * padded,
-                    tasks = tasks_for(zones.size(), kZonesATask);
-  float *paths = room(memory_.zone_paths, zones.size() * zone_floats),
+  const std::vector<ImportanceCell>& cells = model_.importance_cells.all;
+  const std::size_t padded = nodes.padded, cell_floats = scene_.physics.channels * padded,
+                    tasks = tasks_for(cells.size(), kCellsATask);
+  float *paths = room(memory_.cell_paths, cells.size() * cell_floats),
         *depths = room(memory_.depths, std::size_t{kDepthRays} * kDepthRays);
-  memory_.flux.resize(zones.size());
-  memory_.worth.resize(zones.size());
+  memory_.flux.resize(cells.size());
+  memory_.importance.resize(cells.size());
   std::vector<float> partial(tasks * padded);
   run_timed(executor_, tasks + kDepthRays, work, [&](std::size_t task, const Executor&, Work& done) {
     Stopwatch watch(done);
     if (task >= tasks) WAMBTE_KERNEL(isa_, beam_depths)
     (scene_, static_cast<int>(task - tasks), depths + (task - tasks) * kDepthRays);
-    for (std::size_t first = task * kZonesATask; first < std::min(zones.size(), (task + 1) * kZonesATask);
+    for (std::size_t first = task * kCellsATask; first < std::min(cells.size(), (task + 1) * kCellsATask);
          first += kBatch) {
-      const int count = static_cast<int>(std::min<std::size_t>(kBatch, zones.size() - first));
-      const Points points = points_of(count, [&](int p) { return zones[first + p].centroid; });
-      const auto out = spaced(paths + first * zone_floats, zone_floats, count);
+      const int count = static_cast<int>(std::min<std::size_t>(kBatch, cells.size() - first));
+      const Points points = points_of(count, [&](int p) { return cells[first + p].centroid; });
+      const auto out = spaced(paths + first * cell_floats, cell_floats, count);
       WAMBTE_KERNEL(isa_, trace_to_nodes)
-      (scene_.matter.walk, scalar::zone_step_mm(scene_.matter), nodes, points, out.data());
-      WAMBTE_KERNEL(isa_, light_zones)(scene_, points, view_.first_nodes.soft_mm, &memory_.flux[first]);
+      (scene_.matter.walk, scalar::importance_step_mm(scene_.matter), nodes, points, out.data());
+      WAMBTE_KERNEL(isa_, light_cells)(scene_, points, view_.first_nodes.soft_mm, &memory_.flux[first]);
       std::array<float, kBatch> lit_mass{};
       for (std::size_t i = first; i < first + count; ++i)
-        lit_mass[i - first] = scalar::lit_share(scene_.matter, scene_.beam, zones[i]) * zones[i].mass;
-      WAMBTE_KERNEL(isa_, sum_zones)
+        lit_mass[i - first] = scalar::lit_share(scene_.matter, scene_.beam, cells[i]) * cells[i].mass;
+      WAMBTE_KERNEL(isa_, sum_cells)
       (scene_, nodes, &memory_.flux[first], count, out[0], lit_mass.data(), &partial[task * padded]);
     }
-    watch.charge(kField);
+    watch.charge(kDepthCache);
   });
 
   std::vector<float> weights = fold(partial, padded), loads(tasks);
@@ -96,15 +96,15 @@ void CpuView::rate_zones() {
 
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor&, Work& done) {
     Stopwatch watch(done);
-    const std::size_t first = task * kZonesATask, count = std::min(kZonesATask, zones.size() - first);
-    WAMBTE_KERNEL(isa_, rate_zones)
-    (scene_, nodes, &memory_.flux[first], static_cast<int>(count), paths + first * zone_floats,
-     weights.data(), &memory_.worth[first]);
+    const std::size_t first = task * kCellsATask, count = std::min(kCellsATask, cells.size() - first);
+    WAMBTE_KERNEL(isa_, find_importance)
+    (scene_, nodes, &memory_.flux[first], static_cast<int>(count), paths + first * cell_floats,
+     weights.data(), &memory_.importance[first]);
     float load = 0;
     for (std::size_t i = first; i < first + count; ++i)
-      load += scalar::refinement_load(scene_.matter, scene_.beam, depths, zones[i], memory_.worth[i]);
+      load += scalar::refinement_load(scene_.matter, scene_.beam, depths, cells[i], memory_.importance[i]);
     loads[task] = load;
-    watch.charge(kField);
+    watch.charge(kDepthCache);
   });
   refinement_.depths = depths;
   refinement_.limit =
@@ -113,9 +113,9 @@ void CpuView::rate_zones() {
 
 template <class Visit>
 void CpuView::refine(int depth, const Place& at, bool all_lit, Visit& visit) const {
-  const scalar::Verdict verdict =
-      scalar::judge_block(refinement_, scene_.matter, scene_.beam, memory_.worth.data(), depth, at, all_lit);
-  if (verdict.kind == scalar::Verdict::kLeaf) visit(verdict, depth, at);
+  const scalar::Verdict verdict = scalar::judge_block(refinement_, scene_.matter, scene_.beam,
+                                                      memory_.importance.data(), depth, at, all_lit);
+  if (verdict.kind == scalar::Verdict::kWhole) visit(verdict, depth, at);
   if (verdict.kind != scalar::Verdict::kSplit) return;
   scalar::for_children(model_.levels[depth - 1], model_.levels[depth], at.i, at.j, at.k,
                        [&](int i, int j, int k) {
@@ -126,42 +126,42 @@ void CpuView::refine(int depth, const Place& at, bool all_lit, Visit& visit) con
 void CpuView::first_order(int parts) {
   const Nodes nodes = view_.first_nodes.view();
   const auto& blocks = model_.top_blocks;
-  // Enough tasks to share out evenly, and to keep the sums short when every voxel is a leaf.
+  // Enough tasks to share out evenly, and to keep the sums short when every voxel is a source block.
   const std::size_t tasks = std::min<std::size_t>(blocks.size(), model_.marked.empty() ? 96 : 512),
                     size = static_cast<std::size_t>(parts) * nodes.padded;
   std::vector<float> partial(tasks * size);
   run_timed(executor_, 1 + tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
     if (task-- == 0) return prepare_walk(thread, done);  // Here it keeps no thread waiting.
-    const std::size_t leaf_floats = static_cast<std::size_t>(scene_.physics.channels) * nodes.padded;
-    const auto to_nodes = spaced(room(thread.thickness, kBatch * leaf_floats), leaf_floats, kBatch);
+    const std::size_t block_floats = static_cast<std::size_t>(scene_.physics.channels) * nodes.padded;
+    const auto to_nodes = spaced(room(thread.thickness, kBatch * block_floats), block_floats, kBatch);
     float* sums = cleared(thread.sums, size);
-    std::array<Leaf, kBatch> leaves{};
+    std::array<SourceBlock, kBatch> source_blocks{};
     std::array<float, std::size_t{kMostChannels} * kBatch> to_source{};
     int count = 0;
     Stopwatch watch(done);
     const auto flush = [&] {
       watch.charge(kRefine);
-      const Points points = points_of(count, [&](int p) { return leaves[p].point; });
+      const Points points = points_of(count, [&](int p) { return source_blocks[p].point; });
       done.trace_steps += static_cast<double>(WAMBTE_KERNEL(isa_, trace_to_nodes)(
           scene_.matter.paths, scene_.matter.step_mm, nodes, points, to_nodes.data()));
       WAMBTE_KERNEL(isa_, trace_to_source)(scene_, points, to_source.data());
       watch.charge(kTrace);
       for (int part = 0; part < parts; ++part) {
-        WAMBTE_KERNEL(isa_, connect_leaves)
-        (scene_, nodes, leaves.data(), count, to_source.data(), to_nodes[0], part * scene_.physics.groups,
-         sums + static_cast<std::ptrdiff_t>(part) * nodes.padded);
+        WAMBTE_KERNEL(isa_, connect_source_blocks)
+        (scene_, nodes, source_blocks.data(), count, to_source.data(), to_nodes[0],
+         part * scene_.physics.groups, sums + static_cast<std::ptrdiff_t>(part) * nodes.padded);
       }
       watch.charge(kFirstOrder);
-      done.leaves += count;
+      done.source_blocks += count;
       count = 0;
       inner.checkpoint();
     };
     auto visit = [&](const scalar::Verdict& verdict, int depth, const Place&) {
       done.first_variance += static_cast<double>(verdict.error) * verdict.error;
-      done.lit_mm3 += verdict.leaf.volume_mm3;
-      if (depth < model_.top) done.refined_mm3 += verdict.leaf.volume_mm3;
-      leaves[count++] = verdict.leaf;
+      done.lit_mm3 += verdict.source_block.volume_mm3;
+      if (depth < model_.top) done.refined_mm3 += verdict.source_block.volume_mm3;
+      source_blocks[count++] = verdict.source_block;
       if (count == kBatch) flush();
     };
     for (std::size_t b = task * blocks.size() / tasks; b < (task + 1) * blocks.size() / tasks; ++b) {
@@ -193,7 +193,7 @@ void CpuView::paint_levels(std::int8_t* levels) const {
 void CpuView::score(const std::vector<Vertex>& vertices, float* sums, Work& done) const {
   Stopwatch watch(done);
   WAMBTE_KERNEL(isa_, connect_vertices)
-  (scene_, view_.multiple_nodes.view(), memory_.field.records(), vertices.data(),
+  (scene_, view_.multiple_nodes.view(), memory_.cache.records(), vertices.data(),
    static_cast<int>(vertices.size()), sums);
   done.scored += static_cast<double>(vertices.size());
   watch.charge(kHigherOrders);
@@ -204,56 +204,56 @@ void CpuView::run_paths(int first, int count, ThreadMemory& thread, std::vector<
   Stopwatch watch(done);
   Columns photons = columns(thread.photons, Columns::kPhotonColumns, count),
           vertices = columns(thread.collisions, Columns::kVertexColumns, 0);
-  WAMBTE_KERNEL(isa_, start_photons)(scene_, walk_, memory_.worth.data(), first, photons);
+  WAMBTE_KERNEL(isa_, start_photons)(scene_, walk_, memory_.importance.data(), first, photons);
   done.collisions += count;
   thread.vertices.clear();
   for (int collision = 1; collision < kMostCollisions && photons.count > 0; ++collision) {
     done.collisions += photons.count;
     WAMBTE_KERNEL(isa_, collide_photons)
-    (scene_, walk_, memory_.worth.data(), view_.multiple_nodes.soft_mm, collision, photons, vertices);
-    memory_.field.sort(vertices, thread.vertices, waiting);
+    (scene_, walk_, memory_.importance.data(), view_.multiple_nodes.soft_mm, collision, photons, vertices);
+    memory_.cache.sort(vertices, thread.vertices, waiting);
   }
   watch.charge(kWalk);
 }
 
 void CpuView::prepare_walk(ThreadMemory& thread, Work& done) {
   Stopwatch watch(done);
-  memory_.field.clear(lay_out_field(model_, memory_.flux.data(), memory_.worth.data(), signals, done),
+  memory_.cache.clear(lay_out_cache(model_, memory_.flux.data(), memory_.importance.data(), signals, done),
                       scalar::record_floats(scene_.physics, view_.multiple_nodes.view()));
-  watch.charge(kField);
+  watch.charge(kDepthCache);
   Columns photons = columns(thread.photons, Columns::kPhotonColumns, kPilotPaths);
   const Pilot pilot =
-      WAMBTE_KERNEL(isa_, start_photons)(scene_, pilot_walk(model_), memory_.worth.data(), 0, photons);
-  walk_ = walk_of(model_, view_, pilot, memory_.field.layout().cuts.data());
+      WAMBTE_KERNEL(isa_, start_photons)(scene_, pilot_walk(model_), memory_.importance.data(), 0, photons);
+  walk_ = walk_of(model_, view_, pilot, memory_.cache.layout().cuts.data());
   done.collisions += kPilotPaths;
   watch.charge(kWalk);
 }
 
 void CpuView::add_paths(int paths) {
   const int more = paths - signals.paths;
-  const std::size_t padded = view_.multiple_nodes.padded, tasks = kCopies * tasks_for(more, kPathsATask);
+  const std::size_t padded = view_.multiple_nodes.padded, tasks = kReplicates * tasks_for(more, kPathsATask);
   std::vector<float> partial(tasks * padded);
   std::vector<std::vector<Vertex>> waiting(tasks);
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
-    const int copy = static_cast<int>(task % kCopies),
-              skipped = static_cast<int>(task / kCopies) * kPathsATask;
+    const int replicate = static_cast<int>(task % kReplicates),
+              skipped = static_cast<int>(task / kReplicates) * kPathsATask;
     float* sums = cleared(thread.sums, padded);
     std::vector<Vertex> later;
-    run_paths(kCopies * signals.paths + copy * more + skipped, std::min(kPathsATask, more - skipped), thread,
-              later, done);
+    run_paths(kReplicates * signals.paths + replicate * more + skipped, std::min(kPathsATask, more - skipped),
+              thread, later, done);
     score(thread.vertices, sums, done);
     waiting[task] = std::move(later);
     std::copy_n(sums, padded, &partial[task * padded]);
   });
-  memory_.field.trace(model_, scene_, view_.multiple_nodes.view(), isa_, executor_, work);
+  memory_.cache.trace(model_, scene_, view_.multiple_nodes.view(), isa_, executor_, work);
   run_timed(executor_, tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     float* sums = room(threads_[inner.worker()].sums, padded);
     std::copy_n(&partial[task * padded], padded, sums);
     score(waiting[task], sums, done);
     std::copy_n(sums, padded, &partial[task * padded]);
   });
-  const std::vector<float> added = fold(partial, kCopies * padded);
+  const std::vector<float> added = fold(partial, kReplicates * padded);
   signals.multiple.resize(added.size());
   for (std::size_t i = 0; i < added.size(); ++i) signals.multiple[i] += added[i];
   signals.paths = paths;

@@ -11,10 +11,10 @@ namespace wambte {
 
 /// The memory of one view at a time, kept between views.
 struct ViewMemory {
-  AlignedVector<float> zone_paths, depths;
+  AlignedVector<float> cell_paths, depths;
   std::vector<Flux> flux;
-  std::vector<Worth> worth;
-  CpuField field;
+  std::vector<Importance> importance;
+  CpuDepthCache cache;
 };
 
 /// The memory of one thread.
@@ -29,12 +29,12 @@ class CpuView {
   CpuView(const Model& model, const ViewSetup& view, Isa isa, ViewMemory& memory,
           std::vector<ThreadMemory>& threads, const Executor& executor);
 
-  /// Each zone's worth, and from those the limit for refinement.
-  void rate_zones();
+  /// Each importance cell's importance, and from those the limit for refinement.
+  void find_importance();
   /// `parts` is Images::first_parts. One of its tasks prepares the walk for the higher orders.
   void first_order(int parts);
   void higher_orders();
-  /// Instead of the last two: writes each voxel's leaf level, or -1.
+  /// Instead of the last two: writes each voxel's source block level, or -1.
   void paint_levels(std::int8_t* levels) const;
 
   NodeSignals signals;

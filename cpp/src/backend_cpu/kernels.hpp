@@ -50,20 +50,20 @@ WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const PackedGrid&, float step_m
 WAMBTE_DECLARE_KERNEL(void trace_to_source(const Scene&, const Points&, float* out))
 /// One row of Refinement::depths.
 WAMBTE_DECLARE_KERNEL(void beam_depths(const Scene&, int row, float* out))
-/// The rough flux at a batch of zones.
-WAMBTE_DECLARE_KERNEL(void light_zones(const Scene&, const Points&, float soft_mm, Flux* flux))
-/// Adds the zones' rough first order to signal[node]. `paths` is [zone][channel][node].
-WAMBTE_DECLARE_KERNEL(void sum_zones(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* lit_mass, float* signal))
-WAMBTE_DECLARE_KERNEL(void rate_zones(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* node_weights, Worth*))
-/// Adds a batch of leaves to sums[node], by the groups that start at `first_row` of the tables.
-WAMBTE_DECLARE_KERNEL(void connect_leaves(const Scene&, const Nodes&, const Leaf*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
+/// The rough flux at a batch of importance cells.
+WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, float soft_mm, Flux* flux))
+/// Adds the importance cells' rough first order to signal[node]. `paths` is [importance cell][channel][node].
+WAMBTE_DECLARE_KERNEL(void sum_cells(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* lit_mass, float* signal))
+WAMBTE_DECLARE_KERNEL(void find_importance(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* node_weights, Importance*))
+/// Adds a batch of source blocks to sums[node], by the groups that start at `first_row` of the tables.
+WAMBTE_DECLARE_KERNEL(void connect_source_blocks(const Scene&, const Nodes&, const SourceBlock*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
 /// Takes `photons.count` paths, a multiple of kSiblings * kBatch, through their first collision, and keeps the survivors. A pilot has none.
-WAMBTE_DECLARE_KERNEL(Pilot start_photons(const Scene&, const Walk&, const Worth*, int first, Columns& photons))
+WAMBTE_DECLARE_KERNEL(Pilot start_photons(const Scene&, const Walk&, const Importance*, int first, Columns& photons))
 /// The same for a later collision, which also lists those to score.
-WAMBTE_DECLARE_KERNEL(void collide_photons(const Scene&, const Walk&, const Worth*, float soft_mm, int collision, Columns& photons, Columns& vertices))
-WAMBTE_DECLARE_KERNEL(void connect_vertices(const Scene&, const Nodes&, const float* field, const Vertex*, int count, float* sums))
-/// One row of rays, to out[layer * stride + ray]; see narrow_signal for `scratch`.
-WAMBTE_DECLARE_KERNEL(void narrow_rays(const Scene&, const Layers&, int row, int count, float* scratch, float* out, std::ptrdiff_t stride))
+WAMBTE_DECLARE_KERNEL(void collide_photons(const Scene&, const Walk&, const Importance*, float soft_mm, int collision, Columns& photons, Columns& vertices))
+WAMBTE_DECLARE_KERNEL(void connect_vertices(const Scene&, const Nodes&, const float* cache, const Vertex*, int count, float* sums))
+/// One row of rays, to out[layer * stride + ray]; see peak_signal for `scratch`.
+WAMBTE_DECLARE_KERNEL(void peak_rays(const Scene&, const Layers&, int row, int count, float* scratch, float* out, std::ptrdiff_t stride))
 /// Adds one row of the correlation of `image` with `taps` to `out`; both rows are read a batch past `count`.
 WAMBTE_DECLARE_KERNEL(void correlate_row(const float* image, std::ptrdiff_t stride, const float* taps, int width, int height, int count, float* out))
 WAMBTE_DECLARE_KERNEL(void trace_pixels(const VoxelArrays&, const Beam&, const Nodes&, float* thickness))

@@ -68,10 +68,10 @@ std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Imag
   return reports;
 }
 
-std::vector<std::int8_t> Solver::leaf_levels(const View& view) {
+std::vector<std::int8_t> Solver::source_levels(const View& view) {
   validate(view);
   const std::lock_guard lock(mutex_);
-  return cpu_.leaf_levels(view, pool_.executor());
+  return cpu_.source_levels(view, pool_.executor());
 }
 
 }  // namespace wambte

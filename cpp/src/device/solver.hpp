@@ -22,8 +22,8 @@ class Solver {
 
   std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
                                 const Progress& progress = {});
-  /// See CpuBackend::leaf_levels; they lie on model().grid.
-  std::vector<std::int8_t> leaf_levels(const View& view);
+  /// See CpuBackend::source_levels; they lie on model().grid.
+  std::vector<std::int8_t> source_levels(const View& view);
 
   [[nodiscard]] const Model& model() const { return model_; }
   [[nodiscard]] Isa isa() const { return isa_; }

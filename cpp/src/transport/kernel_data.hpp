@@ -33,11 +33,11 @@ constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of thi
 /// A row holds all that a photon of one energy needs to reach the detector. It starts with the attenuation of
 /// each channel, and of the grid's strips and gaps. Then come, for each material:
 ///  - lines for the same after scatter;
-///  - the narrow part of the Rayleigh cross section times the response, by softening level;
+///  - the forward peak of the Rayleigh cross section times the response, by softening level;
 ///  - for each level, cubics for the rest of the cross sections times the response.
 /// The first rows are the groups, and the next the groups with Compton scatter alone. The rest are the bins
 /// of the photon paths, from the highest energy down; their cubics are for each scattered photon, with the
-/// narrow part.
+/// forward peak.
 struct Physics {
   const float* rows;
   int row_floats, channels, materials, groups;
@@ -64,10 +64,10 @@ struct Matter {
   PackedGrid composition;     ///< Densities on that grid.
   const float* density_unit;  ///< g/cm3 for one count of `composition`, by material.
   const float* strength;  ///< How strongly a gram of each material scatters forwards, relative to the mean.
-  PackedGrid zones;       ///< Each word is the number of a zone, or -1.
+  PackedGrid importance_cells;  ///< Each word is the number of an importance cell, or -1.
   float step_mm;
 
-  float zone_mm;                ///< The side of a zone.
+  float importance_cell_mm;     ///< The side of an importance cell.
   int first_steps, walk_steps;  ///< Along a flight from the source, and along any later one.
 
   float depth_per_thickness;  ///< Turns channel 0 into the attenuation at the typical energy.
@@ -80,8 +80,8 @@ struct Matter {
   float node_floor;  ///< The least that higher orders add to a node, as a share of the first order's mean.
 };
 
-/// A coarse block that holds matter. Each view rates the zones, and spends its effort accordingly.
-struct Zone {
+/// A coarse block that holds matter. Each view rates the importance cells, and spends its effort accordingly.
+struct ImportanceCell {
   float centroid[3], corner[3];
   float mass;  ///< g/cm3 times mm3.
   float density, detail;
@@ -93,15 +93,15 @@ struct Scatterer {
   int level;  ///< Of softening.
 };
 
-/// Roughly the beam at a zone, with and without the object's attenuation.
+/// Roughly the beam at an importance cell, with and without the object's attenuation.
 struct Flux {
   Scatterer at;
   float faded, bare;
   float scattered;  ///< Its scattered photons, up to a factor. They also reach beside the field.
 };
 
-/// What one view makes of a zone.
-struct Worth {
+/// What one view makes of an importance cell.
+struct Importance {
   float first;    ///< The share of the first-order signal for each unit of lit mass.
   float bare;     ///< The same, were nothing attenuated.
   float connect;  ///< How well the nodes see it.
@@ -109,7 +109,7 @@ struct Worth {
   float seen;     ///< As `connect`, but the mean over the nodes and not the root mean square.
 };
 
-/// The mean of each channel over the mass of each eighth of a zone, with x fastest.
+/// The mean of each channel over the mass of each eighth of an importance cell, with x fastest.
 struct Octants {
   float counts[8][kMostChannels];
 };
@@ -123,7 +123,7 @@ struct Beam {
   float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
   float edges[4][4];  ///< A column for each of those sides: its plane, facing inwards, in x, y, z and 1.
   float lit[4];       ///< The part of the field that can meet matter.
-  float locality;     ///< How much noisier the first order is than the zones' worth tells.
+  float locality;     ///< How much noisier the first order is than the importance cells' importance tells.
 };
 
 /// Points of the detector, column by column. Each array has `padded` floats.
@@ -136,7 +136,7 @@ struct Nodes {
 };
 
 /// A block that is not split further.
-struct Leaf {
+struct SourceBlock {
   float position[3];     ///< Sets angles and distances.
   float point[3];        ///< Sets attenuation.
   float volume_mm3;      ///< The lit part.
@@ -148,7 +148,7 @@ struct Vertex {
   Scatterer from;
   float weight;  ///< Of the photons that scatter.
   int tables;    ///< Where those of its bin and material start in Physics::rows.
-  int cell;      ///< Of the path field.
+  int cell;      ///< Of the optical-depth cache.
 };
 
 /// Which blocks to split.
@@ -158,13 +158,13 @@ struct Refinement {
   const Level* levels;
   int top;                     ///< W.
   const std::uint8_t* marked;  ///< kMarked: these blocks of level W go down to voxels.
-  float limit;                 ///< kByError: the largest error that a leaf may add.
+  float limit;                 ///< kByError: the largest error that a source block may add.
   float node_mm;               ///< The spacing of the nodes.
   const float* depths;         ///< The view's; see beam_depth.
   std::uint32_t seed;
 };
 
-/// Sums of the worths at the first collision.
+/// Sums of the importances at the first collision.
 struct Pilot {
   float walk, connect;
 };
@@ -173,10 +173,11 @@ struct Pilot {
 struct Walk {
   std::uint32_t lattice[kLatticeDimensions];
   std::uint32_t seed;
-  bool pilot;                     ///< It only finds the Pilot, which sets the scale of the roulettes.
-  float stretch;                  ///< How far flights towards the detector are lengthened, 0 to 1.
-  float keep_walk, keep_connect;  ///< A photon's worth times these is its chance to go on, and to be scored.
-  const std::int32_t* cuts;       ///< FieldLayout::cuts.
+  bool pilot;     ///< It only finds the Pilot, which sets the scale of the roulettes.
+  float stretch;  ///< How far flights towards the detector are lengthened, 0 to 1.
+  float keep_walk,
+      keep_connect;          ///< A photon's importance times these is its chance to go on, and to be scored.
+  const std::int32_t* cuts;  ///< DepthCacheLayout::cuts.
 };
 
 }  // namespace wambte

@@ -1,4 +1,4 @@
-// Scoring leaves and collisions at the nodes, and rating the zones.
+// Scoring source blocks and collisions at the nodes, and rating the importance cells.
 #include "backend_cpu/kernels.hpp"
 #include "transport/importance/importance.hpp"
 #include "transport/multiple/depth_cache.hpp"
@@ -6,25 +6,25 @@
 namespace wambte::WAMBTE_ISA {
 namespace {
 
-// A leg is one long chain of dependent operations, too long for the processor to overlap with the next. So
-// this many go through each part of it in turn.
+// A next-event estimate is one long chain of dependent operations, too long for the processor to overlap with
+// the next. So this many go through each part of it in turn.
 constexpr int kPass = 8;
 
 WAMBTE_FN void add_to(float* p, Real x) { store(p, load(p) + x); }
 
 template <int Channels, bool Grid>
-struct Leaves {
-  static void run(const Scene& scene, const Nodes& nodes, const Leaf* leaves, int count,
+struct SourceBlocks {
+  static void run(const Scene& scene, const Nodes& nodes, const SourceBlock* source_blocks, int count,
                   const float* to_source, const float* to_nodes, int first_row, float* sums) {
     const Physics physics = scene.physics;  // A copy, which no store can alias.
     const int channels = Channels > 0 ? Channels : physics.channels;
-    // Light the whole batch at once, with the leaves in the lanes.
+    // Light the whole batch at once, with the source blocks in the lanes.
     alignas(64) float column[4][kBatch], direction[3][kBatch], photons[kMostGroups][kBatch];
     std::int32_t level[kBatch];
     for (int p = 0; p < kBatch; ++p) {
-      const Leaf& leaf = leaves[p < count ? p : 0];
-      for (int axis = 0; axis < 3; ++axis) column[axis][p] = leaf.position[axis];
-      column[3][p] = leaf.volume_mm3;
+      const SourceBlock& source_block = source_blocks[p < count ? p : 0];
+      for (int axis = 0; axis < 3; ++axis) column[axis][p] = source_block.position[axis];
+      column[3][p] = source_block.volume_mm3;
     }
     for (int p = 0; p < kBatch; p += kLanes) {
       const Real3 position{load(column[0] + p), load(column[1] + p), load(column[2] + p)};
@@ -46,23 +46,23 @@ struct Leaves {
       for (int g = 0; g < physics.groups; ++g) {
         for (int at = 0; at < kCubicFloats; at += kLanes)
           store(mixed[g] + at,
-                mix_cubics(physics, first_row + g, from.level, leaves[p].density, at) * photons[g][p]);
+                mix_cubics(physics, first_row + g, from.level, source_blocks[p].density, at) * photons[g][p]);
       }
       const float* lines =
-          material_tables(physics, first_row, main_material(physics, scene.matter, leaves[p].density));
+          material_tables(physics, first_row, main_material(physics, scene.matter, source_blocks[p].density));
       for (int first = 0; first < nodes.padded; first += kPass * kLanes) {
         const int vectors = nodes.padded - first < kPass * kLanes ? (nodes.padded - first) / kLanes : kPass;
-        Leg<Grid> legs[kPass];
+        NextEvent<Grid> events[kPass];
         for (int i = 0; i < vectors; ++i)
-          set_leg(physics, scene.beam, nodes, first + i * kLanes, from, legs[i]);
+          set_next_event(physics, scene.beam, nodes, first + i * kLanes, from, events[i]);
         for (int i = 0, node = first; i < vectors; ++i, node += kLanes) {
           Real thickness[Channels > 0 ? Channels : kMostChannels] = {}, total{};
           for (int c = 0; c < channels; ++c)
             thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
           const float* row = lines;
           for (int g = 0; g < physics.groups; ++g, row += physics.row_floats)
-            total += leg_signal<Channels>(physics, row, mixed[g], legs[i], thickness);
-          add_to(sums + node, total * legs[i].solid_angle);
+            total += next_event_signal<Channels>(physics, row, mixed[g], events[i], thickness);
+          add_to(sums + node, total * events[i].solid_angle);
         }
       }
     }
@@ -71,7 +71,7 @@ struct Leaves {
 
 template <int Channels, bool Grid>
 struct Vertices {
-  static void run(const Scene& scene, const Nodes& nodes, const float* field, const Vertex* vertex,
+  static void run(const Scene& scene, const Nodes& nodes, const float* cache, const Vertex* vertex,
                   int total_count, float* sums) {
     Physics physics = scene.physics;  // A copy, which no store can alias.
     if (Channels > 0) physics.channels = Channels;
@@ -81,20 +81,20 @@ struct Vertices {
       Sender senders[kPass]{};
       const float* later[kPass]{};
       for (int i = 0; i < count; ++i) {
-        senders[i] = sender_of(physics, vertex[i], field + vertex[i].cell * length);
-        later[i] = field + vertex[i + kPass < left ? i + kPass : i].cell * length;
+        senders[i] = sender_of(physics, vertex[i], cache + vertex[i].cell * length);
+        later[i] = cache + vertex[i + kPass < left ? i + kPass : i].cell * length;
         __builtin_prefetch(later[i], 0, 2);
       }
       for (int node = 0; node < padded; node += kLanes) {
-        VertexLeg<Grid> legs[kPass];
+        VertexEvent<Grid> events[kPass];
         Real total{};
         for (int i = 0; i < count; ++i) {
-          set_vertex_leg(physics, scene.beam, nodes, node, vertex[i], senders[i], legs[i]);
+          set_vertex_event(physics, scene.beam, nodes, node, vertex[i], senders[i], events[i]);
           for (int c = 0; c < physics.channels; ++c)
             __builtin_prefetch(later[i] + Record::kPaths + c * padded + node, 0, 2);
         }
         for (int i = 0; i < count; ++i)
-          total += vertex_signal<Channels>(physics, senders[i], legs[i], node, padded);
+          total += vertex_signal<Channels>(physics, senders[i], events[i], node, padded);
         add_to(sums + node, total);
       }
     }
@@ -116,14 +116,15 @@ WAMBTE_FN void specialised(const Scene& scene, const Arguments&... arguments) {
 
 }  // namespace
 
-void connect_leaves(const Scene& scene, const Nodes& nodes, const Leaf* leaves, int count,
-                    const float* to_source, const float* to_nodes, int first_row, float* sums) {
-  specialised<Leaves>(scene, nodes, leaves, count, to_source, to_nodes, first_row, sums);
+void connect_source_blocks(const Scene& scene, const Nodes& nodes, const SourceBlock* source_blocks,
+                           int count, const float* to_source, const float* to_nodes, int first_row,
+                           float* sums) {
+  specialised<SourceBlocks>(scene, nodes, source_blocks, count, to_source, to_nodes, first_row, sums);
 }
 
-void connect_vertices(const Scene& scene, const Nodes& nodes, const float* field, const Vertex* vertices,
+void connect_vertices(const Scene& scene, const Nodes& nodes, const float* cache, const Vertex* vertices,
                       int count, float* sums) {
-  specialised<Vertices>(scene, nodes, field, vertices, count, sums);
+  specialised<Vertices>(scene, nodes, cache, vertices, count, sums);
 }
 
 void beam_depths(const Scene& scene, int row, float* out) {
@@ -131,7 +132,7 @@ void beam_depths(const Scene& scene, int row, float* out) {
     store(out + i, beam_depth(scene.matter, scene.beam, lane_index() + i, row));
 }
 
-void light_zones(const Scene& scene, const Points& points, float soft_mm, Flux* flux) {
+void light_cells(const Scene& scene, const Points& points, float soft_mm, Flux* flux) {
   float thickness[kMostChannels * kBatch];
   trace_to_source(scene, points, thickness);
   for (int first = 0; first < points.count; first += kLanes) {
@@ -147,7 +148,7 @@ void light_zones(const Scene& scene, const Points& points, float soft_mm, Flux* 
   }
 }
 
-void sum_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+void sum_cells(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
                const float* lit_mass, float* signal) {
   for (int i = 0; i < count;
        ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
@@ -158,8 +159,8 @@ void sum_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int cou
   }
 }
 
-void rate_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
-                const float* node_weights, Worth* worth) {
+void find_importance(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+                     const float* node_weights, Importance* importance) {
   for (int i = 0; i < count;
        ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
     Visibility sums{};
@@ -168,9 +169,9 @@ void rate_zones(const Scene& scene, const Nodes& nodes, const Flux* flux, int co
                      reception(scene.physics, scene.matter, scene.beam, nodes, node, flux[i].at), flux[i],
                      load(paths + node), load(node_weights + node), sums);
     }
-    worth[i] =
-        zone_worth({sum(sums.first), sum(sums.bare), sum(sums.connect), sum(sums.walk), sum(sums.seen)},
-                   nodes.columns * nodes.rows);
+    importance[i] =
+        cell_importance({sum(sums.first), sum(sums.bare), sum(sums.connect), sum(sums.walk), sum(sums.seen)},
+                        nodes.columns * nodes.rows);
   }
 }
 

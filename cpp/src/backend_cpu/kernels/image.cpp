@@ -1,4 +1,4 @@
-// The kernels that make images: the narrow part, the primary, and the last step of upsampling.
+// The kernels that make images: the forward peak, the primary, and the last step of upsampling.
 #include "backend_cpu/kernels.hpp"
 
 namespace wambte::WAMBTE_ISA {
@@ -14,11 +14,11 @@ WAMBTE_FN int lanes_left(int count, int at) { return count - at < kLanes ? count
 
 }  // namespace
 
-void narrow_rays(const Scene& scene, const Layers& layers, int row, int count, float* scratch, float* out,
-                 std::ptrdiff_t stride) {
+void peak_rays(const Scene& scene, const Layers& layers, int row, int count, float* scratch, float* out,
+               std::ptrdiff_t stride) {
   for (int i = 0; i < count; i += kLanes) {
-    narrow_signal(scene.physics, scene.matter, scene.beam, layers, lane_index() + i, row, scratch, kBatch,
-                  out + i, stride);
+    peak_signal(scene.physics, scene.matter, scene.beam, layers, lane_index() + i, row, scratch, kBatch,
+                out + i, stride);
   }
 }
 

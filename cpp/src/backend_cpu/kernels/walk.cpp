@@ -40,10 +40,10 @@ WAMBTE_FN int append_photons(const Appender& out, const Photon& photon) {
 struct Collider {
   const Scene& scene;
   const Walk& walk;
-  const Worth* worth;
+  const Importance* importance;
   int collision;
   Columns& photons;
-  Columns* vertices;  // Null at the first collision, which is the leaves' to score.
+  Columns* vertices;  // Null at the first collision, which is the source blocks' to score.
   float soft_mm;
   int survivors = 0;
   Real walk_total{}, connect_total{};
@@ -56,8 +56,9 @@ struct Collider {
   }
 
   WAMBTE_FN void list(const Photon& photon, const Real3& incoming, const Collision& at) const {
-    const Real to_connect = connect_worth(scene.beam, worth, incoming, at),
-               factor = roulette(to_connect * walk.keep_connect, draw(walk, photon.id, collision, kScore));
+    const Real to_connect = connect_importance(scene.beam, importance, incoming, at),
+               factor =
+                   roulette(to_connect * walk.keep_connect, qmc_sample(walk, photon.id, collision, kScore));
     const Appender out{*vertices, vertices->count, factor > 0.F};
     out.put(Columns::kPosition, photon.position);
     out.put(Columns::kDirection, incoming);
@@ -78,22 +79,23 @@ struct Collider {
     Collision at;
     land(scene.physics, scene.matter, scene.beam, walk, flight, collision, photon, at);
     scatter(scene.physics, scene.matter, scene.beam, walk, photon, at, collision);
-    const Real to_walk = walk_worth(scene.beam, walk, worth, photon, at);
+    const Real to_walk = walk_importance(scene.beam, walk, importance, photon, at);
     if (walk.pilot) {
       walk_total += to_walk;
-      connect_total += connect_worth(scene.beam, worth, from.direction, at);
+      connect_total += connect_importance(scene.beam, importance, from.direction, at);
       return;
     }
     if (vertices != nullptr) list(photon, from.direction, at);
-    photon.weight *= roulette(to_walk * walk.keep_walk, draw(walk, photon.id, collision, kGoOn));
+    photon.weight *= roulette(to_walk * walk.keep_walk, qmc_sample(walk, photon.id, collision, kGoOn));
     survivors = append_photons({photons, survivors, photon.weight > 0.F}, photon);
   }
 };
 
 }  // namespace
 
-Pilot start_photons(const Scene& scene, const Walk& walk, const Worth* worth, int first, Columns& photons) {
-  Collider collider{scene, walk, worth, 0, photons, nullptr, 0};
+Pilot start_photons(const Scene& scene, const Walk& walk, const Importance* importance, int first,
+                    Columns& photons) {
+  Collider collider{scene, walk, importance, 0, photons, nullptr, 0};
   const int siblings = walk.pilot ? 1 : kSiblings;
   for (int i = 0; i < photons.count; i += siblings * kLanes) {
     const Int index = lane_index() * siblings + (first + i);
@@ -107,9 +109,9 @@ Pilot start_photons(const Scene& scene, const Walk& walk, const Worth* worth, in
   return {sum(collider.walk_total), sum(collider.connect_total)};
 }
 
-void collide_photons(const Scene& scene, const Walk& walk, const Worth* worth, float soft_mm, int collision,
-                     Columns& photons, Columns& vertices) {
-  Collider collider{scene, walk, worth, collision, photons, &vertices, soft_mm};
+void collide_photons(const Scene& scene, const Walk& walk, const Importance* importance, float soft_mm,
+                     int collision, Columns& photons, Columns& vertices) {
+  Collider collider{scene, walk, importance, collision, photons, &vertices, soft_mm};
   vertices.count = 0;
   for (int i = 0; i < photons.count; i += kLanes) {
     const Int live = lane_index() < photons.count - i;

@@ -5,15 +5,16 @@
 
 namespace wambte::WAMBTE_ISA {
 
-/// A point in units of zones.
-WAMBTE_FN Real3 among_zones(const Matter& matter, const Real3& point) {
-  const float* per_mm = matter.zones.per_mm;
-  return on_grid(matter.zones, {point.x * per_mm[0], point.y * per_mm[1], point.z * per_mm[2]});
+/// A point in units of importance cells.
+WAMBTE_FN Real3 in_importance_cells(const Matter& matter, const Real3& point) {
+  const float* per_mm = matter.importance_cells.per_mm;
+  return on_grid(matter.importance_cells, {point.x * per_mm[0], point.y * per_mm[1], point.z * per_mm[2]});
 }
 
 /// -1 where there is no matter.
-WAMBTE_FN Int zone_at(const Matter& matter, const Real3& point) {
-  return gather(matter.zones.words, cell_inside(matter.zones, among_zones(matter, point)));
+WAMBTE_FN Int importance_cell_at(const Matter& matter, const Real3& point) {
+  return gather(matter.importance_cells.words,
+                cell_inside(matter.importance_cells, in_importance_cells(matter, point)));
 }
 
 /// From the source to the point (a, b) of the beam plane.

@@ -1,12 +1,12 @@
-// The last leg of a photon's path: from a point of scatter to the nodes, which are in the lanes.
+// The next-event estimate: from a point of scatter to the nodes, which are in the lanes.
 //
 // Compton and Rayleigh scatter travel as one signal, whose attenuation is their mean at that angle. That is
 // right to second order in the Compton shift, which is small wherever Rayleigh scatter is not.
 //
 // Rayleigh scatter can be far narrower than the nodes are apart. So its cross section is split: a "wide"
-// part, flattened inside the angle that the nodes resolve, and the "narrow" rest. First-order scatter gets
-// the narrow part by convolution (transport/first_order/forward_peak.hpp); higher orders get it as a Gaussian
-// of equal integral.
+// part, flattened inside the angle that the nodes resolve, and the rest, the forward peak. First-order
+// scatter gets the forward peak by convolution (transport/first_order/forward_peak.hpp); higher orders get it
+// as a Gaussian of equal integral.
 #pragma once
 
 #include "transport/detector/angle_table.hpp"
@@ -24,11 +24,11 @@ WAMBTE_FN Real soft_level_start(int level) { return sqrt(splat(static_cast<float
 
 // Places in a row of Physics, and in the tables of one material. Every table starts on a cache line.
 constexpr int kCacheLineFloats = 16;
-WAMBTE_FN int narrow_offset(const Physics& physics, int level) {
+WAMBTE_FN int peak_offset(const Physics& physics, int level) {
   return (physics.channels + 2) * kLineFloats + level;
 }
 WAMBTE_FN int cubics_offset(const Physics& physics, int level) {
-  return narrow_offset(physics, kCacheLineFloats) + level * kCubicFloats;
+  return peak_offset(physics, kCacheLineFloats) + level * kCubicFloats;
 }
 WAMBTE_FN int material_offset(const Physics& physics, int material) {
   return kCacheLineFloats + material * cubics_offset(physics, kSoftLevels);
@@ -40,8 +40,8 @@ WAMBTE_FN const float* table_row(const Physics& physics, int row) {
 WAMBTE_FN const float* material_tables(const Physics& physics, int row, int material) {
   return table_row(physics, row) + material_offset(physics, material);
 }
-WAMBTE_FN float narrow_part(const Physics& physics, int row, int material, int level) {
-  return material_tables(physics, row, material)[narrow_offset(physics, level)];
+WAMBTE_FN float peak_part(const Physics& physics, int row, int material, int level) {
+  return material_tables(physics, row, material)[peak_offset(physics, level)];
 }
 
 /// Entries `at` of a level's cubics, for a mixture.
@@ -126,45 +126,45 @@ WAMBTE_FN Real through_grid(const GridShape& grid, const Crossings& c, Real stri
   return grid.layers == 2 ? first * grid_transmission(c.layer[1], strip, gap) : first;
 }
 
-/// All of a leg that does not depend on energy.
+/// All of a next-event estimate that does not depend on energy.
 template <bool Grid>
-struct Leg {
+struct NextEvent {
   Real chord, solid_angle;
 };
 template <>
-struct Leg<true> : Leg<false> {
+struct NextEvent<true> : NextEvent<false> {
   Crossings crossing;
 };
 
 /// Returns its direction.
 template <bool Grid>
-WAMBTE_FN Real3 set_leg(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
-                        const Scatterer& from, Leg<Grid>& leg) {
+WAMBTE_FN Real3 set_next_event(const Physics& physics, const Beam& beam, const Nodes& nodes, int node,
+                               const Scatterer& from, NextEvent<Grid>& event) {
   Sight line;
   set_sight(nodes, node, from.position, line);
-  leg.chord = chord_between(line.direction, splat3(from.direction));
-  leg.solid_angle = line.solid_angle;
-  if constexpr (Grid) set_crossings(physics.grid, nodes, node, line, beam.v, leg.crossing);
+  event.chord = chord_between(line.direction, splat3(from.direction));
+  event.solid_angle = line.solid_angle;
+  if constexpr (Grid) set_crossings(physics.grid, nodes, node, line, beam.v, event.crossing);
   return {line.direction.x, line.direction.y, line.direction.z};
 }
 
-/// What one energy sends along a leg, for each steradian. `lines` are a material's tables. `Channels` is
-/// their number where that is known when compiling, and otherwise 0.
+/// What one energy sends along a next-event estimate, for each steradian. `lines` are a material's tables.
+/// `Channels` is their number where that is known when compiling, and otherwise 0.
 template <int Channels, bool Grid>
-WAMBTE_FN Real leg_signal(const Physics& physics, const float* lines, const float* cubics,
-                          const Leg<Grid>& leg, const Real* thickness) {
+WAMBTE_FN Real next_event_signal(const Physics& physics, const float* lines, const float* cubics,
+                                 const NextEvent<Grid>& event, const Real* thickness) {
   Angle angle;
-  set_angle(leg.chord, angle);
+  set_angle(event.chord, angle);
   Real signal = cubic_at(cubics, angle), depth = line_at(lines, angle) * thickness[0];
   for (int c = 1; c < (Channels > 0 ? Channels : physics.channels); ++c)
     depth += line_at(lines += kLineFloats, angle) * thickness[c];
   if constexpr (Grid) {
     const Real strip = line_at(lines += kLineFloats, angle), gap = line_at(lines + kLineFloats, angle);
-    signal *= grid_openness(leg.crossing.layer[0], strip - gap);
-    depth += grid_depth(leg.crossing.layer[0], strip, gap);
+    signal *= grid_openness(event.crossing.layer[0], strip - gap);
+    depth += grid_depth(event.crossing.layer[0], strip, gap);
     if (physics.grid.layers == 2) {
-      signal *= grid_openness(leg.crossing.layer[1], strip - gap);
-      depth += grid_depth(leg.crossing.layer[1], strip, gap);
+      signal *= grid_openness(event.crossing.layer[1], strip - gap);
+      depth += grid_depth(event.crossing.layer[1], strip, gap);
     }
   }
   return signal * transmission(depth);

@@ -103,7 +103,7 @@ class Departure {
     return both;
   }
 
-  // With `bell`, the cubics keep the narrow part in that shape.
+  // With `bell`, the cubics keep the forward peak in that shape.
   void fill(float* row, int material, const Samples& compton, const Samples& rayleigh, bool bell) const {
     const Physics& physics = filler_.physics;
     std::copy(own_.begin(), own_.end(), row);
@@ -117,9 +117,10 @@ class Departure {
       Samples sum = rayleigh;
       for (std::size_t i = 0; i < sum.size() && sample_places()[i] < 12 * soft_width(level); ++i)
         sum[i] = scalar::cubic_at(sharp.data(), soft.read_at[i]);
-      const double narrow = whole - integral(sum);
-      for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += compton[i] + (bell ? narrow * soft.bell[i] : 0);
-      tables[scalar::narrow_offset(physics, level)] = static_cast<float>(narrow);
+      const double forward_peak = whole - integral(sum);
+      for (std::size_t i = 0; i < sum.size(); ++i)
+        sum[i] += compton[i] + (bell ? forward_peak * soft.bell[i] : 0);
+      tables[scalar::peak_offset(physics, level)] = static_cast<float>(forward_peak);
       fit_cubics(tables + scalar::cubics_offset(physics, level), sum);
     }
   }

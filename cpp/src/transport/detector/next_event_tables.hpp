@@ -1,4 +1,4 @@
-// Fills the rows of Physics: what one energy sends along the last leg (see
+// Fills the rows of Physics: what one energy sends along the next-event estimate (see
 // transport/detector/next_event.hpp).
 #pragma once
 

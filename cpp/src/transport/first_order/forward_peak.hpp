@@ -1,4 +1,4 @@
-// The narrow part of first-order Rayleigh scatter (see transport/detector/next_event.hpp), with rays of the
+// The forward peak of first-order Rayleigh scatter (see transport/detector/next_event.hpp), with rays of the
 // beam in the lanes.
 //
 // It lands close to the ray that it left and crosses nearly the same matter. So it is that ray's transmitted
@@ -29,9 +29,9 @@ namespace WAMBTE_ISA {
 
 /// Writes each layer's signal for each mm2 of the beam plane to out[layer * out_stride].
 /// `scratch` holds (channels + layers * materials) values, `stride` apart.
-WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const Beam& beam,
-                             const Layers& layers, Int column, int row, float* scratch, std::ptrdiff_t stride,
-                             float* out, std::ptrdiff_t out_stride) {
+WAMBTE_FN void peak_signal(const Physics& physics, const Matter& matter, const Beam& beam,
+                           const Layers& layers, Int column, int row, float* scratch, std::ptrdiff_t stride,
+                           float* out, std::ptrdiff_t out_stride) {
   const Real a = layers.first_mm[0] + to_real(column) * layers.pitch_mm[0],
              b = splat(layers.first_mm[1] + static_cast<float>(row) * layers.pitch_mm[1]);
   const Real3 source = splat3(beam.source), ray = beam_ray(beam, a, b);
@@ -66,7 +66,7 @@ WAMBTE_FN void narrow_signal(const Physics& physics, const Matter& matter, const
       Real chance{};
       for (int m = 0; m < physics.materials; ++m) {
         chance += load(masses + (layer * physics.materials + m) * stride) *
-                  narrow_part(physics, group, m, layers.level[layer]);
+                  peak_part(physics, group, m, layers.level[layer]);
       }
       store(out + layer * out_stride, load(out + layer * out_stride) + photons * chance);
     }

@@ -30,13 +30,13 @@ WAMBTE_FN Surroundings surroundings(const Beam& beam, const float* depths, const
               above = depths[ray(b + db) * kDepthRays + ray(a)];
   const float least = min(min(left, right), min(below, above)),
               range = min(max(max(left, right), max(below, above)) - least, 4.F);
-  return {transmission((least + 0.4F * range) * (kDirectShare * 1.44269504F)),
-          range * 0.7F * shadow.magnification / reach};
+  return {transmission((least + tuning::kBrightSide * range) * (tuning::kDirectShare * 1.44269504F)),
+          range * tuning::kGradientPerRange * shadow.magnification / reach};
 }
 
-/// A zone's centroid may lie in a shadow that most of the zone does not.
-WAMBTE_FN float first_worth(const Worth& worth, float passed) {
-  return max(worth.first, worth.bare * passed);
+/// An importance cell's centroid may lie in a shadow that most of the importance cell does not.
+WAMBTE_FN float first_importance(const Importance& importance, float passed) {
+  return max(importance.first, importance.bare * passed);
 }
 
 /// The spread of the attenuation across a cube, relative to its mean.
@@ -46,26 +46,26 @@ WAMBTE_FN float spread(const Matter& matter, float side_mm, float density, float
          sqrt((matter.typical_per_mm * matter.typical_per_mm + own * own + steep * steep) / 12 + detail / 3);
 }
 
-/// Worth::first around a block. It must not depend on the block's drawn point: splitting the blocks that drew
-/// a bright one, and keeping those that drew a dark one, would be a bias.
-WAMBTE_FN float block_worth(const Matter& matter, const Worth* worth, const Block& block,
-                            const float* size_mm, float passed) {
-  // A small block lies in one zone, more or less.
-  if (size_mm[0] < 0.6F * matter.zone_mm) {
-    if (const int zone = zone_at(matter, splat3(block.centroid)); zone >= 0)
-      return first_worth(worth[zone], passed);
+/// Importance::first around a block. It must not depend on the block's drawn point: splitting the blocks that
+/// drew a bright one, and keeping those that drew a dark one, would be a bias.
+WAMBTE_FN float block_importance(const Matter& matter, const Importance* importance, const Block& block,
+                                 const float* size_mm, float passed) {
+  // A small block lies in one importance cell, more or less.
+  if (size_mm[0] < 0.6F * matter.importance_cell_mm) {
+    if (const int cell = importance_cell_at(matter, splat3(block.centroid)); cell >= 0)
+      return first_importance(importance[cell], passed);
   }
   float first = 0, found = 0;
   for (int corner = 0; corner < 4; ++corner) {  // Of a tetrahedron.
     const float x = (corner & 1) != 0 ? 0.25F : -0.25F, y = (corner & 2) != 0 ? 0.25F : -0.25F;
-    const int zone = zone_at(
+    const int cell = importance_cell_at(
         matter, splat3(block.centroid) + Real3{x * size_mm[0], y * size_mm[1], 4 * x * y * size_mm[2]});
-    if (zone >= 0) first += first_worth(worth[zone], passed), ++found;
+    if (cell >= 0) first += first_importance(importance[cell], passed), ++found;
   }
   if (found > 0) return first / found;
-  const int zone =
-      zone_at(matter, splat3(block.point));  // A hollow block: nothing else is sure to meet matter.
-  return zone < 0 ? 0 : first_worth(worth[zone], passed);
+  const int cell = importance_cell_at(
+      matter, splat3(block.point));  // A hollow block: nothing else is sure to meet matter.
+  return cell < 0 ? 0 : first_importance(importance[cell], passed);
 }
 
 /// The mean and the standard deviation of Matter::strength over a block's mass, were each voxel of one
@@ -86,16 +86,17 @@ WAMBTE_FN Strength strength_of(const Matter& matter, const Level& level, std::si
 }
 
 struct Verdict {
-  enum Kind { kDark, kLeaf, kSplit } kind;
-  float error;  ///< What the block adds as a leaf, relative to the first-order signal.
-  Leaf leaf;
+  enum Kind { kDark, kWhole, kSplit } kind;
+  float error;  ///< What the block adds as a source block, relative to the first-order signal.
+  SourceBlock source_block;
   bool all_lit;
 };
 
 /// Judges a block of a level. One below level W is asked only if its parent was split. Knowing that the
 /// parent is `all_lit` saves time.
 WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const Beam& beam,
-                              const Worth* worth, int depth, const Place& at, bool all_lit = false) {
+                              const Importance* importance, int depth, const Place& at,
+                              bool all_lit = false) {
   const Level& level = how.levels[depth];
   const Block block = block_at(level, at.i, at.j, at.k, how.seed);
   if (!(block.density > 0)) return {};
@@ -114,39 +115,41 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const Shadow shadow = shadow_of(beam, splat3(block.centroid));
   // Angles vary across the block too, and must do so slowly enough for the nodes.
   const float nodes = side * shadow.magnification / how.node_mm;
-  if (by_error && nodes > 2.F) return {Verdict::kSplit, 0, {}, !cut};
+  if (by_error && nodes > tuning::kMostNodesABlock) return {Verdict::kSplit, 0, {}, !cut};
   const Strength strength = strength_of(matter, level, index, block.density);
   // An even mixture has no detail, and every point of it has the same composition.
   const float contrast = sqrt(block.detail) / (block.density * matter.mass_attenuation);
   const float mixing = min(strength.spread, strength.mean * contrast);
 
   const Surroundings around = surroundings(beam, how.depths, shadow, side);
-  const float smooth = strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
-                                        0.15F * nodes * nodes + (cut ? 0.1F : 0.F));
-  const float error = block_worth(matter, worth, block, size, around.passed) * block.density * size[0] *
-                      size[1] * size[2] * sqrt(lit.share * (smooth * smooth + mixing * mixing));
+  const float smooth =
+      strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
+                       tuning::kAngleError * nodes * nodes + (cut ? tuning::kCutError : 0.F));
+  const float error = block_importance(matter, importance, block, size, around.passed) * block.density *
+                      size[0] * size[1] * size[2] * sqrt(lit.share * (smooth * smooth + mixing * mixing));
   if (by_error && error > how.limit) return {Verdict::kSplit, 0, {}, !cut};
 
-  const Leaf leaf =
-      by_error && cut ? cut_leaf(how, beam, depth, at) : leaf_of(level, at, block, lit, by_error || voxel);
-  return {leaf.volume_mm3 > 0 ? Verdict::kLeaf : Verdict::kDark, error, leaf, !cut};
+  const SourceBlock source_block = by_error && cut
+                                       ? cut_source_block(how, beam, depth, at)
+                                       : source_block_of(level, at, block, lit, by_error || voxel);
+  return {source_block.volume_mm3 > 0 ? Verdict::kWhole : Verdict::kDark, error, source_block, !cut};
 }
 
-/// Roughly the share of a zone that the beam reaches.
-WAMBTE_FN float lit_share(const Matter& matter, const Beam& beam, const Zone& zone) {
-  const float size[3] = {matter.zone_mm, matter.zone_mm, matter.zone_mm};
-  return lit_share(beam, zone.centroid, size);
+/// Roughly the share of an importance cell that the beam reaches.
+WAMBTE_FN float lit_share(const Matter& matter, const Beam& beam, const ImportanceCell& cell) {
+  const float size[3] = {matter.importance_cell_mm, matter.importance_cell_mm, matter.importance_cell_mm};
+  return lit_share(beam, cell.centroid, size);
 }
 
-/// Errors fall as the fourth power of a leaf's side and the number of leaves rises as the third, so the limit
-/// that gives a total error follows from the sum of this over the zones.
-WAMBTE_FN float refinement_load(const Matter& matter, const Beam& beam, const float* depths, const Zone& zone,
-                                const Worth& worth) {
+/// Errors fall as the fourth power of a source block's side and the number of source blocks rises as the
+/// third, so the limit that gives a total error follows from the sum of this over the importance cells.
+WAMBTE_FN float refinement_load(const Matter& matter, const Beam& beam, const float* depths,
+                                const ImportanceCell& cell, const Importance& importance) {
   const Surroundings around =
-      surroundings(beam, depths, shadow_of(beam, splat3(zone.centroid)), matter.zone_mm / 2);
-  const float root = sqrt(first_worth(worth, around.passed) * zone.mass *
-                          spread(matter, matter.zone_mm, zone.density, zone.detail, around.steep));
-  return lit_share(matter, beam, zone) * root * sqrt(root);
+      surroundings(beam, depths, shadow_of(beam, splat3(cell.centroid)), matter.importance_cell_mm / 2);
+  const float root = sqrt(first_importance(importance, around.passed) * cell.mass *
+                          spread(matter, matter.importance_cell_mm, cell.density, cell.detail, around.steep));
+  return lit_share(matter, beam, cell) * root * sqrt(root);
 }
 WAMBTE_FN float refinement_limit(float load, float total_error) {
   return exp2(0.8F * log2(total_error * total_error / max(load, 1e-9F)));

@@ -58,24 +58,25 @@ WAMBTE_FN Coverage block_coverage(const Beam& beam, const Level& level, const Pl
 
 constexpr float kAllLit = 0.9999F;
 
-/// A block as a leaf at its centroid or, if `drawn`, at its point.
-WAMBTE_FN Leaf leaf_of(const Level& level, const Place& at, const Block& block, const Coverage& lit,
-                       bool drawn) {
+/// A block as a source block at its centroid or, if `drawn`, at its point.
+WAMBTE_FN SourceBlock source_block_of(const Level& level, const Place& at, const Block& block,
+                                      const Coverage& lit, bool drawn) {
   const std::size_t index = block_index(level, at.i, at.j, at.k);
-  Leaf leaf{{},
-            {},
-            level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
-            (drawn ? level.sample : level.mean) + index * level.materials};
+  SourceBlock source_block{{},
+                           {},
+                           level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
+                           (drawn ? level.sample : level.mean) + index * level.materials};
   for (int axis = 0; axis < 3; ++axis) {
-    leaf.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
-    leaf.position[axis] = lit.share < kAllLit ? block.centroid[axis] + lit.shift[axis] : leaf.point[axis];
+    source_block.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
+    source_block.position[axis] =
+        lit.share < kAllLit ? block.centroid[axis] + lit.shift[axis] : source_block.point[axis];
   }
-  return leaf;
+  return source_block;
 }
 
-/// A block that the field's edge cuts, as a leaf. It draws one child by its lit mass, and so on down to one
-/// that is not cut, or to a voxel. Taking the block as even would err alike all along the edge.
-WAMBTE_FN Leaf cut_leaf(const Refinement& how, const Beam& beam, int depth, Place at) {
+/// A block that the field's edge cuts, as a source block. It draws one child by its lit mass, and so on down
+/// to one that is not cut, or to a voxel. Taking the block as even would err alike all along the edge.
+WAMBTE_FN SourceBlock cut_source_block(const Refinement& how, const Beam& beam, int depth, Place at) {
   float draws[3];
   const int place[3] = {at.i, at.j, at.k};
   block_draws(how.levels[depth], place, how.seed + 3, draws);
@@ -98,10 +99,10 @@ WAMBTE_FN Leaf cut_leaf(const Refinement& how, const Beam& beam, int depth, Plac
     factor *= total / chosen;
   }
   const Level& level = how.levels[depth];
-  Leaf leaf = leaf_of(level, at, block_at(level, at.i, at.j, at.k, how.seed),
-                      block_coverage<false>(beam, level, at), true);
-  leaf.volume_mm3 *= factor;
-  return leaf;
+  SourceBlock source_block = source_block_of(level, at, block_at(level, at.i, at.j, at.k, how.seed),
+                                             block_coverage<false>(beam, level, at), true);
+  source_block.volume_mm3 *= factor;
+  return source_block;
 }
 
 }  // namespace wambte::WAMBTE_ISA

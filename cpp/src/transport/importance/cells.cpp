@@ -30,13 +30,14 @@ Octants octants_of(const Level& fine, const Level& coarse, const Place& at, cons
 
 }  // namespace
 
-Zones::Zones(const OwnedLevel& level, double wanted_mm, const Mix& channels, const std::vector<double>& unit,
-             const std::vector<float>& weights, const Executor& executor) {
+ImportanceCells::ImportanceCells(const OwnedLevel& level, double wanted_mm, const Mix& channels,
+                                 const std::vector<double>& unit, const std::vector<float>& weights,
+                                 const Executor& executor) {
   std::array<int, 3> factor{};
   for (int axis = 0; axis < 3; ++axis)
     factor[axis] = 2 * std::max(1, static_cast<int>(wanted_mm / 2 / level.cell_mm[axis] + 0.4));
   OwnedLevel coarse = coarser_level(level, factor);
-  while (coarse.count() > kMostZones) {
+  while (coarse.count() > kMostImportanceCells) {
     for (int& each : factor) each += 2;
     coarse = coarser_level(level, factor);
   }

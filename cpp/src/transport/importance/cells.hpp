@@ -1,4 +1,4 @@
-// The object as coarse zones, by which a view spends its effort.
+// The object as coarse importance cells, by which a view spends its effort.
 #pragma once
 
 #include <vector>
@@ -8,18 +8,19 @@
 
 namespace wambte {
 
-constexpr std::size_t kMostZones = std::size_t{1} << 18U;
+constexpr std::size_t kMostImportanceCells = std::size_t{1} << 18U;
 
-struct Zones {
-  Zones() = default;
+struct ImportanceCells {
+  ImportanceCells() = default;
   /// Each is about `wanted_mm` across, and an even number of blocks of `level`. `channels` and `unit` are as
   /// for OwnedGrid, and `weights` are the materials' in the detail energy.
-  Zones(const OwnedLevel& level, double wanted_mm, const Mix& channels, const std::vector<double>& unit,
-        const std::vector<float>& weights, const Executor& executor);
+  ImportanceCells(const OwnedLevel& level, double wanted_mm, const Mix& channels,
+                  const std::vector<double>& unit, const std::vector<float>& weights,
+                  const Executor& executor);
 
-  std::vector<Zone> all;  ///< Those with matter, neighbours together.
+  std::vector<ImportanceCell> all;  ///< Those with matter, neighbours together.
   std::vector<Octants> octants;
-  std::vector<std::int32_t> numbers;  ///< The words of `shape`; see Matter::zones.
+  std::vector<std::int32_t> numbers;  ///< The words of `shape`; see Matter::importance cells.
   PackedGrid shape{};
   float side_mm = 0;
 };

@@ -1,7 +1,8 @@
-// How much each zone matters to a view. It steers the effort, and never biases the result.
+// How much each importance cell matters to a view. It steers the effort, and never biases the result.
 #pragma once
 
 #include "transport/detector/beam.hpp"
+#include "transport/kernel_tuning.hpp"
 
 namespace wambte::WAMBTE_ISA {
 
@@ -10,11 +11,8 @@ WAMBTE_FN Real faded(const Matter& matter, Real thickness, float share) {
   return transmission(min(thickness * (matter.depth_per_thickness * share), splat(30.F)));
 }
 
-/// The attenuation is softened, since a zone's centroid may be darker than the rest of it.
-constexpr float kDirectShare = 0.85F;
-
-/// Long steps do for the rays from the zones to the nodes.
-WAMBTE_FN float zone_step_mm(const Matter& matter) { return 2.5F * matter.step_mm; }
+/// Long steps do for the rays from the importance cells to the nodes.
+WAMBTE_FN float importance_step_mm(const Matter& matter) { return tuning::kImportanceStep * matter.step_mm; }
 
 /// How typical scatter from a point gets to the nodes, were nothing in its way but the grid.
 struct Reception {
@@ -36,12 +34,13 @@ WAMBTE_FN Reception reception(const Physics& physics, const Matter& matter, cons
   return {line.solid_angle * passed, cubic_at(tables + cubics_offset(physics, from.level), angle)};
 }
 
-/// A zone's first order at the nodes for each unit of lit mass, with `thickness` of channel 0 in between.
+/// An importance cell's first order at the nodes for each unit of lit mass, with `thickness` of channel 0 in
+/// between.
 WAMBTE_FN Real rough_signal(const Matter& matter, const Reception& way, const Flux& flux, Real thickness) {
-  return way.aperture * way.cross_section * faded(matter, thickness, kDirectShare) * flux.faded;
+  return way.aperture * way.cross_section * faded(matter, thickness, tuning::kDirectShare) * flux.faded;
 }
 
-/// Sums over the nodes, one for each member of Worth; all but the last are of squares.
+/// Sums over the nodes, one for each member of Importance; all but the last are of squares.
 struct Visibility {
   Real first, bare, connect, walk, seen;
 };
@@ -49,7 +48,7 @@ struct Visibility {
 WAMBTE_FN void add_visibility(const Matter& matter, const Reception& way, const Flux& flux, Real thickness,
                               Real weight, Visibility& sums) {
   const auto squared = [](Real x) { return max(x, splat(1e-15F)) * max(x, splat(1e-15F)); };
-  const Real direct = faded(matter, thickness, kDirectShare), aperture = way.aperture * weight,
+  const Real direct = faded(matter, thickness, tuning::kDirectShare), aperture = way.aperture * weight,
              unshielded = aperture * way.cross_section;
   sums.first += squared(unshielded * direct * flux.faded);
   sums.bare += squared(unshielded * flux.bare);
@@ -59,13 +58,13 @@ WAMBTE_FN void add_visibility(const Matter& matter, const Reception& way, const 
 }
 
 /// From the totals of a Visibility over `count` nodes.
-WAMBTE_FN Worth zone_worth(const Worth& sums, int count) {
+WAMBTE_FN Importance cell_importance(const Importance& sums, int count) {
   const auto root = [&](float total) { return __builtin_sqrtf(total / static_cast<float>(count)); };
   return {root(sums.first), root(sums.bare), root(sums.connect), root(sums.walk),
           sums.seen / static_cast<float>(count)};
 }
 
-/// The members of Flux that follow `at`, for zones in the lanes.
+/// The members of Flux that follow `at`, for importance cells in the lanes.
 struct Fluxes {
   Real faded, bare, scattered;
 };
@@ -81,7 +80,7 @@ WAMBTE_FN Fluxes fluxes(const Physics& physics, const Matter& matter, const Beam
   };
   const Real beside_mm =
       (outside(at.a, beam.field) + outside(at.b, beam.field + 2)) * reciprocal(at.magnification);
-  return {bare * faded(matter, thickness, kDirectShare), bare,
+  return {bare * faded(matter, thickness, tuning::kDirectShare), bare,
           bare * faded(matter, thickness, matter.reach) *
               transmission(min(beside_mm * matter.fading, splat(10.F)))};
 }

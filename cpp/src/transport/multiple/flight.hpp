@@ -21,11 +21,11 @@ struct Photon {
 /// A path at the source, with the weight that it has as the only one.
 WAMBTE_FN Photon emit(const Physics& physics, const Beam& beam, const Walk& walk, Bits id) {
   const float width = beam.lit[1] - beam.lit[0], height = beam.lit[3] - beam.lit[2];
-  const Real a = beam.lit[0] + width * draw(walk, id, kAcross),
-             b = beam.lit[2] + height * draw(walk, id, kDown);
+  const Real a = beam.lit[0] + width * qmc_sample(walk, id, kAcross),
+             b = beam.lit[2] + height * qmc_sample(walk, id, kDown);
   const Real3 ray = beam_ray(beam, a, b);
   const Real inverse = inverse_sqrt(dot(ray, ray));
-  const Int line = to_int(draw(walk, id, kLine) * float{kSourceQuantiles}) * 3;
+  const Int line = to_int(qmc_sample(walk, id, kLine) * float{kSourceQuantiles}) * 3;
   Real weight =
       gather(physics.source + 1, line) * (width * height * beam.distance_mm) * inverse * inverse * inverse;
   if (physics.bowtie_mm != nullptr) {
@@ -73,7 +73,7 @@ WAMBTE_FN void set_flight(const Physics& physics, const Matter& matter, const Wa
   const PackedGrid& grid = matter.walk;
   const Span span = clip(grid, photon.position, photon.direction, 1e6F);
   flight.enter = span.enter;
-  flight.offset = draw(walk, photon.id, collision, kOffset);
+  flight.offset = qmc_sample(walk, photon.id, collision, kOffset);
   Steps& steps = flight.steps =
       divide(grid, photon.position, photon.direction, span, splat(count), flight.offset);
   confine(grid, steps);
@@ -100,10 +100,10 @@ WAMBTE_FN void set_flight(const Physics& physics, const Matter& matter, const Wa
 struct Collision {
   Int bin;   ///< Of energy.
   Int cell;  ///< Of the walk grid.
-  Int zone;
+  Int importance_cell;
   /// The photon's weight times the length of path that this collision stands for; 0 for none.
   Real track_mm;
-  Real energy_worth;
+  Real energy_importance;
   Int material;    ///< That scatters.
   Real scattered;  ///< The weight that does.
 };
@@ -116,7 +116,7 @@ WAMBTE_FN void land(const Physics& physics, const Matter& matter, const Beam& be
   const Real total = flight.depth[count - 1];
   // The depth is drawn from exp2(-rate * depth), cut off where the matter ends.
   const Real rate = 1.F - walk.stretch * dot(photon.direction, splat3(beam.normal));
-  const Real x = rate * total * 0.69314718F, u = draw(walk, photon.id, collision, kFlight);
+  const Real x = rate * total * 0.69314718F, u = qmc_sample(walk, photon.id, collision, kFlight);
   const auto thin = x < 0.02F;
   const Real chance = lost(rate * total), per_rate = reciprocal(rate);
   const Real drawn =
@@ -132,16 +132,16 @@ WAMBTE_FN void land(const Physics& physics, const Matter& matter, const Beam& be
   step = min(step, splat(static_cast<float>(count - 1)));  // A flight that met nothing passed them all.
   photon.position = photon.position + photon.direction * (flight.enter + (step + flight.offset) * steps.t);
 
-  const Int zone = zone_at(matter, photon.position);
+  const Int importance_cell = importance_cell_at(matter, photon.position);
   const Real within = max(after - before, splat(1e-12F));
   const Real track = photon.weight * steps.t * chance * exp2((rate - 1.F) * before - flight.offset * within) *
                      reciprocal(lost(rate * within));
-  const auto real = (total > 1e-9F) & (zone >= 0) & (flight.tabled != 0);
+  const auto real = (total > 1e-9F) & (importance_cell >= 0) & (flight.tabled != 0);
   at.bin = flight.bin;
   at.cell = cell_inside(matter.walk, steps.first + steps.stride * step);
-  at.zone = max(zone, splat(0));
+  at.importance_cell = max(importance_cell, splat(0));
   at.track_mm = real ? track : splat(0.F);
-  at.energy_worth = bin_value(physics, 0, flight.bin);
+  at.energy_importance = bin_value(physics, 0, flight.bin);
 }
 
 }  // namespace WAMBTE_ISA

@@ -28,7 +28,7 @@ WAMBTE_FN void pick_material(const Physics& physics, const Matter& matter, Colli
 }
 
 /// How much more a photon is worth for having this cosine with the detector's normal.
-WAMBTE_FN Real heading_worth(const Walk& walk, Real towards) {
+WAMBTE_FN Real heading_importance(const Walk& walk, Real towards) {
   const Real square = max(towards, splat(0.F)) * towards;
   return (1.F + square * square) * reciprocal(1.F - walk.stretch * towards);
 }
@@ -57,14 +57,14 @@ WAMBTE_FN Real deflect(Real3& d, const Real3& normal, Real y, Real u, float pull
 /// Scatters the photons. None is absorbed: the weight falls instead.
 WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
                        Photon& photon, Collision& at, int collision) {
-  Real process = draw(walk, photon.id, collision, kProcess);
+  Real process = qmc_sample(walk, photon.id, collision, kProcess);
   pick_material(physics, matter, at, process);
   // A little off the normal, or a pencil beam along it would have no azimuth.
   const Real3 normal =
       splat3(beam.normal) + splat3(beam.u) * splat(1.3e-3F) + splat3(beam.v) * splat(2.1e-3F);
-  const Real towards = dot(photon.direction, normal), u = draw(walk, photon.id, collision, kPolar);
-  // Going straight on is drawn more often than turning back, by the ratio of their worths.
-  const Real lean = sqrt(heading_worth(walk, towards) * reciprocal(heading_worth(walk, -towards))),
+  const Real towards = dot(photon.direction, normal), u = qmc_sample(walk, photon.id, collision, kPolar);
+  // Going straight on is drawn more often than turning back, by the ratio of their importances.
+  const Real lean = sqrt(heading_importance(walk, towards) * reciprocal(heading_importance(walk, -towards))),
              scale = reciprocal(lean + (1.F - lean) * u),
              place = min(u * scale, splat(0.999999F)) * float{kQuantiles};
   const Int entry = 2 * ((at.bin * physics.materials + at.material) * kQuantiles + to_int(place)),
@@ -74,26 +74,29 @@ WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam&
   const auto compton = process < from_bits(gather(physics.quantiles + 1, entry));
   photon.energy = compton ? photon.energy * reciprocal(1.F + 2.F * photon.energy * y * y) : photon.energy;
   photon.weight = at.scattered * lean * scale * scale *
-                  deflect(photon.direction, normal, y, draw(walk, photon.id, collision, kAzimuth),
+                  deflect(photon.direction, normal, y, qmc_sample(walk, photon.id, collision, kAzimuth),
                           0.5F + 0.5F * walk.stretch);
 }
 
-WAMBTE_FN Real worth_of(const Worth* worth, float Worth::*which, Int zone) {
-  return gather(&(worth->*which), zone * static_cast<int>(sizeof(Worth) / sizeof(float)));
+WAMBTE_FN Real importance_of(const Importance* importance, float Importance::*which, Int importance_cell) {
+  return gather(&(importance->*which),
+                importance_cell * static_cast<int>(sizeof(Importance) / sizeof(float)));
 }
 
 /// What photons that have just scattered may still add to the signal.
-WAMBTE_FN Real walk_worth(const Beam& beam, const Walk& walk, const Worth* worth, const Photon& photon,
-                          const Collision& at) {
-  return photon.weight * at.energy_worth * worth_of(worth, &Worth::walk, at.zone) *
-         heading_worth(walk, dot(photon.direction, splat3(beam.normal)));
+WAMBTE_FN Real walk_importance(const Beam& beam, const Walk& walk, const Importance* importance,
+                               const Photon& photon, const Collision& at) {
+  return photon.weight * at.energy_importance *
+         importance_of(importance, &Importance::walk, at.importance_cell) *
+         heading_importance(walk, dot(photon.direction, splat3(beam.normal)));
 }
 
 /// What a collision sends straight to the nodes, for photons that came along `direction`.
-WAMBTE_FN Real connect_worth(const Beam& beam, const Worth* worth, const Real3& direction,
-                             const Collision& at) {
+WAMBTE_FN Real connect_importance(const Beam& beam, const Importance* importance, const Real3& direction,
+                                  const Collision& at) {
   const Real towards = max(dot(direction, splat3(beam.normal)), splat(0.F)), square = towards * towards;
-  return at.scattered * at.energy_worth * worth_of(worth, &Worth::connect, at.zone) *
+  return at.scattered * at.energy_importance *
+         importance_of(importance, &Importance::connect, at.importance_cell) *
          (0.5F + square * square * 1.5F);
 }
 

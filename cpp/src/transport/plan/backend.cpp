@@ -14,13 +14,13 @@ namespace {
 using Image = std::vector<float>;
 
 // In units of the aim, and chosen with bench/tolerance.py.
-constexpr double kLeafShare = 1.3, kPathShare = 0.6, kFieldShare = 0.17;
-// The leaves' errors partly cancel, since their draws are spread evenly.
-constexpr double kLeafErrorFactor = 0.6;
+constexpr double kBlockShare = 1.3, kPathShare = 0.6, kCacheShare = 0.17;
+// The source blocks' errors partly cancel, since their draws are spread evenly.
+constexpr double kBlockErrorFactor = 0.6;
 constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
-// Where nodes are too far apart to interpolate, the narrow part errs too, and by more.
+// Where nodes are too far apart to interpolate, the forward peak errs too, and by more.
 constexpr double kNodeErrorFactor = 2.5;
-// A photon of the first collision's mean worth is this many times worth following, and scoring.
+// A photon of the first collision's mean importance is this many times worth following, and scoring.
 constexpr double kKeepWalk = 2, kKeepConnect = 4;
 
 // Relative to the total, as root mean squares over the higher orders' nodes.
@@ -34,24 +34,25 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   const Image first = upsample(view.first_nodes, signals.first.data(), {nodes.columns, nodes.rows}, 2);
   const Image mean = mean_multiple(view, signals);
   Shares squares{};
-  std::array<double, kCopies> shift{};
-  // The whole rule does better than its copies would if they were independent.
-  constexpr double kPairs = kCopies * (kCopies - 1) / 0.65;
+  std::array<double, kReplicates> shift{};
+  // The whole rule does better than its replicates would if they were independent.
+  constexpr double kPairs = kReplicates * (kReplicates - 1) / 0.65;
   for (int node = 0; node < nodes.count(); ++node) {
     const double direct = first[node % nodes.rows * nodes.columns + node / nodes.rows],
                  total = direct + mean[node] + 1e-300;
     squares.first += std::pow(direct / total, 2);
     squares.multiple += std::pow(mean[node] / total, 2);
-    for (std::size_t copy = 0; copy < kCopies; ++copy) {
-      const double miss = (signals.multiple[copy * nodes.padded + node] / signals.paths - mean[node]) / total;
+    for (std::size_t replicate = 0; replicate < kReplicates; ++replicate) {
+      const double miss =
+          (signals.multiple[replicate * nodes.padded + node] / signals.paths - mean[node]) / total;
       squares.noise += miss * miss;
-      shift[copy] += miss / nodes.count();
+      shift[replicate] += miss / nodes.count();
     }
   }
   // A run that has missed the rare heavy paths is both too low and too steady, so the measured noise is not
   // believed below what paths usually have.
   const double multiple = squares.multiple / nodes.count(),
-               usual = 0.3 * view.beam.locality * view.beam.locality * multiple / kCopies / signals.paths;
+               usual = 0.3 * view.beam.locality * view.beam.locality * multiple / kReplicates / signals.paths;
   const double common = std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs;
   return {std::sqrt(squares.first / nodes.count()), std::sqrt(multiple),
           std::sqrt(std::max(squares.noise / nodes.count() / kPairs, usual)),
@@ -78,13 +79,13 @@ std::array<double, 2> interpolation_errors(const OwnedNodes& nodes, const Image&
 
 Work& Work::operator+=(const Work& other) {
   for (std::size_t stage = 0; stage < seconds.size(); ++stage) seconds[stage] += other.seconds[stage];
-  leaves += other.leaves;
+  source_blocks += other.source_blocks;
   lit_mm3 += other.lit_mm3;
   refined_mm3 += other.refined_mm3;
   trace_steps += other.trace_steps;
   collisions += other.collisions;
   scored += other.scored;
-  field_cells += other.field_cells;
+  cache_cells += other.cache_cells;
   traced_cells += other.traced_cells;
   first_variance += other.first_variance;
   return *this;
@@ -114,16 +115,16 @@ std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Ima
 }
 
 float first_order_budget(const Model& model) {
-  return static_cast<float>(kLeafShare * model.aim / std::max(model.outline.first_share(), 0.4));
+  return static_cast<float>(kBlockShare * model.aim / std::max(model.outline.first_share(), 0.4));
 }
 
-FieldLayout lay_out_field(const Model& model, const Flux* flux, const Worth* worth, NodeSignals& signals,
-                          Work& work) {
+DepthCacheLayout lay_out_cache(const Model& model, const Flux* flux, const Importance* importance,
+                               NodeSignals& signals, Work& work) {
   // A sparse object is thin on average, but its parts need not be.
   const double share = std::max(1 - model.outline.first_share(), 0.15);
-  FieldLayout layout(model, flux, worth, kFieldShare * model.aim / share);
-  signals.field_error = layout.error;
-  work.field_cells = static_cast<double>(layout.zone_of.size());
+  DepthCacheLayout layout(model, flux, importance, kCacheShare * model.aim / share);
+  signals.cache_error = layout.error;
+  work.cache_cells = static_cast<double>(layout.owners.size());
   return layout;
 }
 
@@ -150,8 +151,8 @@ Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, cons
   const double cheapness =
       std::sqrt(48.0 / std::max(view.multiple_nodes.count(), 32) / (1 + model.physics.view().grid.layers));
   // If the pilot missed a sparse object, the few paths that meet it are all kept.
-  const auto scale = [](double keep, double worth) {
-    return static_cast<float>(std::min(keep * kPilotPaths / (worth + 1e-300), 1e20));
+  const auto scale = [](double keep, double importance) {
+    return static_cast<float>(std::min(keep * kPilotPaths / (importance + 1e-300), 1e20));
   };
   walk.keep_walk = scale(kKeepWalk, pilot.walk);
   walk.keep_connect = scale(cheapness * kKeepConnect / second, pilot.connect);
@@ -183,12 +184,12 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
 
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report) {
   const Shares shares = shares_of(view, signals);
-  report.paths = signals.paths * kCopies;
+  report.paths = signals.paths * kReplicates;
   report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
   report.first_error =
-      kLeafErrorFactor * shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
-  report.multiple_error = std::hypot(shares.noise, shares.multiple * signals.field_error);
+      kBlockErrorFactor * shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
+  report.multiple_error = std::hypot(shares.noise, shares.multiple * signals.cache_error);
   const auto first = interpolation_errors(view.first_nodes, signals.first, kNodeErrorFactor * shares.first),
              multiple = interpolation_errors(view.multiple_nodes, mean_multiple(view, signals),
                                              kNodeErrorFactor * shares.multiple);
@@ -201,7 +202,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
     const auto closer = [&](std::array<double, 2> sides) {
       for (double& side : sides)
         side = std::clamp(std::pow(side / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
-      // The narrow part shrinks only with the wider of the two spacings.
+      // The forward peak shrinks only with the wider of the two spacings.
       const double least = std::sqrt(std::max(sides[0], sides[1]));
       return std::array<double, 2>{std::max(sides[0], least), std::max(sides[1], least)};
     };

@@ -21,13 +21,13 @@ struct Images {
 
 enum Stage {
   kSetUp,
-  kField,
+  kDepthCache,
   kRefine,
   kTrace,
   kFirstOrder,
   kWalk,
   kHigherOrders,
-  kNarrow,
+  kForwardPeak,
   kUpsample,
   kStages
 };
@@ -37,9 +37,9 @@ constexpr std::array<const char*, kStages> kStageNames{
 /// What a piece of a view did.
 struct Work {
   std::array<double, kStages> seconds{};  ///< Summed over threads.
-  double leaves = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0,
-         field_cells = 0, traced_cells = 0;
-  double first_variance = 0;  ///< Of the leaves' drawn points, relative to the first-order signal.
+  double source_blocks = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0,
+         cache_cells = 0, traced_cells = 0;
+  double first_variance = 0;  ///< Of the source blocks' drawn points, relative to the first-order signal.
   Work& operator+=(const Work& other);
 };
 
@@ -77,25 +77,25 @@ class Backend {
 /// Signals at the nodes, for each mm2.
 struct NodeSignals {
   std::vector<float> first, compton;  ///< The first order's wide part, and its Compton share if wanted.
-  std::vector<double> multiple;       ///< kCopies x padded nodes: sums over `paths` paths each.
+  std::vector<double> multiple;       ///< kReplicates x padded nodes: sums over `paths` paths each.
   int paths = 0;
-  double field_error = 0;  ///< FieldLayout::error.
+  double cache_error = 0;  ///< DepthCacheLayout::error.
 };
 
 /// The rule over photon paths grows in rounds. Each round is dealt out in this many runs of consecutive
 /// paths, which are shifted copies of a smaller rule; their spread gives the error.
-constexpr int kCopies = 8;
+constexpr int kReplicates = 8;
 constexpr int kPilotPaths = 1024;
 
-/// The total error, relative to the first-order signal, that the leaves may have.
+/// The total error, relative to the first-order signal, that the source blocks may have.
 float first_order_budget(const Model& model);
 /// Notes its error in `signals`, and its size in `work`.
-FieldLayout lay_out_field(const Model& model, const Flux* flux, const Worth* worth, NodeSignals& signals,
-                          Work& work);
+DepthCacheLayout lay_out_cache(const Model& model, const Flux* flux, const Importance* importance,
+                               NodeSignals& signals, Work& work);
 /// The walk that runs the pilot, and the one that follows from what it found.
 Walk pilot_walk(const Model& model);
 Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts);
-/// How many paths each copy should have, given those so far. It stops growing when they are enough.
+/// How many paths each replicate should have, given those so far. It stops growing when they are enough.
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals);
 /// Fills in the counts and the errors; `report.work` must be complete.
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report);

@@ -13,28 +13,33 @@ namespace {
 // Rays that leave at a slant change faster across a cell than its matter does.
 constexpr float kSlant = 2.2F;
 
-// With n cells a side a zone's variance falls as n^5, so the fewest do where their number goes as this.
+// With n cells a side an importance cell's variance falls as n^5, so the fewest do where their number goes as
+// this.
 float load_of(float error) { return std::sqrt(error * std::sqrt(error)); }
 
 }  // namespace
 
-FieldLayout::FieldLayout(const Model& model, const Flux* flux, const Worth* worth, double wanted) {
+DepthCacheLayout::DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance,
+                                   double wanted) {
   const Matter matter = model.matter();
-  const std::vector<Zone>& zones = model.zones.all;
+  const std::vector<ImportanceCell>& importance_cells = model.importance_cells.all;
   double signal = 1e-300;
-  for (std::size_t z = 0; z < zones.size(); ++z)
-    signal += static_cast<double>(zones[z].mass * flux[z].scattered) * worth[z].seen;
-  std::vector<float> errors(zones.size());  // Were each zone one cell.
+  for (std::size_t z = 0; z < importance_cells.size(); ++z)
+    signal += static_cast<double>(importance_cells[z].mass * flux[z].scattered) * importance[z].seen;
+  std::vector<float> errors(importance_cells.size());  // Were each importance cell one cell.
   double load = 1e-30;
-  for (std::size_t z = 0; z < zones.size(); ++z) {
-    const Zone& zone = zones[z];
-    const auto share = static_cast<float>(zone.mass * flux[z].scattered / signal * worth[z].connect);
-    errors[z] = kSlant * share * scalar::spread(matter, matter.zone_mm, zone.density, zone.detail, 0);
+  for (std::size_t z = 0; z < importance_cells.size(); ++z) {
+    const ImportanceCell& importance_cell = importance_cells[z];
+    const auto share =
+        static_cast<float>(importance_cell.mass * flux[z].scattered / signal * importance[z].connect);
+    errors[z] =
+        kSlant * share *
+        scalar::spread(matter, matter.importance_cell_mm, importance_cell.density, importance_cell.detail, 0);
     load += load_of(errors[z]);
   }
-  const double scale =
-      std::min(std::pow(load / (wanted * wanted), 0.6), static_cast<double>(most_cells(zones.size())) / load);
-  for (std::size_t z = 0; z < zones.size(); ++z) {
+  const double scale = std::min(std::pow(load / (wanted * wanted), 0.6),
+                                static_cast<double>(most_cells(importance_cells.size())) / load);
+  for (std::size_t z = 0; z < importance_cells.size(); ++z) {
     const auto ideal = static_cast<float>(load_of(errors[z]) * scale);
     // The sides grow by one in turn, for as long as that comes nearer.
     std::array<int, 3> sides{1, 1, 1};
@@ -44,10 +49,10 @@ FieldLayout::FieldLayout(const Model& model, const Flux* flux, const Worth* wort
       if (static_cast<float>(cells * more) > ideal * ideal) break;
       cells = more, ++sides[axis];
     }
-    auto cut = static_cast<std::int32_t>(zone_of.size());
+    auto cut = static_cast<std::int32_t>(owners.size());
     for (const int along : {sides[2], sides[1], sides[0]}) cut = cut << kCutBits | (along - 1);
     cuts.push_back(cut);
-    zone_of.insert(zone_of.end(), cells, static_cast<std::int32_t>(z));
+    owners.insert(owners.end(), cells, static_cast<std::int32_t>(z));
     error += errors[z] * errors[z] * scalar::exp2(-5.F / 3 * scalar::log2(static_cast<float>(cells)));
   }
   error = std::sqrt(error);

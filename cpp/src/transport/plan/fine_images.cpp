@@ -10,9 +10,9 @@ namespace {
 
 using Image = std::vector<float>;
 
-void add_narrow(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
-                Image& rayleigh) {
-  const NarrowSetup& narrow = view.narrow;
+void add_forward_peak(const Model& model, const ViewSetup& view, const float* map, std::size_t stride,
+                      Image& rayleigh) {
+  const ForwardPeakSetup& forward_peak = view.forward_peak;
   const Physics physics = model.physics.view();
   const float* grid = scalar::table_row(physics, model.matter().typical_group) + physics.channels;
   const OwnedNodes fine = OwnedNodes::lattice(view.panel, model.focus_mm, view.fine[0], view.fine[1]);
@@ -24,10 +24,10 @@ void add_narrow(const Model& model, const ViewSetup& view, const float* map, std
     const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
     const scalar::Shadow at =
         scalar::shadow_of(view.beam, scalar::node_vector(nodes, Nodes::kPosition, node));
-    const double x =
-        std::clamp((at.a - narrow.first_mm[0]) / narrow.pitch_mm[0], 0.0, narrow.size[0] - 1.001);
-    const double y =
-        std::clamp((at.b - narrow.first_mm[1]) / narrow.pitch_mm[1], 0.0, narrow.size[1] - 1.001);
+    const double x = std::clamp((at.a - forward_peak.first_mm[0]) / forward_peak.pitch_mm[0], 0.0,
+                                forward_peak.size[0] - 1.001);
+    const double y = std::clamp((at.b - forward_peak.first_mm[1]) / forward_peak.pitch_mm[1], 0.0,
+                                forward_peak.size[1] - 1.001);
     const auto i = static_cast<std::size_t>(x), j = static_cast<std::size_t>(y);
     const auto fx = static_cast<float>(x - static_cast<double>(i)),
                fy = static_cast<float>(y - static_cast<double>(j));
@@ -65,12 +65,12 @@ Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
   const auto padded = static_cast<std::size_t>(view.multiple_nodes.padded);
   Image mean(padded);
   for (std::size_t i = 0; i < signals.multiple.size(); ++i)
-    mean[i % padded] += static_cast<float>(signals.multiple[i] / signals.paths / kCopies);
+    mean[i % padded] += static_cast<float>(signals.multiple[i] / signals.paths / kReplicates);
   return mean;
 }
 
 FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* narrow_map, std::size_t stride) {
+                       const float* peak_map, std::size_t stride) {
   const auto first_order = [&](const Image& values) {
     return upsample(view.first_nodes, values.data(), view.fine, 6);
   };
@@ -80,7 +80,7 @@ FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSign
                   {},
                   upsample(view.multiple_nodes, mean_multiple(view, signals).data(), view.fine, 4)};
   Image& total = fine[0];
-  if (narrow_map != nullptr) add_narrow(model, view, narrow_map, stride, total);
+  if (peak_map != nullptr) add_forward_peak(model, view, peak_map, stride, total);
   if (!signals.compton.empty()) {
     Image rest = signals.first;
     for (std::size_t i = 0; i < rest.size(); ++i) rest[i] -= signals.compton[i];

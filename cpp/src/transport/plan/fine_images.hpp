@@ -10,14 +10,14 @@ namespace wambte {
 std::vector<float> upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size,
                             int points);
 
-/// The higher orders at their nodes, from all copies together.
+/// The higher orders at their nodes, from all replicates together.
 std::vector<float> mean_multiple(const ViewSetup& view, const NodeSignals& signals);
 
 /// Those of Images, in its order, on the view's fine lattice, row by row. Without the Compton signal, the two
 /// parts of the first order are empty.
 using FineImages = std::array<std::vector<float>, 4>;
-/// `narrow_map` is the blurred map, with rows `stride` apart, or null.
+/// `peak_map` is the blurred map, with rows `stride` apart, or null.
 FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* narrow_map, std::size_t stride);
+                       const float* peak_map, std::size_t stride);
 
 }  // namespace wambte

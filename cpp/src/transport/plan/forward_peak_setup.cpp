@@ -10,25 +10,25 @@
 namespace wambte {
 namespace {
 
-// The narrow part of the object's mean Rayleigh cross section, for some groups together.
-struct NarrowShape {
+// The forward peak of the object's mean Rayleigh cross section, for some groups together.
+struct PeakShape {
   std::array<float, kCubicFloats> table{};
   double integral = 0;
   float strip = 0, gap = 0;  // The grid's attenuation.
 };
 
 // A grid passes each energy differently; without one, all groups make one shape.
-std::vector<NarrowShape> narrow_shapes(const Model& model, const Physics& physics, int level) {
-  std::vector<NarrowShape> shapes(physics.grid.layers > 0 ? physics.groups : 1);
+std::vector<PeakShape> peak_shapes(const Model& model, const Physics& physics, int level) {
+  std::vector<PeakShape> shapes(physics.grid.layers > 0 ? physics.groups : 1);
   for (int g = 0; g < physics.groups; ++g) {
-    NarrowShape& shape = shapes[g % shapes.size()];
+    PeakShape& shape = shapes[g % shapes.size()];
     const float* row = scalar::table_row(physics, g);
     for (int m = 0; m < physics.materials; ++m) {
       const std::size_t entry = static_cast<std::size_t>(g) * physics.materials + m;
       const float share = model.group_share[entry];
       for (int i = 0; i < kCubicFloats; ++i)
         shape.table[i] += share * model.physics.rayleigh[entry * kCubicFloats + i];
-      shape.integral += share * scalar::narrow_part(physics, g, m, level);
+      shape.integral += share * scalar::peak_part(physics, g, m, level);
     }
     shape.strip = row[physics.channels];
     shape.gap = row[physics.channels + 1];
@@ -37,7 +37,7 @@ std::vector<NarrowShape> narrow_shapes(const Model& model, const Physics& physic
 }
 
 // The transmission of one layer of the grid for 0 to `radius` steps of `slope`, as means over a step.
-std::vector<double> grid_profile(const GridShape& grid, const NarrowShape& shape, int layer, double slope,
+std::vector<double> grid_profile(const GridShape& grid, const PeakShape& shape, int layer, double slope,
                                  int radius) {
   std::vector<double> passed(radius + 1, layer < grid.layers ? 0 : 1);
   for (int i = 0; layer < grid.layers && i <= radius; ++i) {
@@ -50,22 +50,24 @@ std::vector<double> grid_profile(const GridShape& grid, const NarrowShape& shape
 }
 
 // One layer's blur, with an integral of 1 where there is no grid.
-void add_blur(const Model& model, int level, double gap_mm, NarrowSetup& narrow) {
+void add_blur(const Model& model, int level, double gap_mm, ForwardPeakSetup& forward_peak) {
   const Physics physics = model.physics.view();
-  const int ru = narrow.radius[0], rv = narrow.radius[1];
-  const double du = narrow.pitch_mm[0] / gap_mm, dv = narrow.pitch_mm[1] / gap_mm;
-  const std::vector<NarrowShape> shapes = narrow_shapes(model, physics, level);
+  const int ru = forward_peak.radius[0], rv = forward_peak.radius[1];
+  const double du = forward_peak.pitch_mm[0] / gap_mm, dv = forward_peak.pitch_mm[1] / gap_mm;
+  const std::vector<PeakShape> shapes = peak_shapes(model, physics, level);
   std::vector<std::vector<double>> across, down;
   std::vector<double> left;
-  for (const NarrowShape& shape : shapes) {
+  for (const PeakShape& shape : shapes) {
     across.push_back(grid_profile(physics.grid, shape, 0, du, ru));
     down.push_back(grid_profile(physics.grid, shape, 1, dv, rv));
     left.push_back(shape.integral);
   }
   const double integral = std::accumulate(left.begin(), left.end(), 1e-300);
-  const std::size_t start = narrow.blurs.size(), width = 2 * ru + 1;
-  narrow.blurs.resize(start + width * (2 * rv + 1));
-  const auto tap = [&](int i, int j) -> float& { return narrow.blurs[start + (j + rv) * width + (i + ru)]; };
+  const std::size_t start = forward_peak.blurs.size(), width = 2 * ru + 1;
+  forward_peak.blurs.resize(start + width * (2 * rv + 1));
+  const auto tap = [&](int i, int j) -> float& {
+    return forward_peak.blurs[start + (j + rv) * width + (i + ru)];
+  };
   for (int j = 0; j <= rv; ++j) {
     for (int i = j == 0 ? 1 : 0; i <= ru; ++i) {
       const double cosine = 1 / std::sqrt(1 + i * du * i * du + j * dv * j * dv);
@@ -89,29 +91,29 @@ void add_blur(const Model& model, int level, double gap_mm, NarrowSetup& narrow)
 
 }  // namespace
 
-NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s, float soft_mm,
-                         double pitch_mm) {
-  NarrowSetup narrow;
+ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, const ViewExtent& s,
+                                    float soft_mm, double pitch_mm) {
+  ForwardPeakSetup forward_peak;
   Detector bare = model.detector;
   bare.field_mm = {};
   const std::array<double, 4> extent = Panel(bare, {panel.source, panel.centre, panel.u, panel.v}).field_mm;
   std::array<double, 2> start{}, length{};
   for (std::size_t side = 0; side < 2; ++side) {
-    narrow.pitch_mm[side] = pitch_mm;
-    narrow.first_mm[side] = extent[2 * side];
-    narrow.size[side] = static_cast<int>((extent[2 * side + 1] - extent[2 * side]) / pitch_mm) + 2;
-    narrow.radius[side] = static_cast<int>(2.4 * soft_mm / pitch_mm) + 1;
-    const double margin = narrow.radius[side] * pitch_mm;
+    forward_peak.pitch_mm[side] = pitch_mm;
+    forward_peak.first_mm[side] = extent[2 * side];
+    forward_peak.size[side] = static_cast<int>((extent[2 * side + 1] - extent[2 * side]) / pitch_mm) + 2;
+    forward_peak.radius[side] = static_cast<int>(2.4 * soft_mm / pitch_mm) + 1;
+    const double margin = forward_peak.radius[side] * pitch_mm;
     start[side] = std::max(s.lit[2 * side], extent[2 * side] - margin);
     length[side] = std::min(s.lit[2 * side + 1], extent[2 * side + 1] + margin) - start[side];
     if (length[side] <= 0) return {};
   }
   const double coarseness = std::sqrt(model.aim / kStandardAim);
   const double ray_mm = std::min(pitch_mm, std::sqrt(length[0] * length[1]) * coarseness / 64);
-  Layers& layers = narrow.layers;
+  Layers& layers = forward_peak.layers;
   for (std::size_t side = 0; side < 2; ++side) {
-    narrow.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
-    layers.pitch_mm[side] = static_cast<float>(length[side] / narrow.rays[side]);
+    forward_peak.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));
+    layers.pitch_mm[side] = static_cast<float>(length[side] / forward_peak.rays[side]);
     layers.first_mm[side] = static_cast<float>(start[side]) + layers.pitch_mm[side] / 2;
   }
   layers.steps = model.matter().walk_steps;
@@ -121,13 +123,13 @@ NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s
   double from_mm = s.farthest_mm;
   for (int level = first; level >= last; --level) {
     const double to_mm = level == last ? s.nearest_mm : scalar::soft_level_start(level) * soft_mm;
-    add_blur(model, level, std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3), narrow);
+    add_blur(model, level, std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3), forward_peak);
     layers.level[layers.count] = level;
     layers.bound[layers.count] = static_cast<float>(1 - from_mm / panel.distance_mm);
     layers.bound[++layers.count] = static_cast<float>(1 - to_mm / panel.distance_mm);
     from_mm = to_mm;
   }
-  return narrow;
+  return forward_peak;
 }
 
 }  // namespace wambte

@@ -1,4 +1,4 @@
-// The rays, layers and blurs of one view's narrow part; see transport/first_order/forward_peak.hpp.
+// The rays, layers and blurs of one view's forward peak; see transport/first_order/forward_peak.hpp.
 #pragma once
 
 #include "transport/first_order/forward_peak.hpp"
@@ -6,8 +6,8 @@
 
 namespace wambte {
 
-/// Where the narrow part is worked out: rays of the beam, summed into a map of the beam plane and blurred.
-struct NarrowSetup {
+/// Where the forward peak is worked out: rays of the beam, summed into a map of the beam plane and blurred.
+struct ForwardPeakSetup {
   Layers layers{};
   std::array<int, 2> rays{};  ///< Along a and b. They lie at the middles of equal cells.
   std::array<int, 2> size{};  ///< Of the map, which covers the detector; a runs fastest.
@@ -21,8 +21,8 @@ struct NarrowSetup {
   }
 };
 
-/// It has no layers if nothing narrow reaches the detector.
-NarrowSetup narrow_setup(const Model& model, const Panel& panel, const Survey& s, float soft_mm,
-                         double pitch_mm);
+/// It has no layers if none of it reaches the detector.
+ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, const ViewExtent& s,
+                                    float soft_mm, double pitch_mm);
 
 }  // namespace wambte

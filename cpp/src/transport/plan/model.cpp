@@ -34,7 +34,7 @@ void validate(const SolverOptions& o, std::size_t materials) {
 }
 
 double aim_for(double tolerance, const Outline& outline) {
-  // The tables and the model of the last leg leave a bias, whatever the tolerance.
+  // The tables and the model of the next-event estimate leave a bias, whatever the tolerance.
   constexpr double kBias = 0.0034;
   const double left = std::sqrt(std::max(tolerance * tolerance - kBias * kBias, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
@@ -91,12 +91,13 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   describe_matter(unit[0]);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
-  std::copy(rough.cell_mm, rough.cell_mm + 3, lump_mm.begin());
+  std::copy(rough.cell_mm, rough.cell_mm + 3, bounding_mm.begin());
   for_blocks(rough, [&](const std::array<int, 3>& at, auto, const Block& b) {
-    lumps.push_back({{b.centroid[0], b.centroid[1], b.centroid[2]},
-                     {(at[0] + 0.5) * lump_mm[0], (at[1] + 0.5) * lump_mm[1], (at[2] + 0.5) * lump_mm[2]},
-                     b.density * rough.volume_mm3(),
-                     b.density});
+    bounding_blocks.push_back(
+        {{b.centroid[0], b.centroid[1], b.centroid[2]},
+         {(at[0] + 0.5) * bounding_mm[0], (at[1] + 0.5) * bounding_mm[1], (at[2] + 0.5) * bounding_mm[2]},
+         b.density * rough.volume_mm3(),
+         b.density});
   });
 }
 
@@ -128,8 +129,9 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   const Box box = bounding_box(levels[0], executor);
   // Cells finer than the object's own detail would add nothing. The user's weights could hide some of that.
   const float* exact_mm = (options.weights.empty() ? coarsest_exact(levels) : levels[0]).cell_mm;
-  const double across_mm = std::min<double>(std::min(exact_mm[0], exact_mm[1]), wanted.zone_mm / 3),
-               up_mm = std::min<double>(exact_mm[2], wanted.zone_mm / 3);
+  const double across_mm =
+                   std::min<double>(std::min(exact_mm[0], exact_mm[1]), wanted.importance_cell_mm / 3),
+               up_mm = std::min<double>(exact_mm[2], wanted.importance_cell_mm / 3);
   const auto densities = [&](double across, double up) {
     return densities_near(levels, std::max(across * ray_mm, across_mm), std::max(up * ray_mm, up_mm), box,
                           executor);
@@ -147,7 +149,8 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   density_unit.assign(mass_unit.begin(), mass_unit.end());
   choose_steps(ray_mm, unit[0]);
 
-  zones = Zones(walk_level, wanted.zone_mm, channels, unit, weights, executor);
+  importance_cells =
+      ImportanceCells(walk_level, wanted.importance_cell_mm, channels, unit, weights, executor);
   return unit;
 }
 
@@ -213,9 +216,9 @@ Matter Model::matter() const {
   m.composition = composition.view();
   m.density_unit = density_unit.data();
   m.strength = outline.strength.data();
-  m.zones = zones.shape;
-  m.zones.words = zones.numbers.data();
-  m.zone_mm = zones.side_mm;
+  m.importance_cells = importance_cells.shape;
+  m.importance_cells.words = importance_cells.numbers.data();
+  m.importance_cell_mm = importance_cells.side_mm;
   return m;
 }
 

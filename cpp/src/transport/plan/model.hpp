@@ -16,7 +16,7 @@ using PyramidBuilder =
     std::function<void(const std::vector<OwnedLevel>&, const std::vector<float>&, std::uint32_t)>;
 
 /// A coarse block, for the rough geometry of a view.
-struct Lump {
+struct BoundingBlock {
   Vec3 centroid, centre;
   double mass, density;
 };
@@ -28,7 +28,7 @@ class Model {
   Model(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
         SolverOptions options, const Executor& executor, const PyramidBuilder& build = {});
 
-  [[nodiscard]] bool empty() const { return zones.all.empty(); }
+  [[nodiscard]] bool empty() const { return importance_cells.all.empty(); }
   [[nodiscard]] Matter matter() const;
   /// Its `limit`, `node_mm` and `depths` are left for each view to set.
   [[nodiscard]] Refinement refinement() const;
@@ -39,7 +39,7 @@ class Model {
   OwnedPhysics physics;
   double aim = 0;  ///< What is left of the tolerance for the discretisation.
   Outline outline;
-  std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the narrow part.
+  std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the forward peak.
 
   VoxelGrid grid;  ///< Of level 0.
   int splits = 0;  ///< How many levels lie below the user's voxels.
@@ -51,9 +51,9 @@ class Model {
 
   OwnedGrid paths, walk, composition;
   std::vector<float> density_unit;
-  Zones zones;
-  std::vector<Lump> lumps;
-  std::array<double, 3> lump_mm{};
+  ImportanceCells importance_cells;
+  std::vector<BoundingBlock> bounding_blocks;
+  std::array<double, 3> bounding_mm{};
 
  private:
   /// Returns what one count of each channel stands for.

@@ -11,8 +11,8 @@ namespace wambte {
 constexpr double kStandardAim = 0.0094;
 
 struct Resolution {
-  double ray_mm;   ///< The scale of the rays' cells and steps.
-  double zone_mm;  ///< The side of a zone.
+  double ray_mm;              ///< The scale of the rays' cells and steps.
+  double importance_cell_mm;  ///< The side of an importance cell.
 };
 
 Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outline& outline, double aim);

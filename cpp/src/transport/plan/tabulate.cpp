@@ -83,7 +83,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
   by_bin.resize((1 + unit.size() + materials) * kMostBins);
   quantiles.resize(bins * materials * 2 * kQuantiles);
   const RowFiller filler{response, channels, unit, p};
-  const double typical_worth = signal_behind(t, thickness, 0.3, typical_kev) + 1e-300;
+  const double typical_importance = signal_behind(t, thickness, 0.3, typical_kev) + 1e-300;
   const auto row = [&](std::size_t index) { return &rows[index * p.row_floats]; };
   executor.run(groups.size() + bins, [&](std::size_t task, const Executor&) {
     if (task < groups.size()) {
@@ -96,7 +96,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
       by_bin[table * kMostBins + bin] = static_cast<float>(value);
     };
     // The floor keeps a photon alive that will be worth more once it has lost energy.
-    put(0, std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_worth, 0.05, 20.0));
+    put(0, std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_importance, 0.05, 20.0));
     std::vector<CrossSections> sections;
     for (std::size_t m = 0; m < materials; ++m) {
       const CrossSections& both = sections.emplace_back(cross_sections(t, static_cast<int>(m), kev));
@@ -111,18 +111,19 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
 
 void OwnedPhysics::add_source(const Tables& t, const Thickness& thickness) {
   // Lines are drawn by what they will add to the signal.
-  std::vector<double> worth, below;
+  std::vector<double> importance, below;
   double best = 1e-300;
-  for (const double kev : t.line_kev) worth.push_back(signal_behind(t, thickness, 0.3, kev));
-  for (std::size_t i = 0; i < worth.size(); ++i) best = std::max(best, worth[i] * t.line_photons[i]);
-  for (std::size_t i = 0; i < worth.size(); ++i)
-    below.push_back((below.empty() ? 0 : below.back()) + worth[i] * t.line_photons[i] / best);
+  for (const double kev : t.line_kev) importance.push_back(signal_behind(t, thickness, 0.3, kev));
+  for (std::size_t i = 0; i < importance.size(); ++i)
+    best = std::max(best, importance[i] * t.line_photons[i]);
+  for (std::size_t i = 0; i < importance.size(); ++i)
+    below.push_back((below.empty() ? 0 : below.back()) + importance[i] * t.line_photons[i] / best);
   const ScaledResponse response(t);
   for (int q = 0; q < kSourceQuantiles; ++q) {
     const auto i =
         std::upper_bound(below.begin(), below.end() - 1, (q + 0.5) / kSourceQuantiles * below.back()) -
         below.begin();
-    const double weight = worth[i] > 0 ? below.back() * best / worth[i] / response.photons : 0;
+    const double weight = importance[i] > 0 ? below.back() * best / importance[i] / response.photons : 0;
     for (const double value :
          {t.line_kev[i] / kElectronKev, weight, kLog2E * bowtie_per_mm(t, t.line_kev[i])}) {
       source.push_back(static_cast<float>(value));

@@ -10,21 +10,22 @@ namespace {
 
 constexpr double kThinGCm3 = 0.02;  // Above air, which may well surround the scanner.
 
-// Whether the lump touches the detector, if that is allowed. It reaches `deep_mm` from its centre towards it.
-bool check_clearance(const Model& model, const Panel& panel, const Lump& lump, double deep_mm) {
-  if (lump.density < kThinGCm3) return false;
-  const Vec3 off = lump.centre - panel.source;
-  const auto& side = model.lump_mm;
+// Whether the block touches the detector, if that is allowed. It reaches `deep_mm` from its centre towards
+// it.
+bool check_clearance(const Model& model, const Panel& panel, const BoundingBlock& block, double deep_mm) {
+  if (block.density < kThinGCm3) return false;
+  const Vec3 off = block.centre - panel.source;
+  const auto& side = model.bounding_mm;
   if (std::abs(off.x) <= side[0] / 2 && std::abs(off.y) <= side[1] / 2 && std::abs(off.z) <= side[2] / 2 &&
-      lump.density > model.outline.density / 2) {
+      block.density > model.outline.density / 2) {
     throw InputError(
         "the source is inside the object; check source_to_axis_mm and the volume's origin and voxel size");
   }
   const Detector& d = model.detector;
-  const Vec3 from = lump.centroid - panel.centre;
+  const Vec3 from = block.centroid - panel.centre;
   const double along = dot(from, panel.u), bulge = d.radius_mm > 0 ? along * along / (2 * d.radius_mm) : 0;
   // An error needs certainty. Where contact is allowed, a corner that may touch is enough.
-  const double behind = model.options.allow_contact ? dot(lump.centre - panel.centre, panel.normal) + deep_mm
+  const double behind = model.options.allow_contact ? dot(block.centre - panel.centre, panel.normal) + deep_mm
                                                     : dot(from, panel.normal);
   if (behind + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
       std::abs(dot(from, panel.v)) < d.rows * d.pixel_mm[1] / 2 + side[2] / 2) {
@@ -38,18 +39,18 @@ bool check_clearance(const Model& model, const Panel& panel, const Lump& lump, d
 
 }  // namespace
 
-Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
+ViewExtent view_extent(const Model& model, const Panel& panel, const Beam& beam) {
   const auto reach = [&](Vec3 axis) {
-    return (std::abs(axis.x) * model.lump_mm[0] + std::abs(axis.y) * model.lump_mm[1] +
-            std::abs(axis.z) * model.lump_mm[2]) /
+    return (std::abs(axis.x) * model.bounding_mm[0] + std::abs(axis.y) * model.bounding_mm[1] +
+            std::abs(axis.z) * model.bounding_mm[2]) /
            2;
   };
   const std::array<double, 2> across{reach(panel.u), reach(panel.v)}, foot{beam.source_a, beam.source_b};
   const double deep = reach(panel.normal), distance = panel.distance_mm;
-  Survey s;
-  for (const Lump& lump : model.lumps) {
-    s.contact |= check_clearance(model, panel, lump, deep);
-    const Vec3 ray = lump.centre - panel.source;
+  ViewExtent s;
+  for (const BoundingBlock& block : model.bounding_blocks) {
+    s.contact |= check_clearance(model, panel, block, deep);
+    const Vec3 ray = block.centre - panel.source;
     const double depth = dot(ray, panel.normal);
     if (depth + deep <= 0 || depth - deep >= distance) continue;
     const double most = distance / std::max(depth - deep, 1e-6), least = distance / (depth + deep);
@@ -65,16 +66,16 @@ Survey survey(const Model& model, const Panel& panel, const Beam& beam) {
              std::max(s.lit[3], box[3])};
     s.nearest_mm = std::min(s.nearest_mm, std::max(distance - depth - deep, 0.0));
     s.farthest_mm = std::max(s.farthest_mm, std::min(distance - depth + deep, distance));
-    s.lumps.push_back(&lump);
-    s.gaps_mm.push_back(std::max(dot(panel.centre - lump.centroid, panel.normal), deep));
+    s.bounding_blocks.push_back(&block);
+    s.gaps_mm.push_back(std::max(dot(panel.centre - block.centroid, panel.normal), deep));
   }
   return s;
 }
 
-double mean_gap_mm(const Survey& s, double from_mm, double to_mm) {
+double mean_gap_mm(const ViewExtent& s, double from_mm, double to_mm) {
   double mass = 0, moment = 0;
-  for (std::size_t i = 0; i < s.lumps.size(); ++i) {
-    const double gap = s.gaps_mm[i], weight = s.lumps[i]->mass;
+  for (std::size_t i = 0; i < s.bounding_blocks.size(); ++i) {
+    const double gap = s.gaps_mm[i], weight = s.bounding_blocks[i]->mass;
     if (gap >= from_mm && gap <= to_mm) mass += weight, moment += weight / gap;
   }
   return mass > 0 ? mass / moment : (from_mm + to_mm) / 2;

@@ -11,18 +11,18 @@ namespace wambte {
 constexpr double kFar = std::numeric_limits<double>::max();
 
 /// The lit matter.
-struct Survey {
+struct ViewExtent {
   std::array<double, 4> lit{kFar, -kFar, kFar, -kFar};
   double nearest_mm = kFar, farthest_mm = 0;  ///< From the beam plane.
-  std::vector<const Lump*> lumps;
+  std::vector<const BoundingBlock*> bounding_blocks;
   std::vector<double> gaps_mm;  ///< Of each, from that plane.
   bool contact = false;         ///< See SolverOptions::allow_contact.
 };
 
 /// Throws InputError if the source or the detector is inside the object.
-Survey survey(const Model& model, const Panel& panel, const Beam& beam);
+ViewExtent view_extent(const Model& model, const Panel& panel, const Beam& beam);
 
 /// The harmonic mean distance of the lit mass between two distances from the beam plane.
-double mean_gap_mm(const Survey& s, double from_mm, double to_mm);
+double mean_gap_mm(const ViewExtent& s, double from_mm, double to_mm);
 
 }  // namespace wambte

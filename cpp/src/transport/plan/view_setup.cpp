@@ -18,7 +18,7 @@ int nodes_across(int pixels, double pixel_mm, double spacing_mm, int least, int 
 }
 
 // Scatter varies on the scale of the air gap. Where the gap is small against the detector, most of what is
-// sharper than that is the narrow part, which has its own map.
+// sharper than that is the forward peak, which has its own map.
 struct NodeRule {
   double across;                     // Intervals along the panel's longer side,
   double least_of_gap, most_of_gap;  // unless one then falls outside these shares of the gap.
@@ -132,8 +132,8 @@ void OwnedNodes::straighten(double slack_mm) {
 
 ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
     : panel(model.detector, to_volume_frame(view, model.grid)), beam(beam_of(panel)) {
-  const Survey s = survey(model, panel, beam);
-  dark = s.lumps.empty();
+  const ViewExtent s = view_extent(model, panel, beam);
+  dark = s.bounding_blocks.empty();
   if (dark) return;
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);
 
@@ -148,7 +148,7 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   const double pitch_mm = node_mm / 4;
   fine = {nodes_across(d.columns, d.pixel_mm[0], pitch_mm, first_nodes.columns, 256),
           nodes_across(d.rows, d.pixel_mm[1], pitch_mm, first_nodes.rows, 256)};
-  narrow = narrow_setup(model, panel, s, first_nodes.soft_mm, pitch_mm);
+  forward_peak = forward_peak_setup(model, panel, s, first_nodes.soft_mm, pitch_mm);
 }
 
 }  // namespace wambte

@@ -52,7 +52,7 @@ struct ViewSetup {
   OwnedNodes first_nodes, multiple_nodes;
   double node_mm = 0;
   std::array<int, 2> fine{};  ///< Columns and rows of the lattice on which the parts are added.
-  NarrowSetup narrow;
+  ForwardPeakSetup forward_peak;
 };
 
 }  // namespace wambte

@@ -3,8 +3,8 @@
 namespace wambte::gpu {
 namespace {
 
-NarrowView flatten(const NarrowSetup& n) {
-  NarrowView view{};
+ForwardPeakView flatten(const ForwardPeakSetup& n) {
+  ForwardPeakView view{};
   if (n.layers.count == 0) return view;
   view.layers = n.layers;
   for (std::size_t side = 0; side < 2; ++side) {
@@ -18,24 +18,24 @@ NarrowView flatten(const NarrowSetup& n) {
 
 }  // namespace
 
-void NarrowStage::start() {
+void ForwardPeakStage::start() {
   const std::size_t count = c_.views.size();
-  Narrow narrow{};
-  std::vector<NarrowView> views;
+  ForwardPeak forward_peak{};
+  std::vector<ForwardPeakView> views;
   std::vector<std::vector<Deposit>> falls(count);
   std::vector<std::vector<float>> blurs;
   std::size_t most_layers = 0, rays = 0, sharp = 0;
   map_stride_ = 0;
   for (std::size_t i = 0; i < count; ++i) {
-    const NarrowSetup& setup = c_.views[i].setup.narrow;
-    const NarrowView& n = views.emplace_back(flatten(setup));
+    const ForwardPeakSetup& setup = c_.views[i].setup.forward_peak;
+    const ForwardPeakView& n = views.emplace_back(flatten(setup));
     blurs.push_back(setup.blurs);
     const std::size_t layers = n.layers.count;
     for (std::size_t side = 0; side < 2 && layers > 0; ++side) {
       const std::vector<Deposit> along = deposits(setup, side);
       falls[i].insert(falls[i].end(), along.begin(), along.end());
-      narrow.most_size[side] = std::max(narrow.most_size[side], n.size[side]);
-      narrow.most_radius[side] = std::max(narrow.most_radius[side], n.radius[side]);
+      forward_peak.most_size[side] = std::max(forward_peak.most_size[side], n.size[side]);
+      forward_peak.most_radius[side] = std::max(forward_peak.most_radius[side], n.radius[side]);
     }
     most_layers = std::max(most_layers, layers);
     rays = std::max(rays, layers * n.rays[0] * n.rays[1]);
@@ -44,22 +44,22 @@ void NarrowStage::start() {
   }
   if (most_layers == 0) return;
   const Physics& physics = c_.job.physics;
-  narrow.views = views_.upload(views);
-  narrow.deposits = deposits_.upload_each(falls);
-  narrow.blurs = blurs_.upload_each(blurs);
-  narrow.scratch =
-      scratch_.for_views(count, (physics.channels + most_layers * physics.materials) * kNarrowThreads);
-  narrow.rays = rays_.for_views(count, rays);
-  narrow.sharp = sharp_.for_views(count, sharp);
-  narrow.map = map_.for_views(count, map_stride_);
-  map_narrow(c_.stream, c_.job, narrow);
-  c_.clock.charge(kNarrow);
+  forward_peak.views = views_.upload(views);
+  forward_peak.deposits = deposits_.upload_each(falls);
+  forward_peak.blurs = blurs_.upload_each(blurs);
+  forward_peak.scratch =
+      scratch_.for_views(count, (physics.channels + most_layers * physics.materials) * kPeakThreads);
+  forward_peak.rays = rays_.for_views(count, rays);
+  forward_peak.sharp = sharp_.for_views(count, sharp);
+  forward_peak.map = map_.for_views(count, map_stride_);
+  map_forward_peak(c_.stream, c_.job, forward_peak);
+  c_.clock.charge(kForwardPeak);
 }
 
-void NarrowStage::finish() { maps_ = map_.download(c_.views.size() * map_stride_); }
+void ForwardPeakStage::finish() { maps_ = map_.download(c_.views.size() * map_stride_); }
 
-const float* NarrowStage::map(std::size_t view) const {
-  return c_.views[view].setup.narrow.layers.count == 0 ? nullptr : &maps_[view * map_stride_];
+const float* ForwardPeakStage::map(std::size_t view) const {
+  return c_.views[view].setup.forward_peak.layers.count == 0 ? nullptr : &maps_[view * map_stride_];
 }
 
 }  // namespace wambte::gpu

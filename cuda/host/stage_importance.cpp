@@ -2,7 +2,7 @@
 
 namespace wambte::gpu {
 
-void ZoneStage::start(const Images& images) {
+void ImportanceStage::start(const Images& images) {
   const std::size_t views = c_.views.size();
   std::vector<std::vector<float>> arrays;
   for (const ViewState& view : c_.views) {
@@ -26,18 +26,18 @@ void ZoneStage::start(const Images& images) {
   job.view_count = static_cast<int>(views);
   job.first_parts = images.first_parts();
 
-  const std::size_t zones = job.zone_count, padded = job.multiple_padded;
-  c_.rating = {paths_.for_views(views, zones * job.physics.channels * padded),
-               flux_.for_views(views, zones),
-               load_.for_views(views, zones),
-               worth_.for_views(views, zones),
+  const std::size_t cells = job.importance_cell_count, padded = job.multiple_padded;
+  c_.rating = {paths_.for_views(views, cells * job.physics.channels * padded),
+               flux_.for_views(views, cells),
+               load_.for_views(views, cells),
+               importance_.for_views(views, cells),
                depths_.for_views(views, std::size_t{kDepthRays} * kDepthRays),
-               partial_.reserve(views * kZoneSlices * padded),
+               partial_.reserve(views * kImportanceSlices * padded),
                {signal_.zeroed(views * padded), padded},
                weights_.for_views(views, padded),
                limits_.reserve(views)};
-  rate_zones(c_.stream, job, c_.rating, first_order_budget(c_.model));
-  c_.clock.charge(kField);
+  find_importance(c_.stream, job, c_.rating, first_order_budget(c_.model));
+  c_.clock.charge(kDepthCache);
 }
 
 }  // namespace wambte::gpu
