@@ -5,6 +5,7 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ import psutil
 import pytest
 from tiny import report, wambte, write_case
 from wambte import io
+from wambte.jobs import batch
 from wambte.jobs.batch import folder_names
+from wambte.system.outputs import results
 
 QUICK = ("--quality", "fast", "--no-checks", "--photons", 1000)
 
@@ -47,6 +50,22 @@ def test_each_scan_gets_a_short_name_of_its_own():
         "/d/both/case.toml": "both-case.toml",
     }
     assert folder_names([Path(path) for path in expected]) == list(expected.values())
+
+
+def test_a_worker_waits_for_a_dying_one_and_results_count_only_where_they_are_seen(tmp_path, monkeypatch):
+    options = {"quality": "fast", "no_checks": True}
+    task = batch.Task("simulate", write_case(tmp_path, 1), tmp_path / "out", options)
+    with ThreadPoolExecutor() as pool:
+        with pytest.raises(KeyboardInterrupt), results(task.output, "simulate", overwrite=False):
+            second = pool.submit(batch._take_over, task)
+            time.sleep(0.3)
+            raise KeyboardInterrupt
+        outcome = second.result()
+    assert batch._as_seen_here(outcome).status == "done"
+    monkeypatch.setattr(batch, "_SHOW_SECONDS", 0)
+    elsewhere = batch._as_seen_here(replace(outcome, task=replace(task, output=tmp_path / "other")))
+    assert (elsewhere.status, elsewhere.exit_code) == ("failed", 3)
+    assert batch._as_seen_here(replace(outcome, run="a later run")).status == "failed"
 
 
 @needs_proc

@@ -34,7 +34,7 @@ def volume(counts, flat=1, **settings):
 @without_gpu
 def test_auto_uses_the_cpu_and_says_why_once(caplog):
     devices.tell.cache_clear()
-    with caplog.at_level(logging.INFO, "wambte"):
+    with caplog.at_level(logging.DEBUG, "wambte"):
         automatic, _ = scatter(), scatter()
     assert automatic.report["device"] == "cpu"
     assert WHY_NONE in automatic.report["device_note"]

@@ -4,11 +4,12 @@ import logging
 import multiprocessing
 import os
 import signal
+import time
 import traceback
 import zlib
 from collections import Counter, deque
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from wambte.errors import InputError
 from wambte.jobs import commands
 from wambte.jobs.failures import Exit, Terminated, explain, stop_on_sigterm
 from wambte.jobs.running import fingerprint
-from wambte.system.outputs import plain, read_json, read_report, single_file, write_json
+from wambte.system import written
+from wambte.system.outputs import plain, read_json, read_report, single_file, wait_until_free, write_json
 
 SUMMARY = "batch.json"
 SUMMARY_FORMAT = 1
@@ -28,6 +30,10 @@ _SAME_RESULT = ("threads", "device", "no_checks")
 _TRIES = 2
 """For a local process that dies. Dask has its own count, `distributed.scheduler.allowed-failures`."""
 _CONNECT_SECONDS = 15
+_HANDOVER_SECONDS = 1800
+"""A worker that is told to stop gives its task away at once, but holds the folder until it ends."""
+_SHOW_SECONDS = 5
+"""For a worker's files to show on a network file system, once their folder has been listed anew."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,8 @@ class Outcome:
     message: str = ""
     warnings: tuple[str, ...] = ()
     trace: str = ""
+    run: Any = None
+    """What tells this run's report from any other."""
 
 
 Outcomes = Generator[Outcome, None, None]
@@ -103,13 +111,23 @@ def perform(task: Task) -> Outcome:
     """Runs one task, wherever that is. It is safe to run again after a kill at any point."""
     try:
         if not task.overwrite and (report := _finished(task)) is not None:
-            return Outcome(task, "skipped", warnings=tuple(report["warnings"]))
+            return Outcome(task, "skipped", warnings=tuple(report["warnings"]), run=_run_of(report))
         report = getattr(commands, task.command)(
             task.source, task.output, overwrite=task.overwrite, **task.options
         )
-        return Outcome(task, "done", warnings=tuple(report["warnings"]))
+        return Outcome(task, "done", warnings=tuple(report["warnings"]), run=_run_of(report))
     except Exception as error:
         return Outcome(task, "failed", *explain(error), trace=traceback.format_exc())
+
+
+def _run_of(report: dict[str, Any]) -> Any:
+    return report.get("fingerprint"), report.get("job_seconds")
+
+
+def _lost(folder: Path, report: dict[str, Any]) -> list[str]:
+    """The results that are gone, cut or changed."""
+    listed = written.listed(folder, report)
+    return [name for name, stamp in listed.items() if not written.is_as_written(folder / name, stamp)]
 
 
 def _finished(task: Task) -> dict[str, Any] | None:
@@ -127,12 +145,14 @@ def _finished(task: Task) -> dict[str, Any] | None:
     ]
     if (report["command"], report.get("input")) != (task.command, str(task.source.resolve())):
         reason = f"holds the results of `wambte {report['command']}` for {report.get('input')}"
-    elif report.get("fingerprint") != fingerprint(io.load(task.source).input_files):
+    elif report.get("fingerprint") != fingerprint(
+        io.load(task.source).input_files, whole_seconds="stamps" not in report
+    ):
         reason = "was made before the input changed"
     elif changed:
         reason = f"was made with another {', '.join(changed)}"
-    elif missing := [name for name in report["files"] if not (task.output / name).exists()]:
-        reason = f"has lost {', '.join(missing)}"
+    elif missing := _lost(task.output, report):
+        reason = f"has lost {', '.join(missing[:5])}, which is gone or changed"
     else:
         return report
     raise InputError(f"{task.output} {reason}; remove it, or pass --overwrite to do every scan again")
@@ -196,6 +216,32 @@ def _serve(task: Task, sender: Connection) -> None:
         raise SystemExit(Exit.TERMINATED) from None
 
 
+def _take_over(task: Task) -> Outcome:
+    """Runs a task that another worker may have begun, and may still finish."""
+    waited = wait_until_free(task.output, _HANDOVER_SECONDS)
+    outcome = perform(task)
+    return replace(outcome, status="done") if waited and outcome.status == "skipped" else outcome
+
+
+def _as_seen_here(outcome: Outcome) -> Outcome:
+    """A worker may have written to a folder of its own that has the same path, such as /tmp or /scratch."""
+    folder, deadline = outcome.task.output, time.monotonic() + _SHOW_SECONDS
+    while outcome.status != "failed":
+        for place in filter(Path.is_dir, (folder.parent, folder)):
+            list(place.iterdir())  # NFS remembers that a name was missing until its folder is read again.
+        report = read_report(folder)
+        if report is not None and _run_of(report) == outcome.run and not _lost(folder, report):
+            break
+        if time.monotonic() > deadline:
+            message = (
+                f"a worker finished, but its results are not in {folder} here; "
+                "write to a folder that all workers share"
+            )
+            return Outcome(outcome.task, "failed", Exit.FILE_SYSTEM, message)
+        time.sleep(0.2)
+    return outcome
+
+
 def on_dask(tasks: Sequence[Task], scheduler: str) -> Outcomes:
     """Dask gives the tasks of a lost worker to another. Workers need wambte, and the files at these paths."""
     try:
@@ -216,7 +262,7 @@ def on_dask(tasks: Sequence[Task], scheduler: str) -> Outcomes:
             logging.getLogger("wambte").warning("the scheduler has no workers yet; waiting for one")
         # As a closure, a task is opaque to Dask, which would otherwise look into it for keys.
         futures = {
-            client.submit(lambda task=task: perform(task), key=f"wambte-{os.urandom(12).hex()}"): task
+            client.submit(lambda task=task: _take_over(task), key=f"wambte-{os.urandom(12).hex()}"): task
             for task in tasks
         }
         for future in distributed.as_completed(list(futures), loop=client.loop):
@@ -227,4 +273,4 @@ def on_dask(tasks: Sequence[Task], scheduler: str) -> Outcomes:
                     futures[future], "failed", Exit.FAULT, f"Dask: {type(error).__name__}: {error}"
                 )
             future.release()  # Or Dask would do the task again when the worker with its outcome is lost.
-            yield outcome
+            yield _as_seen_here(outcome)

@@ -1,5 +1,6 @@
 """How a job can end: the exit codes, and one line that tells a user what happened."""
 
+import errno
 import signal
 from enum import IntEnum
 from types import FrameType
@@ -20,6 +21,16 @@ class Exit(IntEnum):
     BATCH = 6
     INTERRUPTED = 130
     TERMINATED = 143
+
+
+_MENDS = {
+    errno.ENOSPC: "free some space, or write elsewhere",
+    errno.EDQUOT: "free some space, or write elsewhere",
+    errno.EROFS: "write elsewhere",
+    errno.EACCES: "check the permissions",
+    errno.EBUSY: "wait for it, or write elsewhere",
+    errno.EMFILE: "raise the limit with ulimit -n",
+}
 
 
 class Terminated(BaseException):
@@ -47,7 +58,8 @@ def explain(error: BaseException) -> tuple[Exit, str]:
         return Exit.MEMORY, "out of memory; use a smaller volume, or fewer jobs at once"
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
-        return Exit.FILE_SYSTEM, place + (error.strerror or str(error))
+        mend = f"; {_MENDS[error.errno]}" if error.errno in _MENDS else ""
+        return Exit.FILE_SYSTEM, place + (error.strerror or str(error)) + mend
     if isinstance(error, WambteError):
         return Exit.FAULT, str(error)
     return Exit.FAULT, f"a fault in wambte ({type(error).__name__}: {error}); --verbose shows where"

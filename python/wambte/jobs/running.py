@@ -52,16 +52,20 @@ def running(
     log.info("wrote %s in %.1f s", output, job.report["job_seconds"])
 
 
-def fingerprint(inputs: Sequence[Path]) -> str:
-    """Changes with the scan file's text, and with the size or date of any other input."""
+def fingerprint(inputs: Sequence[Path], *, whole_seconds: bool = False) -> str:
+    """Changes with the scan file's text, and with the name, size or date of any other input.
+
+    Version 0.1.0 took `whole_seconds` and no names, and so missed a quick change or a swap of two frames.
+    """
     digest = hashlib.sha256()
     for path in filter(Path.is_file, inputs):
         status = path.stat()
-        digest.update(
-            path.read_bytes()
-            if path.suffix.lower() == ".toml"
-            else f"{status.st_size} {int(status.st_mtime)}\n".encode()
-        )
+        if path.suffix.lower() == ".toml":
+            digest.update(path.read_bytes())
+        elif whole_seconds:
+            digest.update(f"{status.st_size} {int(status.st_mtime)}\n".encode())
+        else:
+            digest.update(f"{path.name!a} {status.st_size} {status.st_mtime_ns}\n".encode())
     return digest.hexdigest()
 
 

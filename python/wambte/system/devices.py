@@ -12,7 +12,8 @@ _log = logging.getLogger("wambte")
 @functools.lru_cache(maxsize=32)
 def tell(device: str, note: str, unexpected: bool) -> None:
     """The core calls this with the reason for each choice; a reason is logged once."""
-    _log.log(logging.WARNING if unexpected else logging.INFO, "the device is %s: %s", device, note)
+    usual = logging.DEBUG if device == "cpu" else logging.INFO  # Most machines have no GPU, and want none.
+    _log.log(logging.WARNING if unexpected else usual, "the device is %s: %s", device, note)
 
 
 def facts() -> dict[str, Any]:

@@ -99,13 +99,41 @@ def staged(path: PathLike) -> Iterator[Path]:
     path = Path(path)
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "no such folder to write in", str(path.parent))
-    stage = Path(tempfile.mkdtemp(prefix=".wambte-file-", dir=path.parent))
     try:
-        yield stage / path.name
-        for entry in sorted(stage.iterdir(), key=lambda entry: entry.name == path.name):
-            entry.replace(path.parent / entry.name)
+        stage = Path(tempfile.mkdtemp(prefix=".wambte-file-", dir=path.parent))
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    try:
+        with failing_at(path, stage):
+            yield stage / path.name
+            for entry in sorted(stage.iterdir(), key=lambda entry: entry.name == path.name):
+                entry.replace(path.parent / entry.name)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextmanager
+def failing_at(place: Path, stage: Path) -> Iterator[None]:
+    """Has a failed write name its cause, and `place` for the hidden `stage`, which the user never sees."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (None, errno.EIO) and (cause := _why_unwritable(stage)) is not None:
+            raise OSError(cause.errno, cause.strerror, str(place)) from error
+        if error.errno is not None and (not error.filename or str(stage) in str(error.filename)):
+            error.filename = str(place)
+        raise
+
+
+def _why_unwritable(stage: Path) -> OSError | None:
+    """NumPy, ITK and pydicom drop the system's reason for a short write. Writing on gets it again."""
+    try:
+        files = [path for path in stage.rglob("*") if path.is_file()] or [stage / "probe"]
+        with max(files, key=lambda path: path.exists() and path.stat().st_size).open("ab") as file:
+            file.write(bytes(2**20))
+    except OSError as error:
+        return error
+    return None
 
 
 def suffix_of(path: Path) -> str:

@@ -1,16 +1,19 @@
 """Results that appear whole or not at all.
 
 A job writes into a hidden folder inside its output folder, and the files are renamed into place at the
-end. report.json goes last, so a folder that has one is complete.
+end. report.json goes last, so a folder that has one is complete. It lists what the run wrote, and the
+next run into the folder removes that and nothing else.
 """
 
 import errno
 import fcntl
 import json
+import logging
 import math
 import os
 import shutil
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -20,11 +23,15 @@ import numpy as np
 
 from wambte._version import __version__
 from wambte.errors import InputError
+from wambte.system import written
+from wambte.system.files import failing_at, staged
 
 REPORT = "report.json"
 REPORT_FORMAT = 1
 _STAGE = ".wambte-partial-"
 _JOURNAL = ".moving.json"
+
+_log = logging.getLogger("wambte")
 
 
 class Stage:
@@ -49,31 +56,49 @@ def results(
     """Stages one command's results for `folder`. `names` are those known now, to refuse before the work."""
     guard = _Guard(folder, overwrite, inputs)
     with _created(folder), _locked(folder) as alone:
-        earlier = read_report(folder) or {}
-        guard.ours.update(_plain_names(earlier.get("files")))
-        # What another command left may be this one's input, or its truth; only its own results go stale.
-        stale = sorted(guard.ours) if earlier.get("command") == command else []
         if alone:
             _clear_after_kill(folder, guard)
+        earlier = read_report(folder) or {}
+        old = written.listed(folder, earlier)
+        guard.folders.update(map(written.top, old), _names(earlier.get("folders")))
         guard.check([*names, REPORT])
         with _staged(folder) as path:
             stage = Stage(path)
             yield stage
-            files = sorted(entry.name for entry in path.iterdir() if entry.name != REPORT)
-            guard.check(files)
+            (path / REPORT).unlink(missing_ok=True)
+            files, new = sorted(entry.name for entry in path.iterdir()), written.stamps_of(path)
+            guard.check([*files, *new])
+            stale = _stale(earlier.get("command"), old, new, guard)
             head = {"format": REPORT_FORMAT, "version": __version__, "command": command, "files": files}
-            write_json(path / REPORT, head | {k: v for k, v in stage.report.items() if k not in head})
-            _move_in(path, files, [name for name in stale if not guard.is_input(name)])
+            tail: dict[str, Any] = {"stamps": new}
+            if folders := sorted(name for name in guard.folders if (folder / name).is_dir()):
+                tail["folders"] = folders  # One that a user's file keeps alive may be written into again.
+            facts = {key: value for key, value in stage.report.items() if key not in head}
+            write_json(path / REPORT, head | facts | tail)
+            _move_in(path, new, stale)
 
 
 @contextmanager
 def single_file(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch path of the same name, which becomes `path` if all goes well."""
-    from wambte.system.files import staged
-
-    _Guard(path.parent, overwrite, inputs).check([path.name])
+    """A scratch path of the same name, which becomes `path` if all goes well, as do files put beside it."""
+    guard = _Guard(path.parent, overwrite, inputs)
+    guard.check([path.name])
     with _created(path.parent), staged(path) as scratch:
         yield scratch
+        guard.check(entry.name for entry in scratch.parent.iterdir())
+
+
+def wait_until_free(folder: Path, seconds: float) -> bool:
+    """Waits at most so long for another run to leave the folder, and says whether there was one."""
+    deadline, waited = time.monotonic() + seconds, False
+    while time.monotonic() < deadline:
+        try:
+            with _locked(folder):
+                break
+        except OSError:
+            waited = True
+            time.sleep(0.2)
+    return waited
 
 
 def read_report(folder: Path) -> dict[str, Any] | None:
@@ -113,7 +138,8 @@ class _Guard:
     def __init__(self, folder: Path, overwrite: bool, inputs: Iterable[Path]) -> None:
         self.folder, self.overwrite = folder, overwrite
         self.inputs = [Path(path) for path in inputs]
-        self.ours: set[str] = set()
+        self.folders: set[str] = set()
+        """Those that an earlier run made."""
 
     def is_input(self, name: str) -> bool:
         """Whether the entry is an input or holds one, by whatever link or spelling."""
@@ -133,13 +159,14 @@ class _Guard:
 
     def check(self, names: Iterable[str]) -> None:
         taken = [name for name in dict.fromkeys(names) if os.path.lexists(self.folder / name)]
+        checked = set()  # A folder that holds no input vouches for its files.
         for name in taken:
-            if self.is_input(name):
-                raise InputError(f"{self.folder / name} is an input, and would be replaced; write elsewhere")
-            if (self.folder / name).is_dir() and name not in self.ours:
-                raise InputError(
-                    f"{self.folder / name} is a folder that wambte did not write; write elsewhere"
-                )
+            path = self.folder / name
+            if written.top(name) not in checked and self.is_input(name):
+                raise InputError(f"{path} is an input, and would be replaced; write elsewhere")
+            if path.is_dir() and (name not in self.folders or path.is_symlink()):
+                raise InputError(f"{path} is a folder that wambte did not write; write elsewhere")
+            checked.add(name)
         if taken and not self.overwrite:
             raise InputError(
                 f"{self.folder} already holds {', '.join(taken)}; pass --overwrite, or write elsewhere"
@@ -183,25 +210,41 @@ def _staged(folder: Path) -> Iterator[Path]:
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(folder)) from error
     try:
-        yield path
-    except OSError as error:
-        if error.errno is not None and (not error.filename or str(path) in str(error.filename)):
-            error.filename = str(folder)  # The hidden folder is gone by the time the user reads this.
-        raise
+        with failing_at(folder, path):
+            yield path
     finally:
         # A journal that is still there tells the next run which files are left from a half-done move.
         if not (path / _JOURNAL).exists():
             shutil.rmtree(path, ignore_errors=True)
 
 
-def _move_in(stage: Path, files: list[str], stale: list[str]) -> None:
+def _stale(command: Any, old: written.Stamps, new: written.Stamps, guard: _Guard) -> written.Stamps:
+    """The earlier run's files that this run neither writes nor reads."""
+    inputs = set(filter(guard.is_input, set(map(written.top, old))))
+    if inputs and command == "simulate":  # A simulated scan and its truth are one input.
+        return {}
+    stale: written.Stamps = {}
+    for name, stamp in old.items():
+        path = guard.folder / name
+        if name in new or written.top(name) in inputs or not path.exists():
+            continue
+        if written.is_as_written(path, stamp):
+            stale[name] = stamp
+        else:
+            _log.warning("%s was changed after an earlier run, so it is kept; it is not of this run", path)
+    return stale
+
+
+def _move_in(stage: Path, new: written.Stamps, stale: written.Stamps) -> None:
     folder = stage.parent
-    touched = [REPORT, *dict.fromkeys(stale + files)]
-    write_json(stage / ".journal", touched)
+    replaced = {name: written.stamp(folder / name) for name in new if (folder / name).is_file()}
+    write_json(stage / ".journal", [{"stamps": stale | replaced}, {"stamps": new}])
     (stage / ".journal").replace(stage / _JOURNAL)
-    for name in touched:  # All the old go before any new comes, so two runs' files never mix.
-        _remove(folder / name)
-    for name in (*files, REPORT):
+    written.remove(folder, [REPORT, *stale, *new])  # All the old go before any new comes.
+    for name in (*new, REPORT):
+        if "/" in name and not (folder / name).parent.is_dir():
+            (folder / name).parent.unlink(missing_ok=True)
+            (folder / name).parent.mkdir(parents=True)
         (stage / name).replace(folder / name)
     (stage / _JOURNAL).unlink()
 
@@ -209,22 +252,13 @@ def _move_in(stage: Path, files: list[str], stale: list[str]) -> None:
 def _clear_after_kill(folder: Path, guard: _Guard) -> None:
     for stage in folder.glob(_STAGE + "*"):
         if (stage / _JOURNAL).exists() and not (folder / REPORT).exists():
-            for name in _plain_names(json.loads((stage / _JOURNAL).read_bytes())):
-                if not guard.is_input(name):
-                    _remove(folder / name)
+            for part in json.loads((stage / _JOURNAL).read_bytes()):
+                files = written.listed(folder, part if isinstance(part, dict) else {"files": [part]})
+                guard.folders.update(map(written.top, files))
+                ours = [name for name, stamp in files.items() if written.is_as_written(folder / name, stamp)]
+                written.remove(folder, [name for name in ours if not guard.is_input(name)])
         shutil.rmtree(stage, ignore_errors=True)
 
 
-def _plain_names(listed: Any) -> list[str]:
-    """Those entries of a stored list that name something directly inside the folder."""
-    names = listed if isinstance(listed, list) else []
-    return [
-        name for name in names if isinstance(name, str) and name not in ("", "..") and Path(name).name == name
-    ]
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)
+def _names(stored: Any) -> list[str]:
+    return [name for name in stored if isinstance(name, str)] if isinstance(stored, list) else []
