@@ -1,13 +1,15 @@
 # The CUDA back end, as part of wambte_core. Its runtime is static, so the result also runs with no driver.
 set(WAMBTE_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO (where nvcc is found), ON or OFF")
 set_property(CACHE WAMBTE_CUDA PROPERTY STRINGS AUTO ON OFF)
+option(WAMBTE_CUDA_STAND_IN "With the tests and no CUDA: test the CUDA source on the CPU, on x86-64 Linux" ON)
 
 file(GLOB cuda_host_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/host/*.cpp)
 file(GLOB cuda_kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/kernels/*.cu)
 set(cuda_kernel_definitions WAMBTE_ISA=gpu WAMBTE_LANES=1)
 if(NOT WAMBTE_CUDA)
-  if(WAMBTE_TESTS AND CMAKE_CXX_FLAGS MATCHES "-fsanitize=[a-z,]*address" AND CMAKE_SYSTEM MATCHES "Linux"
-     AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64")
+  # ThreadSanitizer cannot follow the stand-in's fibers.
+  if(WAMBTE_TESTS AND WAMBTE_CUDA_STAND_IN AND CMAKE_SYSTEM MATCHES "Linux" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64"
+     AND NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize=[a-z,]*thread")
     enable_testing()
     add_subdirectory(${PROJECT_SOURCE_DIR}/cuda/test)
   endif()

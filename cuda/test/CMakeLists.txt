@@ -1,13 +1,19 @@
-# The real kernels and launch code, built as C++ against stand_in/, for a build with AddressSanitizer.
+# The real kernels and launch code, built as C++ against stand_in/. Only AddressSanitizer makes it check
+# memory; without it the tests build and run several times faster.
 find_package(GTest REQUIRED)
 
 add_library(cuda_on_cpu INTERFACE)
 target_include_directories(cuda_on_cpu INTERFACE stand_in ..)
 target_link_libraries(cuda_on_cpu INTERFACE wambte_options)
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[a-z,]*address")
+  set(sanitized ON)
+  target_compile_definitions(cuda_on_cpu INTERFACE STAND_IN_SANITIZED)
+endif()
 
 # It runs while the heap is poisoned and between stacks, so it is not instrumented itself.
 file(GLOB stand_in_sources CONFIGURE_DEPENDS stand_in/*.cpp)
 add_library(cuda_stand_in OBJECT ${stand_in_sources})
+target_link_libraries(cuda_stand_in PRIVATE cuda_on_cpu)
 target_compile_options(cuda_stand_in PRIVATE -fno-sanitize=all -fcf-protection=none)
 
 function(add_kernels name kind)
@@ -15,6 +21,7 @@ function(add_kernels name kind)
   set_source_files_properties(${ARGN} PROPERTIES LANGUAGE CXX)
   target_link_libraries(${name} PRIVATE cuda_on_cpu)
   target_compile_definitions(${name} PRIVATE ${cuda_kernel_definitions})
+  target_compile_options(${name} PRIVATE -O1) # More would cost more time to build than it saves in the tests.
 endfunction()
 add_kernels(cuda_kernels_on_cpu STATIC ${cuda_kernel_sources})
 
@@ -32,6 +39,9 @@ function(add_tests name)
 endfunction()
 add_tests(wambte_cuda_tests)
 add_test(NAME cuda.stand_in COMMAND wambte_cuda_tests)
+if(NOT sanitized)
+  return()
+endif()
 
 # The tests again, with one line taken out of one kernel. They must then fail, and say `symptom`.
 function(add_mutant name kernel line tests symptom)

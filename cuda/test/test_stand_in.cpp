@@ -46,6 +46,7 @@ TEST_F(StandIn, DoesNoWorkUntilItIsWaitedFor) {
 }
 
 TEST_F(StandInDeathTest, KeepsMemoriesApart) {
+  if (!kStandInSanitized) GTEST_SKIP() << "it needs AddressSanitizer";
   const Stream stream;
   DeviceArray<int> on_device(stream);
   int* values = on_device.reserve(5);

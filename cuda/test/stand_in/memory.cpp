@@ -1,16 +1,10 @@
 // Device memory kept apart from host memory, by AddressSanitizer's poison: the host may not touch a GPU's
 // memory, and a kernel may touch neither the host's heap nor another GPU's memory. New memory holds NaN.
-#include <sanitizer/asan_interface.h>
-
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
 
 #include "stand_in.hpp"
-
-// GCC does not install the header that declares it.
-extern "C" int __sanitizer_install_malloc_and_free_hooks(void (*on_malloc)(const volatile void*, std::size_t),
-                                                         void (*on_free)(const volatile void*));
 
 namespace stand_in {
 namespace {
@@ -68,6 +62,7 @@ std::size_t bytes_of(int owner) {
 cudaError_t take(void** memory, std::size_t bytes, int owner) {
   if (owner >= 0 && bytes_of(owner) + bytes > machine.memory_bytes) return cudaErrorMemoryAllocation;
   if (posix_memalign(memory, 256, bytes) != 0) return cudaErrorMemoryAllocation;
+  if (!kStandInSanitized) on_malloc(*memory, bytes);
   std::memset(*memory, 0xff, bytes);
   Piece* piece = piece_at(*memory, bytes);
   if (piece == nullptr) fail("AddressSanitizer does not tell of allocations");
@@ -80,6 +75,7 @@ cudaError_t give_back(void* memory, bool pinned) {
   const Piece* piece = piece_at(memory, 0);
   if (piece == nullptr || (pinned ? piece->owner != kPinned : piece->owner < 0))
     fail("freed the wrong kind of memory");
+  if (!kStandInSanitized) on_free(memory);
   std::free(memory);
   return cudaSuccess;
 }

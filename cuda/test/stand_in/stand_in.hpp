@@ -6,6 +6,7 @@
 #include <cstddef>
 
 #include "cuda_runtime.h"
+#include "sanitizer.hpp"
 
 namespace stand_in {
 

@@ -11,7 +11,7 @@
 
 #include "stand_in.hpp"
 
-namespace {
+namespace stand_in {
 
 using Clock = std::chrono::steady_clock;
 
@@ -36,16 +36,11 @@ struct Mark {
   }
 };
 
-std::map<const void*, std::size_t>& allowed_shared() {
-  static std::map<const void*, std::size_t> bytes;
-  return bytes;
-}
-
-}  // namespace
+}  // namespace stand_in
 
 struct StandInStream {
   int gpu = stand_in::current_gpu();
-  std::shared_ptr<Queue> queue = std::make_shared<Queue>();
+  std::shared_ptr<stand_in::Queue> queue = std::make_shared<stand_in::Queue>();
 
   cudaError_t add(std::function<void()> work) const {
     if (gpu != stand_in::current_gpu())
@@ -57,10 +52,18 @@ struct StandInStream {
 
 struct StandInEvent {
   int gpu = stand_in::current_gpu();
-  std::shared_ptr<Mark> mark;
+  std::shared_ptr<stand_in::Mark> mark;
 };
 
 namespace stand_in {
+namespace {
+
+std::map<const void*, std::size_t>& allowed_shared() {
+  static std::map<const void*, std::size_t> bytes;
+  return bytes;
+}
+
+}  // namespace
 
 cudaError_t allow_shared(const void* kernel, int bytes) {
   if (bytes > machine.most_shared_bytes) fail("a kernel asks for more shared memory than there is");

@@ -4,9 +4,6 @@
 // block's barrier, so a missing barrier reads what is not yet written, or has been overwritten. The order
 // turns round from block to block, shared memory starts as NaN, and what lies past the launch's share of it
 // is poisoned. A barrier or shuffle that not all threads reach is a failure.
-#include <sanitizer/asan_interface.h>
-#include <sanitizer/common_interface_defs.h>
-
 #include <cstring>
 
 #include "stand_in.hpp"
