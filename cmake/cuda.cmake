@@ -3,7 +3,7 @@ set(WAMBTE_CUDA AUTO CACHE STRING "Build the CUDA back end: AUTO (where nvcc is 
 set_property(CACHE WAMBTE_CUDA PROPERTY STRINGS AUTO ON OFF)
 option(WAMBTE_CUDA_STAND_IN "With the tests and no CUDA: test the CUDA source on the CPU, on x86-64 Linux" ON)
 
-file(GLOB cuda_host_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/host/*.cpp)
+file(GLOB cuda_host_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/*.cpp ${PROJECT_SOURCE_DIR}/cuda/host/*.cpp)
 file(GLOB cuda_kernel_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cuda/kernels/*.cu)
 set(cuda_kernel_definitions WAMBTE_ISA=gpu WAMBTE_LANES=1)
 if(NOT WAMBTE_CUDA)

@@ -1,8 +1,8 @@
 // FDK's kernels. All pointers are to the GPU's memory.
 #pragma once
 
-#include "host/runtime.hpp"
 #include "recon/fdk_args.hpp"
+#include "runtime.hpp"
 
 namespace wambte::gpu {
 

@@ -2,7 +2,7 @@
 // memory. A launch serves every view of a batch, and no view's sums depend on the others in it.
 #pragma once
 
-#include "host/runtime.hpp"
+#include "runtime.hpp"
 #include "transport/detector/primary.hpp"
 #include "transport/first_order/forward_peak.hpp"
 

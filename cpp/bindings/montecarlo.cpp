@@ -2,6 +2,7 @@
 
 #include "convert.hpp"
 #include "montecarlo/monte_carlo.hpp"
+#include "simd/turns.hpp"
 
 namespace wambte::bindings {
 namespace {
@@ -14,12 +15,12 @@ struct Shared {
   template <class Work>
   auto without_gil(Work work) {
     const py::gil_scoped_release release;
-    const std::lock_guard lock(mutex);
+    const std::lock_guard turn(turns);
     return work(monte_carlo);
   }
 
   mc::MonteCarlo monte_carlo;
-  std::mutex mutex;
+  Turns turns{"plan"};
 };
 
 Doubles flat(const std::vector<double>& values) {

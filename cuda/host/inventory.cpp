@@ -1,6 +1,6 @@
 // Finding the GPUs.
 #include "device/gpu.hpp"
-#include "host/runtime.hpp"
+#include "runtime.hpp"
 
 namespace wambte::gpu {
 namespace {

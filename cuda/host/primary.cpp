@@ -61,7 +61,7 @@ void trace_images(int index, const Tables& tables, const Detector& detector, con
     std::vector<Beam> beams(slot.count);
     std::vector<std::vector<float>> ends(slot.count);
     executor.run(slot.count, [&](std::size_t i, const Executor&) {
-      const Panel panel(detector, to_volume_frame(views[slot.first + i], object.grid));
+      const Panel panel(detector, views[slot.first + i], object.grid);
       beams[i] = beam_of(panel);
       ends[i] = end_rows(panel, tables.grid.height_mm == 0 ? 0 : tables.grid.focus_mm);
     });

@@ -2,7 +2,6 @@
 // run while the host prepares the other or copies its images.
 #include <optional>
 
-#include "backend_cpu/cpu_backend.hpp"
 #include "host/stages.hpp"
 
 namespace wambte::gpu {
@@ -34,7 +33,7 @@ class Batch {
       const ViewTask& task = request.tasks[first + i];
       setups[i].emplace(c_.model, task.view, task.closeness);
       if (!setups[i]->dark) return;
-      clear_view(c_.model.detector, request.images, task.index);
+      request.images.clear(c_.model.detector, task.index);
       request.deliver(task.index, {});
     });
     for (std::size_t i = 0; i < count; ++i) {

@@ -40,8 +40,8 @@ __global__ void cross_voxels(const __grid_constant__ Physics physics, const __gr
   const Beam& beam = pixels.beams[blockIdx.z];
   float* thickness =
       row_at(shared_memory<float>(), threadIdx.y, kAcross) + threadIdx.x;  // [material][thread]
-  trace_voxels(voxels, splat3(beam.source), node_vector(pixel.node(), Nodes::kPosition, 0), thickness,
-               kThreads);
+  const Real3 end = node_vector(pixel.node(), Nodes::kPosition, 0);
+  trace_voxels(voxels, ray_start(beam, end), end, thickness, kThreads);
   if (thickness_scale > 0) {
     const std::size_t stack = static_cast<std::size_t>(pixels.views) * pixels.rows * pixels.columns;
     for (int m = 0; m < voxels.materials; ++m)

@@ -23,8 +23,8 @@ __global__ void light_source_blocks(const __grid_constant__ Job job,
               light.level};
   out.scale = light.per_mm2 * source_block.volume_mm3;
   out.bowtie_mm = light.bowtie_mm;
-  trace(job.matter.paths, splat3(source_block.point), splat3(data.beam.source), job.matter.step_mm, false,
-        out.to_source, 1);
+  const Real3 point = splat3(source_block.point);
+  trace(job.matter.paths, point, ray_start(data.beam, point), job.matter.step_mm, false, out.to_source, 1);
 }
 
 // The sum of the first order and, if the job wants it, its Compton part.

@@ -37,7 +37,7 @@ __global__ void light_cells(const __grid_constant__ Job job, const __grid_consta
   const Beam& beam = job.views[blockIdx.y].beam;
   const Real3 point = splat3(job.importance_cells[cell].centroid);
   float to_source[kMostChannels] = {};
-  trace(job.matter.paths, point, splat3(beam.source), job.matter.step_mm, false, to_source, 1);
+  trace(job.matter.paths, point, ray_start(beam, point), job.matter.step_mm, false, to_source, 1);
   const Lighting light = lighting(job.physics, beam, point, job.views[blockIdx.y].first_nodes.soft_mm);
   const Fluxes f = fluxes(job.physics, job.matter, beam, point, light, to_source[0]);
   const Real3& d = light.direction;

@@ -5,7 +5,7 @@
 
 #include <cstddef>
 
-#include "host/runtime.hpp"
+#include "runtime.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte::gpu {

@@ -7,20 +7,13 @@
 
 namespace wambte {
 
-void clear_view(const Detector& detector, const Images& images, std::size_t index) {
-  const std::size_t pixels = static_cast<std::size_t>(detector.columns) * detector.rows;
-  for (float* image : images.all()) {
-    if (image != nullptr) std::fill_n(image + index * pixels, pixels, 0.F);
-  }
-}
-
 ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, const Executor& executor) {
   ViewReport report;
   Stopwatch set_up(report.work);
   const ViewSetup setup(model_, task.view, task.closeness);
   set_up.charge(kSetUp);
   if (setup.dark) {
-    clear_view(model_.detector, images, task.index);
+    images.clear(model_.detector, task.index);
     return report;
   }
   CpuView stages(model_, setup, isa_, views_[executor.worker()], threads_, executor);

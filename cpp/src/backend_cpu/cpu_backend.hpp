@@ -25,7 +25,4 @@ class CpuBackend : public Backend {
   std::vector<ThreadMemory> threads_;
 };
 
-/// Sets view number `index` of `images` to 0.
-void clear_view(const Detector& detector, const Images& images, std::size_t index);
-
 }  // namespace wambte

@@ -15,19 +15,6 @@ std::size_t whole_batches(std::size_t count) { return (count + kBatch - 1) / kBa
 
 }  // namespace
 
-std::vector<Deposit> deposits(const ForwardPeakSetup& n, std::size_t side) {
-  std::vector<Deposit> all;
-  for (int ray = 0; ray < n.rays[side]; ++ray) {
-    const double place =
-        (n.layers.first_mm[side] + static_cast<double>(ray) * n.layers.pitch_mm[side] - n.first_mm[side]) /
-            n.pitch_mm[side] +
-        n.radius[side];
-    const double at = std::clamp(place, 0.0, n.size[side] + 2 * n.radius[side] - 1.001);
-    all.push_back({static_cast<int>(at), static_cast<float>(at - std::floor(at))});
-  }
-  return all;
-}
-
 std::size_t peak_stride(const ForwardPeakSetup& forward_peak) { return whole_batches(forward_peak.size[0]); }
 
 std::vector<float> peak_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
@@ -81,8 +68,6 @@ std::vector<float> peak_map(const Model& model, const ViewSetup& view, Isa isa, 
   });
   return map;
 }
-
-int open_beam_rows(const Detector& detector) { return std::min(detector.rows, 9); }
 
 void write_images(const Model& model, const ViewSetup& view, const FineImages& fine, const Images& images,
                   std::size_t index, Isa isa, const Executor& executor, Work& work) {
@@ -151,7 +136,7 @@ void direct_images(const Tables& tables, const Detector& detector, const Object&
   std::copy(grid.voxel_mm.begin(), grid.voxel_mm.end(), voxels.voxel_mm);
   const std::size_t columns = detector.columns, rows = detector.rows, lines = views.size() * rows;
   executor.run(lines, [&](std::size_t line, const Executor&) {
-    const Panel panel(detector, to_volume_frame(views[line / rows], grid));
+    const Panel panel(detector, views[line / rows], grid);
     const Beam beam = beam_of(panel);
     const OwnedNodes pixels = OwnedNodes::pixel_row(
         panel, tables.grid.height_mm == 0 ? 0 : tables.grid.focus_mm, static_cast<double>(line % rows));

@@ -6,27 +6,15 @@
 
 namespace wambte {
 
-/// For each ray along side 0 (a) or 1 (b).
-std::vector<Deposit> deposits(const ForwardPeakSetup& forward_peak, std::size_t side);
 /// The rows of the forward peak's map are this far apart.
 std::size_t peak_stride(const ForwardPeakSetup& forward_peak);
 /// The blurred map of the forward peak, or nothing if no ray of the beam comes near the detector.
 std::vector<float> peak_map(const Model& model, const ViewSetup& view, Isa isa, const Executor& executor,
                             Work& work);
 
-/// The open beam is worked out on this many rows of pixels, and is smooth between them.
-int open_beam_rows(const Detector& detector);
-
 /// Upsamples the fine images, divides by the open beam, and writes view number `index` of `images`.
 void write_images(const Model& model, const ViewSetup& view, const FineImages& fine, const Images& images,
                   std::size_t index, Isa isa, const Executor& executor, Work& work);
-
-/// What to work out along the rays from the source to each pixel.
-enum class DirectImage {
-  kPrimary,    ///< views x rows x columns, as fractions of the open beam.
-  kThickness,  ///< materials x views x rows x columns, in g/cm2.
-  kOpenBeam,   ///< views x rows x columns: the signal for each mm2 with no object, which is not read.
-};
 
 /// Exact rays through the user's voxels. Calls `done` once for each row, from any thread.
 void direct_images(const Tables& tables, const Detector& detector, const Object& object,

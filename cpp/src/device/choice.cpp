@@ -4,6 +4,7 @@
 #include <charconv>
 #include <sstream>
 
+#include "backend_cpu/cpu_images.hpp"
 #include "device/trial.hpp"
 
 namespace wambte {

@@ -5,8 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "backend_cpu/cpu_images.hpp"
 #include "recon/fdk_backend.hpp"
+#include "transport/plan/backend.hpp"
 
 namespace wambte::gpu {
 

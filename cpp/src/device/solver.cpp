@@ -51,7 +51,7 @@ Device Solver::choice() const {
 std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Images& images,
                                       const Progress& progress) {
   for (const View& view : views) validate(view);
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard turn(turns_);
   std::atomic<std::size_t> done{0};
   const Executor executor = pool_.executor([&] {
     if (progress) progress(static_cast<double>(done) / static_cast<double>(views.size()));
@@ -70,7 +70,7 @@ std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Imag
 
 std::vector<std::int8_t> Solver::source_levels(const View& view) {
   validate(view);
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard turn(turns_);
   return cpu_.source_levels(view, pool_.executor());
 }
 

@@ -7,6 +7,7 @@
 
 #include "backend_cpu/cpu_backend.hpp"
 #include "device/choice.hpp"
+#include "simd/turns.hpp"
 
 namespace wambte {
 
@@ -37,7 +38,7 @@ class Solver {
                 const SolverOptions& options, const Progress& progress);
   void give_up_gpu(const DeviceError& error);
 
-  std::mutex mutex_;
+  Turns turns_{"plan"};
   mutable std::mutex device_mutex_;  ///< Its own, so that a progress function may ask for the device.
   Isa isa_;
   ThreadPool pool_;

@@ -81,6 +81,7 @@ Panel::Panel(const Detector& d, const View& view)
     normal = normal * -1;
     distance_mm = -distance_mm;
   }
+  start = {source, distance_mm, 1};
   if (has_field(d)) return;
   constexpr double kFar = std::numeric_limits<double>::max();
   field_mm = {kFar, -kFar, kFar, -kFar};
@@ -91,6 +92,19 @@ Panel::Panel(const Detector& d, const View& view)
                   std::max(field_mm[3], b)};
     }
   }
+}
+
+Panel::Panel(const Detector& d, const View& view, const VoxelGrid& grid)
+    : Panel(d, to_volume_frame(view, grid)) {
+  if (distance_mm < kFarSourceMm) return;
+  const Vec3 half = Vec3{grid.size[0] * grid.voxel_mm[0], grid.size[1] * grid.voxel_mm[1],
+                         grid.size[2] * grid.voxel_mm[2]} *
+                    0.5;
+  // The margin clears a curved panel, and the blocks of a pyramid, which may reach past the volume.
+  const double before_mm =
+      std::abs(dot(centre - half, normal)) + 4 * norm(half) + d.columns * d.pixel_mm[0] + 10;
+  const double share = std::min(before_mm / distance_mm, 1.0);
+  start = {foot + (source - foot) * share, distance_mm * share, share};
 }
 
 PanelPoint Panel::at(double column, double row, double focus_mm) const {

@@ -45,6 +45,13 @@ std::array<double, 4> useful_field(const Panel& panel, const Point& extent) {
           std::clamp(shadow[2], field[2], field[3]), std::clamp(shadow[3], field[2], field[3])};
 }
 
+/// The field, times `scale`, about `middle`.
+Sheet sheet(const Panel& panel, const std::array<double, 4>& field_mm, Vec3 middle, double scale) {
+  const Vec3 u = panel.u * scale, v = panel.v * scale;
+  return {to_point(middle + u * field_mm[0] + v * field_mm[2]), to_point(u * (field_mm[1] - field_mm[0])),
+          to_point(v * (field_mm[3] - field_mm[2]))};
+}
+
 double total(const std::vector<double>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
 /// The signal for each photon that the source sends towards a point of the panel.
@@ -88,20 +95,18 @@ Exposure::Exposure(const Tables& t, const Interactions& i, const Medium& m, cons
     : tables(t),
       interactions(i),
       medium(m),
-      panel(detector, to_volume_frame(view, m.grid())),
+      panel(detector, view, m.grid()),
       surface(make_surface(panel, t.grid)),
       field_mm_(useful_field(panel, m.extent_mm())),
-      source_(to_point(panel.source)),
-      to_corner_(to_point(panel.plane_point(field_mm_[0], field_mm_[2]) - panel.source)),
-      across_(to_point(panel.u * (field_mm_[1] - field_mm_[0]))),
-      up_(to_point(panel.v * (field_mm_[3] - field_mm_[2]))),
+      starts_(sheet(panel, field_mm_, panel.start.middle, 1 - panel.start.share)),
+      rays_(sheet(panel, field_mm_, panel.foot - panel.start.middle, panel.start.share)),
       area_times_distance_(static_cast<float>((field_mm_[1] - field_mm_[0]) * (field_mm_[3] - field_mm_[2]) *
-                                              panel.distance_mm)) {}
+                                              panel.start.distance_mm)) {}
 
 bool Exposure::emit(float a, float b, float line, const Lines& lines, Photon& photon) const {
-  const Point ray = to_corner_ + across_ * a + up_ * b;
+  const Point ray = rays_.at(a, b);
   const float per_mm = 1 / std::sqrt(dot(ray, ray));
-  photon = {source_, ray * per_mm, 0, area_times_distance_ * per_mm * per_mm * per_mm};
+  photon = {starts_.at(a, b), ray * per_mm, 0, area_times_distance_ * per_mm * per_mm * per_mm};
   lines.draw(line, photon);
   if (!tables.bowtie.fan_angle_deg.empty()) {
     const double fan_deg = panel.fan_angle_deg(field_mm_[0] + a * (field_mm_[1] - field_mm_[0]));
@@ -148,7 +153,7 @@ void open_beam(const Exposure& e, const Executor& executor, double* image) {
         for (int i = 0; i < across; ++i) {
           const PanelPoint at = e.panel.at(column - 0.5 + (i + 0.5) / across,
                                            static_cast<double>(row) - 0.5 + (j + 0.5) / down);
-          const Vec3 ray = at.position - e.panel.source, direction = unit(ray);
+          const Vec3 ray = (at.position - e.panel.source) * e.panel.start.share, direction = unit(ray);
           sum +=
               dot(direction, at.normal) / dot(ray, ray) * (filtered ? open_signal(e, at, direction) : bare);
         }

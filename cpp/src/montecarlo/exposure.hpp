@@ -32,7 +32,13 @@ class Lines {
   std::array<std::uint32_t, kGuides> guide_{};
 };
 
-/// Weights are in photons for a source of one photon a steradian.
+/// A vector for each (a, b) in (0, 1).
+struct Sheet {
+  Point corner, across, up;
+  [[nodiscard]] Point at(float a, float b) const { return corner + across * a + up * b; }
+};
+
+/// Weights are in photons for a source of one photon a steradian; for a far one, see RayStart.
 class Exposure {
  public:
   Exposure(const Tables& tables, const Interactions& interactions, const Medium& medium,
@@ -56,7 +62,7 @@ class Exposure {
 
  private:
   std::array<double, 4> field_mm_;
-  Point source_, to_corner_, across_, up_;
+  Sheet starts_, rays_;
   float area_times_distance_;
 };
 

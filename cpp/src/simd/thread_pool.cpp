@@ -1,5 +1,7 @@
 #include "simd/thread_pool.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <string>
 #include <utility>
@@ -46,14 +48,22 @@ void Executor::checkpoint() const { pool_->checkpoint(worker()); }
 
 int Executor::threads() const { return worker_ < 0 ? pool_->threads() : 1; }
 
-ThreadPool::ThreadPool(int threads) {
+ThreadPool::ThreadPool(int threads) : threads_(threads == 0 ? available_threads() : threads) {
   if (threads < 0 || threads > kMostThreads) {
     throw InputError("threads is " + std::to_string(threads) + "; give 1 to " + std::to_string(kMostThreads) +
                      ", or 0 for all processors");
   }
-  if (threads == 0) threads = available_threads();
+  start();
+}
+
+void ThreadPool::start() {
+  crew_ = std::make_unique<Crew>();
+  crew_->process = getpid();
+  task_ = nullptr;
+  busy_ = 0;
   try {
-    for (int worker = 1; worker < threads; ++worker) helpers_.emplace_back([this, worker] { serve(worker); });
+    for (int worker = 1; worker < threads_; ++worker)
+      crew_->helpers.emplace_back([this, worker] { serve(worker); });
   } catch (...) {
     stop();
     throw;
@@ -63,16 +73,25 @@ ThreadPool::ThreadPool(int threads) {
 ThreadPool::~ThreadPool() { stop(); }
 
 void ThreadPool::stop() {
+  if (!crew_ || crew_->process != getpid()) {
+    [[maybe_unused]] const Crew* abandoned = crew_.release();
+    return;
+  }
   {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
+    const std::lock_guard lock(crew_->mutex);
+    crew_->stopping = true;
     ++round_;
   }
-  wake_.notify_all();
-  for (std::thread& helper : helpers_) helper.join();
+  crew_->wake.notify_all();
+  for (std::thread& helper : crew_->helpers) helper.join();
+  crew_.reset();
 }
 
 Executor ThreadPool::executor(Poll poll) {
+  if (!crew_ || crew_->process != getpid()) {
+    stop();
+    start();
+  }
   poll_ = std::move(poll);
   last_poll_ = {};
   failed_ = false;
@@ -87,7 +106,7 @@ void ThreadPool::checkpoint(int worker) {
 }
 
 void ThreadPool::fail() {
-  const std::lock_guard lock(mutex_);
+  const std::lock_guard lock(crew_->mutex);
   if (!error_) error_ = std::current_exception();
   failed_ = true;
 }
@@ -108,33 +127,35 @@ void ThreadPool::serve(int worker) {
   for (std::size_t seen = 0;;) {
     spin_briefly([&] { return round_ != seen; });
     {
-      std::unique_lock lock(mutex_);
-      wake_.wait(lock, [&] { return round_ != seen; });
-      if (stopping_) return;
+      std::unique_lock lock(crew_->mutex);
+      crew_->wake.wait(lock, [&] { return round_ != seen; });
+      if (crew_->stopping) return;
       seen = round_;
       if (task_ == nullptr) continue;  // The others finished this round first.
       ++busy_;
     }
     drain(worker);
-    const std::lock_guard lock(mutex_);
-    if (--busy_ == 0) done_.notify_one();
+    const std::lock_guard lock(crew_->mutex);
+    if (--busy_ == 0) crew_->done.notify_one();
   }
 }
 
 void ThreadPool::run(std::size_t count, const Executor::Task& task) {
   {
-    const std::lock_guard lock(mutex_);
+    const std::lock_guard lock(crew_->mutex);
     task_ = &task;
     count_ = count;
     next_ = 0;
     failed_ = false;
     if (count > 1) ++round_;
   }
-  if (count > 1) wake_.notify_all();
+  if (count > 1) crew_->wake.notify_all();
   drain(0);
+  if (crew_->process != getpid())
+    throw InputError("a callback forked the process and returned in the child, which cannot finish the work");
   spin_briefly([&] { return busy_ == 0; });
-  std::unique_lock lock(mutex_);
-  while (!done_.wait_for(lock, kPollInterval, [&] { return busy_ == 0; })) {
+  std::unique_lock lock(crew_->mutex);
+  while (!crew_->done.wait_for(lock, kPollInterval, [&] { return busy_ == 0; })) {
     lock.unlock();
     try {
       checkpoint(0);

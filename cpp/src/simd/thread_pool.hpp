@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -43,6 +44,8 @@ class Executor {
 };
 
 /// One caller at a time may use a pool. The caller is its worker 0.
+///
+/// A forked child has none of its parent's threads, so a pool that it inherits starts new ones.
 class ThreadPool {
  public:
   /// 0 threads means one for each processor that this process may use.
@@ -51,7 +54,7 @@ class ThreadPool {
   ThreadPool(const ThreadPool&) = delete;
   ThreadPool& operator=(const ThreadPool&) = delete;
 
-  [[nodiscard]] int threads() const { return static_cast<int>(helpers_.size()) + 1; }
+  [[nodiscard]] int threads() const { return threads_; }
   /// `poll` is called between tasks, about every 50 ms, until the next call of this function.
   Executor executor(Poll poll = {});
 
@@ -62,17 +65,26 @@ class ThreadPool {
   void drain(int worker);
   void checkpoint(int worker);
   void fail();
+  void start();
   void stop();
 
-  std::vector<std::thread> helpers_;
-  std::mutex mutex_;
-  std::condition_variable wake_, done_;
+  /// What only the process that made it can use, or even destroy: joining a thread that is not there, or
+  /// destroying a condition that it waits on, would never end.
+  struct Crew {
+    long process;
+    std::vector<std::thread> helpers;
+    std::mutex mutex;
+    std::condition_variable wake, done;
+    bool stopping = false;
+  };
+
+  int threads_;
+  std::unique_ptr<Crew> crew_;
   const Executor::Task* task_ = nullptr;
   std::size_t count_ = 0;
   std::atomic<std::size_t> next_{0}, round_{0};
   std::atomic<int> busy_{0};
   std::atomic<bool> failed_{false};
-  bool stopping_ = false;
   std::exception_ptr error_;
   Poll poll_;
   std::chrono::steady_clock::time_point last_poll_;

@@ -114,13 +114,16 @@ struct Octants {
   float counts[8][kMostChannels];
 };
 
-/// The beam of one view.
+/// The beam of one view. For a far source, `source` is the middle of the plane where its rays start, and all
+/// lengths from "the source" are from there; see RayStart.
 struct Beam {
   float source[3], u[3], v[3], normal[3];
-  float corner[3];                    ///< From the source to the point (0, 0) of the beam plane.
-  float distance_mm, per_central_mm;  ///< To that plane, and 1 / the length of `corner`.
-  float source_a, source_b;           ///< The foot of the normal from the source.
-  float field[4];                     ///< a_lo, a_hi, b_lo, b_hi.
+  float corner[3];           ///< From the source to the point (0, 0) of the beam plane.
+  float distance_mm;         ///< To that plane.
+  float per_central_mm;      ///< The tangent of the fan angle for each mm of a.
+  float source_a, source_b;  ///< The foot of the normal from the source.
+  float share, spread;       ///< RayStart::share, and 1 less that: 1 and 0 unless the source is far.
+  float field[4];            ///< a_lo, a_hi, b_lo, b_hi.
   float edges[4][4];  ///< A column for each of those sides: its plane, facing inwards, in x, y, z and 1.
   float lit[4];       ///< The part of the field that can meet matter.
   float locality;     ///< How much noisier the first order is than the importance cells' importance tells.

@@ -33,9 +33,8 @@ void correlate_row(const float* image, std::ptrdiff_t stride, const float* taps,
 }
 
 void trace_pixels(const VoxelArrays& voxels, const Beam& beam, const Nodes& nodes, float* thickness) {
-  const Real3 source = splat3(beam.source);
   for (int node = 0; node < nodes.padded; node += kLanes) {
-    const Real3 pixel = node_vector(nodes, Nodes::kPosition, node);
+    const Real3 pixel = node_vector(nodes, Nodes::kPosition, node), source = ray_start(beam, pixel);
     const Int used = lane_index() < nodes.columns * nodes.rows - node;
     trace_voxels(voxels, source,
                  {used ? pixel.x : source.x, used ? pixel.y : source.y, used ? pixel.z : source.z},

@@ -154,8 +154,9 @@ std::size_t trace_to_nodes(const PackedGrid& given, float step_mm, const Nodes& 
 
 void trace_to_source(const Scene& scene, const Points& points, float* out) {
   for (int first = 0; first < kBatch; first += kLanes) {
-    trace(scene.matter.paths, points_at(points, first), splat3(scene.beam.source), scene.matter.step_mm,
-          false, out + first, kBatch);
+    const Real3 point = points_at(points, first);
+    trace(scene.matter.paths, point, ray_start(scene.beam, point), scene.matter.step_mm, false, out + first,
+          kBatch);
   }
 }
 

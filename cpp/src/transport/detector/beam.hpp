@@ -17,9 +17,19 @@ WAMBTE_FN Int importance_cell_at(const Matter& matter, const Real3& point) {
                 cell_inside(matter.importance_cells, in_importance_cells(matter, point)));
 }
 
-/// From the source to the point (a, b) of the beam plane.
+/// Where the ray to the point (a, b) of the beam plane starts.
+WAMBTE_FN Real3 ray_start(const Beam& beam, Real a, Real b) {
+  return splat3(beam.source) + splat3(beam.u) * (a * beam.spread) + splat3(beam.v) * (b * beam.spread);
+}
+
+/// From there to that point.
 WAMBTE_FN Real3 beam_ray(const Beam& beam, Real a, Real b) {
-  return splat3(beam.corner) + splat3(beam.u) * a + splat3(beam.v) * b;
+  return splat3(beam.corner) + splat3(beam.u) * (a * beam.share) + splat3(beam.v) * (b * beam.share);
+}
+
+/// The way from the true source to a point, times `beam.share`. The beam's fluence is 1 over its square.
+WAMBTE_FN Real3 from_source(const Beam& beam, const Real3& point) {
+  return (point - splat3(beam.source)) * splat(beam.share) + splat3(beam.corner) * splat(beam.spread);
 }
 
 /// A point as the source sees it.
@@ -32,9 +42,25 @@ struct Shadow {
 WAMBTE_FN Shadow shadow_of(const Beam& beam, const Real3& point) {
   const Real3 ray = point - splat3(beam.source);
   const Real depth = dot(ray, splat3(beam.normal));
-  const Real scale = beam.distance_mm * reciprocal(max(depth, splat(1e-4F * beam.distance_mm)));
-  return {beam.source_a + dot(ray, splat3(beam.u)) * scale, beam.source_b + dot(ray, splat3(beam.v)) * scale,
-          scale, beam.distance_mm - depth};
+  const Real way = depth * (1 / beam.distance_mm);
+  const Real scale = reciprocal(max(beam.spread + way * beam.share, splat(1e-4F)));
+  return {(dot(ray, splat3(beam.u)) + way * beam.source_a) * scale,
+          (dot(ray, splat3(beam.v)) + way * beam.source_b) * scale, scale, beam.distance_mm - depth};
+}
+
+/// Where the ray through a point starts.
+WAMBTE_FN Real3 ray_start(const Beam& beam, const Real3& point) {
+  if (beam.spread == 0) return splat3(beam.source);
+  const Shadow shadow = shadow_of(beam, point);
+  return ray_start(beam, shadow.a, shadow.b);
+}
+
+/// The lines from the source to the nodes.
+WAMBTE_FN Sight sight(const Nodes& nodes, int node, const Beam& beam) {
+  const Real3 ray = from_source(beam, node_vector(nodes, Nodes::kPosition, node));
+  const Real inverse = inverse_sqrt(dot(ray, ray) + 1e-6F);
+  const Real cosine = max(dot(ray, node_vector(nodes, Nodes::kNormal, node)), splat(0.F)) * inverse;
+  return {ray * inverse, cosine, cosine * inverse * inverse};
 }
 
 WAMBTE_FN Real bowtie_mm(const Physics& physics, const Beam& beam, Real a) {
@@ -55,7 +81,7 @@ struct Lighting {
 };
 
 WAMBTE_FN Lighting lighting(const Physics& physics, const Beam& beam, const Real3& point, float soft_mm) {
-  const Real3 ray = point - splat3(beam.source);
+  const Real3 ray = from_source(beam, point);
   const Real inverse = inverse_sqrt(dot(ray, ray) + 1e-6F);
   const Shadow shadow = shadow_of(beam, point);
   return {ray * inverse, inverse * inverse, bowtie_mm(physics, beam, shadow.a),

@@ -73,7 +73,7 @@ struct Direct {
 /// `thickness[material * stride]` is from trace_voxels, or null for the open beam alone.
 WAMBTE_FN Direct direct_signal(const Physics& physics, const Lines& lines, const Beam& beam,
                                const Nodes& nodes, int node, const float* thickness, std::ptrdiff_t stride) {
-  const Sight line = sight(nodes, node, beam.source);
+  const Sight line = sight(nodes, node, beam);
   const Shadow at = shadow_of(beam, node_vector(nodes, Nodes::kPosition, node));
   const Real bowtie = bowtie_mm(physics, beam, at.a);
   const bool grid = physics.grid.layers > 0;

@@ -34,7 +34,7 @@ WAMBTE_FN void peak_signal(const Physics& physics, const Matter& matter, const B
                            float* out, std::ptrdiff_t out_stride) {
   const Real a = layers.first_mm[0] + to_real(column) * layers.pitch_mm[0],
              b = splat(layers.first_mm[1] + static_cast<float>(row) * layers.pitch_mm[1]);
-  const Real3 source = splat3(beam.source), ray = beam_ray(beam, a, b);
+  const Real3 source = ray_start(beam, a, b), ray = beam_ray(beam, a, b);
   const Real length = sqrt(dot(ray, ray));
   const PackedGrid& grid = matter.composition;
   const Span whole = clip(grid, source, ray, 1.F);

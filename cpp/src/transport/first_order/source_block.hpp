@@ -19,7 +19,7 @@ WAMBTE_FN Coverage coverage(const Beam& beam, const float* centre, const float* 
   for (int side = 0; side < 2; ++side) {
     const float* axis = side == 0 ? beam.u : beam.v;
     const float at = side == 0 ? shadow.a : shadow.b;
-    const float slope = (at - (side == 0 ? beam.source_a : beam.source_b)) / beam.distance_mm;
+    const float slope = (at * beam.share - (side == 0 ? beam.source_a : beam.source_b)) / beam.distance_mm;
     float width = 0;
     for (int i = 0; i < 3; ++i) {
       const float reach = (axis[i] - slope * beam.normal[i]) * size_mm[i];

@@ -91,7 +91,7 @@ WAMBTE_FN Real beam_depth(const Matter& matter, const Beam& beam, Int column, in
   const Real a = lit[0] + (lit[1] - lit[0]) / kDepthRays * (to_real(column) + 0.5F);
   const float b = lit[2] + (lit[3] - lit[2]) / kDepthRays * (static_cast<float>(row) + 0.5F);
   const Real3 ray = beam_ray(beam, a, splat(b));
-  const Steps steps = steps_between(matter.paths, splat3(beam.source), ray, matter.step_mm, false,
+  const Steps steps = steps_between(matter.paths, ray_start(beam, a, splat(b)), ray, matter.step_mm, false,
                                     lattice_offset(column, row));
   return sum_steps(matter.paths, 0, steps).low * steps.t * sqrt(dot(ray, ray)) *
          (matter.depth_per_thickness * 0.69314718F);

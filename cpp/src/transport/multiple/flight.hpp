@@ -31,7 +31,7 @@ WAMBTE_FN Photon emit(const Physics& physics, const Beam& beam, const Walk& walk
   if (physics.bowtie_mm != nullptr) {
     weight *= exp2(-min(gather(physics.source + 2, line) * bowtie_mm(physics, beam, a), splat(40.F)));
   }
-  return {splat3(beam.source), ray * inverse, gather(physics.source, line), weight, id};
+  return {ray_start(beam, a, b), ray * inverse, gather(physics.source, line), weight, id};
 }
 
 WAMBTE_FN Real bin_value(const Physics& physics, int table, Int bin) {

@@ -1,6 +1,7 @@
 // What the CPU and the GPU each provide, and the decisions that they share.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <functional>
@@ -17,6 +18,20 @@ struct Images {
   [[nodiscard]] std::array<float*, 4> all() const { return {scatter, compton, rayleigh, multiple}; }
   /// How many signals the first order needs: its sum, and perhaps its Compton part.
   [[nodiscard]] int first_parts() const { return compton != nullptr || rayleigh != nullptr ? 2 : 1; }
+  /// Sets view number `index` to 0.
+  void clear(const Detector& detector, std::size_t index) const {
+    const std::size_t pixels = static_cast<std::size_t>(detector.columns) * detector.rows;
+    for (float* image : all()) {
+      if (image != nullptr) std::fill_n(image + index * pixels, pixels, 0.F);
+    }
+  }
+};
+
+/// What to work out along the rays from the source to each pixel.
+enum class DirectImage {
+  kPrimary,    ///< views x rows x columns, as fractions of the open beam.
+  kThickness,  ///< materials x views x rows x columns, in g/cm2.
+  kOpenBeam,   ///< views x rows x columns: the signal for each mm2 with no object, which is not read.
 };
 
 enum Stage {

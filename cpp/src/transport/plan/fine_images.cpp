@@ -21,7 +21,7 @@ void add_forward_peak(const Model& model, const ViewSetup& view, const float* ma
       physics.grid.layers > 0 ? scalar::cross_grid(physics.grid, 0.F, 1.F) : scalar::GridCrossing{};
   const float focused = scalar::through_grid(physics.grid, {{aligned, aligned}}, grid[0], grid[1]);
   for (int node = 0; node < fine.count(); ++node) {
-    const scalar::Sight line = scalar::sight(nodes, node, view.beam.source);
+    const scalar::Sight line = scalar::sight(nodes, node, view.beam);
     const scalar::Shadow at =
         scalar::shadow_of(view.beam, scalar::node_vector(nodes, Nodes::kPosition, node));
     const double x = std::clamp((at.a - forward_peak.first_mm[0]) / forward_peak.pitch_mm[0], 0.0,

@@ -13,6 +13,9 @@ std::vector<float> upsample(const OwnedNodes& nodes, const float* values, std::a
 /// The higher orders at their nodes, from all replicates together.
 std::vector<float> mean_multiple(const ViewSetup& view, const NodeSignals& signals);
 
+/// The open beam is worked out on this many rows of pixels, and is smooth between them.
+inline int open_beam_rows(const Detector& detector) { return std::min(detector.rows, 9); }
+
 /// Those of Images, in its order, on the view's fine lattice, row by row. Without the Compton signal, the two
 /// parts of the first order are empty.
 using FineImages = std::array<std::vector<float>, 4>;

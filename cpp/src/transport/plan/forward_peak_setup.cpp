@@ -91,6 +91,19 @@ void add_blur(const Model& model, int level, double gap_mm, ForwardPeakSetup& fo
 
 }  // namespace
 
+std::vector<Deposit> deposits(const ForwardPeakSetup& n, std::size_t side) {
+  std::vector<Deposit> all;
+  for (int ray = 0; ray < n.rays[side]; ++ray) {
+    const double place =
+        (n.layers.first_mm[side] + static_cast<double>(ray) * n.layers.pitch_mm[side] - n.first_mm[side]) /
+            n.pitch_mm[side] +
+        n.radius[side];
+    const double at = std::clamp(place, 0.0, n.size[side] + 2 * n.radius[side] - 1.001);
+    all.push_back({static_cast<int>(at), static_cast<float>(at - std::floor(at))});
+  }
+  return all;
+}
+
 ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, const ViewExtent& s,
                                     float soft_mm, double pitch_mm) {
   ForwardPeakSetup forward_peak;
@@ -125,8 +138,8 @@ ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, cons
     const double to_mm = level == last ? s.nearest_mm : scalar::soft_level_start(level) * soft_mm;
     add_blur(model, level, std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3), forward_peak);
     layers.level[layers.count] = level;
-    layers.bound[layers.count] = static_cast<float>(1 - from_mm / panel.distance_mm);
-    layers.bound[++layers.count] = static_cast<float>(1 - to_mm / panel.distance_mm);
+    layers.bound[layers.count] = static_cast<float>(1 - from_mm / panel.start.distance_mm);
+    layers.bound[++layers.count] = static_cast<float>(1 - to_mm / panel.start.distance_mm);
     from_mm = to_mm;
   }
   return forward_peak;

@@ -21,6 +21,9 @@ struct ForwardPeakSetup {
   }
 };
 
+/// For each ray along side 0 (a) or 1 (b).
+std::vector<Deposit> deposits(const ForwardPeakSetup& n, std::size_t side);
+
 /// It has no layers if none of it reaches the detector.
 ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, const ViewExtent& s,
                                     float soft_mm, double pitch_mm);

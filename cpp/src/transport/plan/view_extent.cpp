@@ -39,13 +39,14 @@ bool check_clearance(const Model& model, const Panel& panel, const BoundingBlock
 
 }  // namespace
 
-ViewExtent view_extent(const Model& model, const Panel& panel, const Beam& beam) {
+ViewExtent view_extent(const Model& model, const Panel& panel) {
   const auto reach = [&](Vec3 axis) {
     return (std::abs(axis.x) * model.bounding_mm[0] + std::abs(axis.y) * model.bounding_mm[1] +
             std::abs(axis.z) * model.bounding_mm[2]) /
            2;
   };
-  const std::array<double, 2> across{reach(panel.u), reach(panel.v)}, foot{beam.source_a, beam.source_b};
+  const std::array<double, 2> across{reach(panel.u), reach(panel.v)},
+      foot{dot(panel.source - panel.foot, panel.u), dot(panel.source - panel.foot, panel.v)};
   const double deep = reach(panel.normal), distance = panel.distance_mm;
   ViewExtent s;
   for (const BoundingBlock& block : model.bounding_blocks) {

@@ -20,7 +20,7 @@ struct ViewExtent {
 };
 
 /// Throws InputError if the source or the detector is inside the object.
-ViewExtent view_extent(const Model& model, const Panel& panel, const Beam& beam);
+ViewExtent view_extent(const Model& model, const Panel& panel);
 
 /// The harmonic mean distance of the lit mass between two distances from the beam plane.
 double mean_gap_mm(const ViewExtent& s, double from_mm, double to_mm);

@@ -64,19 +64,21 @@ float locality_of(const Model& model, const OwnedNodes& nodes) {
 
 Beam beam_of(const Panel& panel) {
   Beam beam{};
-  const Vec3 corner = panel.foot - panel.source;
-  to_floats(panel.source, beam.source);
+  const Vec3 corner = panel.foot - panel.start.middle, central = panel.foot - panel.source;
+  to_floats(panel.start.middle, beam.source);
   to_floats(panel.u, beam.u);
   to_floats(panel.v, beam.v);
   to_floats(panel.normal, beam.normal);
   to_floats(corner, beam.corner);
-  beam.distance_mm = static_cast<float>(panel.distance_mm);
-  beam.per_central_mm = static_cast<float>(1 / norm(corner));
+  beam.distance_mm = static_cast<float>(panel.start.distance_mm);
+  beam.share = static_cast<float>(panel.start.share);
+  beam.spread = static_cast<float>(1 - panel.start.share);
+  beam.per_central_mm = static_cast<float>(1 / norm(central));
   beam.source_a = static_cast<float>(-dot(corner, panel.u));
   beam.source_b = static_cast<float>(-dot(corner, panel.v));
   for (std::size_t i = 0; i < 4; ++i) beam.field[i] = beam.lit[i] = static_cast<float>(panel.field_mm[i]);
   for (std::size_t i = 0; i < 4; ++i) {
-    const double slope = (panel.field_mm[i] - (i < 2 ? beam.source_a : beam.source_b)) / panel.distance_mm;
+    const double slope = (panel.field_mm[i] + dot(central, i < 2 ? panel.u : panel.v)) / panel.distance_mm;
     const Vec3 inward = ((i < 2 ? panel.u : panel.v) - panel.normal * slope) * (i % 2 == 0 ? 1 : -1);
     const std::array<double, 4> plane{inward.x, inward.y, inward.z, -dot(inward, panel.source)};
     for (std::size_t row = 0; row < 4; ++row) beam.edges[row][i] = static_cast<float>(plane[row]);
@@ -131,8 +133,8 @@ void OwnedNodes::straighten(double slack_mm) {
 }
 
 ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
-    : panel(model.detector, to_volume_frame(view, model.grid)), beam(beam_of(panel)) {
-  const ViewExtent s = view_extent(model, panel, beam);
+    : panel(model.detector, view, model.grid), beam(beam_of(panel)) {
+  const ViewExtent s = view_extent(model, panel);
   dark = s.bounding_blocks.empty();
   if (dark) return;
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);

@@ -1,4 +1,4 @@
-#include "host/runtime.hpp"
+#include "runtime.hpp"
 
 #include <string>
 
