@@ -4,19 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import wambte
+from hard_objects import ALUMINIUM, FAMILIES, PMMA, POLYETHYLENE, STEEL, TITANIUM, VOXELS, between
 from wambte import Material
 
-VOXELS = 80
-PMMA = Material("PMMA", formula="C5H8O2", density_g_cm3=1.19)
-POLYETHYLENE = Material("polyethylene", formula="C2H4", density_g_cm3=0.94)
-ALUMINIUM, TITANIUM = Material("aluminium", formula="Al"), Material("titanium", formula="Ti")
-STEEL = Material("steel", mass_fractions={"Fe": 0.72, "Cr": 0.18, "Ni": 0.10}, density_g_cm3=7.9)
 CONTRAST = Material("iodine solution", mass_fractions={"H": 0.11, "O": 0.87, "I": 0.02}, density_g_cm3=1.02)
 BODIES = (POLYETHYLENE, wambte.water(), ALUMINIUM, PMMA, STEEL, wambte.water(), TITANIUM)
 INSERTS = (wambte.bone(), ALUMINIUM, TITANIUM, STEEL, PMMA, CONTRAST)
 SHAPES = ("ellipsoid", "cylinder", "box", "pipe", "lattice")
 DEEPEST = 9.0
 """Mean free paths across the body. Nobody scans what lets less through."""
+FIRST_WIDE = 1000
+"""From this number on, seven cases in ten come from hard_objects.py."""
 
 
 @dataclass(frozen=True)
@@ -27,23 +25,24 @@ class Case:
 
 
 def random_case(number: int) -> Case:
-    """Bodies and shapes take turns, so that any 35 cases in a row hold every pair; all else is drawn."""
+    """Bodies and shapes take turns, so that any 35 plain bodies in a row hold every pair; all else is drawn."""
     rng = np.random.default_rng(number)
-    body, shape = BODIES[number % len(BODIES)], SHAPES[number % len(SHAPES)]
+    if number >= FIRST_WIDE and number % 10 < len(FAMILIES):
+        name, phantom, size_mm, kvp = FAMILIES[number % 10](rng)
+        gap_mm = between(rng, max(20, size_mm / 4), 1000)
+        scanner, extras = _scanner(rng, phantom, size_mm, kvp, gap_mm, rng.choice([0.15, 0.5, 1]))
+        return Case(f"{size_mm:.0f} mm {name}, {kvp:.0f} kVp, gap {gap_mm:.0f} mm{extras}", scanner, phantom)
+    turn = number if number < FIRST_WIDE else number // 10 * 3 + number % 10
+    body, shape = BODIES[turn % len(BODIES)], SHAPES[turn % len(SHAPES)]
     while True:
-        size_mm, kvp = _between(rng, 10, 450), _between(rng, 40, 450)
+        size_mm, kvp = between(rng, 10, 450), between(rng, 40, 450)
         if body.attenuation_per_mm(0.55 * kvp)[0] * size_mm * (0.4 if shape in SHAPES[3:] else 1) < DEEPEST:
             break
-    gap_mm = _between(rng, 20, 1000)
+    gap_mm = between(rng, 20, 1000)
     phantom = _phantom(rng, body, shape, size_mm)
     scanner, extras = _scanner(rng, phantom, size_mm, kvp, gap_mm)
     label = f"{size_mm:.0f} mm {body.name} {shape}, {kvp:.0f} kVp, gap {gap_mm:.0f} mm{extras}"
     return Case(label, scanner, phantom)
-
-
-def _between(rng: np.random.Generator, low: float, high: float) -> float:
-    """Evenly in the logarithm, reaching a little past both ends so that the ends themselves occur."""
-    return float(np.clip(np.exp(rng.uniform(np.log(low / 1.15), np.log(high * 1.15))), low, high))
 
 
 def _phantom(rng: np.random.Generator, body: Material, shape: str, size_mm: float) -> wambte.Phantom:
@@ -75,7 +74,7 @@ def _phantom(rng: np.random.Generator, body: Material, shape: str, size_mm: floa
 
 
 def _scanner(
-    rng: np.random.Generator, phantom: wambte.Phantom, size_mm: float, kvp: float, gap_mm: float
+    rng: np.random.Generator, phantom: wambte.Phantom, size_mm: float, kvp: float, gap_mm: float, filtering: float = 1
 ) -> tuple[wambte.Scanner, str]:
     angle = rng.uniform(0, 360)
     beam = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])
@@ -88,7 +87,7 @@ def _scanner(
     # Kramers' law, so that the cases do not change with a tube model's version.
     energy = np.linspace(8, kvp, 121)[:-1] + (kvp - 8) / 240
     metal, thickness = (ALUMINIUM, kvp / 30) if kvp < 150 else (Material(formula="Cu"), kvp / 200)
-    photons = (kvp / energy - 1) * np.exp(-metal.attenuation_per_mm(energy) * thickness)
+    photons = (kvp / energy - 1) * np.exp(-metal.attenuation_per_mm(energy) * thickness * filtering)
     response = (
         wambte.Response.energy(),
         wambte.Response.counting(kvp / 5),

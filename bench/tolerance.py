@@ -1,21 +1,23 @@
 """Does the tolerance hold? Random objects and scanners against our Monte Carlo.
 
-The error is the relative RMS difference on 32 x 24 blocks of the panel, with the reference's noise taken out.
+The error is the relative RMS difference on 16 x 12 blocks of the panel, with the reference's noise taken out.
 """
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import wambte
 from random_cases import Case, random_case
+from wambte.describe.settings import Settings
+from wambte.methods.monte_carlo import MonteCarlo
 
-BLOCK = 4
-HALF_NOISE, MOST_NOISE = 0.011, 0.03
-PILOT_HISTORIES, LEAST_PILOTS, MOST_PILOTS = 8000, 5, 60
-LEAST_RUNS, COMMON_NOISE, MOST_HISTORIES = 8, 0.0015, 1_000_000
-"""All blocks share a part of their noise, above all where a small insert gives much of the scatter."""
+BLOCK = 8
+HISTORIES, LEAST_RUNS, MOST_RUNS = 3000, 10, 160
+NOISE, COMMON_NOISE, MOST_NOISE = 0.008, 0.0015, 0.02
+"""A reference runs until a block's noise and the part of it that all blocks share are down to the first two."""
 
 
 def blocks(image: np.ndarray) -> np.ndarray:
@@ -27,24 +29,31 @@ def common_noise(runs: np.ndarray) -> float:
     return float((runs / runs.mean(axis=0)).mean((1, 2)).std(ddof=1) / np.sqrt(len(runs)))
 
 
-def reference(case: Case, path: Path) -> dict[str, np.ndarray]:
-    """Two independent halves, whose difference measures their noise."""
+def noise(runs: np.ndarray) -> float:
+    """The standard error of the runs' mean in a block, as an RMS over the blocks."""
+    return float(np.sqrt(np.mean((runs / runs.mean(axis=0)).var(axis=0, ddof=1)) / len(runs)))
+
+
+def reference(case: Case, path: Path, physics: str) -> np.ndarray:
+    """Independent runs x (scatter, multiple scatter) x blocks."""
     if not path.exists():
-        pilot = wambte.estimate(case.scanner, case.phantom, method="monte-carlo", histories=PILOT_HISTORIES)
-        pilots = np.clip((pilot.report["error_estimate"] / HALF_NOISE) ** 2, LEAST_PILOTS, MOST_PILOTS)
-        histories = int(2 * pilots * PILOT_HISTORIES / LEAST_RUNS)
-        settings = {"method": "monte-carlo", "histories": histories, "components": True}
-        parts, runs = ("scatter", "compton", "rayleigh", "multiple"), []
+        settings = {"method": "monte-carlo", "histories": HISTORIES, "threads": 1, "physics": physics}
+        runs, total = [], np.zeros(0)
         while len(runs) < LEAST_RUNS or (
-            common_noise(np.array(runs)[:, 0]) > COMMON_NOISE and len(runs) * histories < MOST_HISTORIES
+            len(runs) < MOST_RUNS and (common_noise(total) > COMMON_NOISE or noise(total) > NOISE)
         ):
-            for seed in (len(runs) + 1, len(runs) + 2):
-                run = wambte.estimate(case.scanner, case.phantom, seed=seed, **settings)
-                runs.append([blocks(getattr(run, part)) for part in parts])
-        halves = np.stack([np.mean(runs[half::2], axis=0) for half in (0, 1)], axis=1)
+            # A view's random numbers follow from its vectors, so a hair's turn makes an independent run.
+            if not runs:
+                orbit = case.scanner.geometry
+                angles = orbit.angles_deg[0] + 2e-4 * np.arange(MOST_RUNS)
+                turned = replace(case.scanner, geometry=replace(orbit, angles_deg=angles))
+                method = MonteCarlo(turned, case.phantom, Settings(**settings))
+            run = method.solve(turned.vectors()[[len(runs)]], True, None)
+            runs.append([blocks(run.scatter), blocks(run.multiple)])
+            total = np.array(runs)[:, 0]
         path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(path, **dict(zip(parts, halves, strict=True)))
-    return dict(np.load(path))
+        np.save(path, np.array(runs, np.float32))
+    return np.load(path).astype(float)
 
 
 def error(estimate: np.ndarray, runs: np.ndarray) -> float:
