@@ -104,7 +104,11 @@ def foils(rng: np.random.Generator) -> Drawn:
 
 
 def foam(rng: np.random.Generator) -> Drawn:
-    kvp, solid, filled = between(rng, 50, 300), _pick(rng, POLYETHYLENE, ALUMINIUM, STEEL), between(rng, 0.05, 0.5)
+    kvp, solid, filled = (
+        between(rng, 50, 300),
+        _pick(rng, POLYETHYLENE, ALUMINIUM, STEEL),
+        between(rng, 0.05, 0.5),
+    )
     size_mm = min(between(rng, 15, 250), 5 / _depth(solid, kvp, filled))
     waves = np.meshgrid(*[np.fft.fftfreq(VOXELS)] * 3, indexing="ij", sparse=True)
     blur = np.exp(-sum(k**2 for k in waves) * (2 * np.pi * rng.uniform(1, 4)) ** 2 / 2)

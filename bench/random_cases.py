@@ -74,7 +74,12 @@ def _phantom(rng: np.random.Generator, body: Material, shape: str, size_mm: floa
 
 
 def _scanner(
-    rng: np.random.Generator, phantom: wambte.Phantom, size_mm: float, kvp: float, gap_mm: float, filtering: float = 1
+    rng: np.random.Generator,
+    phantom: wambte.Phantom,
+    size_mm: float,
+    kvp: float,
+    gap_mm: float,
+    filtering: float = 1,
 ) -> tuple[wambte.Scanner, str]:
     angle = rng.uniform(0, 360)
     beam = np.array([-np.sin(np.radians(angle)), np.cos(np.radians(angle))])

@@ -27,3 +27,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES
   wambte_add_kernels(avx2 8 -mavx2 -mfma)
   wambte_add_kernels(avx512 16 -mavx2 -mfma -mavx512f -mavx512dq -mavx512bw -mavx512vl)
 endif()
+
+option(WAMBTE_TUNING "Let the environment override the solver's tuning constants, for bench/tuning.py" OFF)
+if(WAMBTE_TUNING)
+  file(GLOB tuned_sources ${PROJECT_SOURCE_DIR}/cpp/src/transport/plan/*.cpp)
+  set_property(SOURCE ${tuned_sources} APPEND PROPERTY COMPILE_DEFINITIONS WAMBTE_TUNING)
+endif()

@@ -11,16 +11,12 @@ namespace {
 
 using Values = std::vector<double>;
 
-double bowtie_transmission(const Tables& t, double energy_kev, bool thickest) {
-  const Values& mm = t.bowtie.thickness_mm;
-  if (mm.empty()) return 1;
-  const auto [least, most] = std::minmax_element(mm.begin(), mm.end());
-  return std::exp(-bowtie_per_mm(t, energy_kev) * (thickest ? *most : *least));
-}
+constexpr double kLargeStep = 10;
 
-// Where something that the photons meet changes by a step.
+// Where something that the photons meet changes by a step. The response is part of the rules' measure, so its
+// steps count only if they are large enough to leave a node with next to no signal.
 Values edges_kev(const Tables& t) {
-  std::vector<const Values*> curves{&t.response, &t.bowtie.attenuation_per_mm, &t.grid.strip_per_mm};
+  std::vector<const Values*> curves{&t.bowtie.attenuation_per_mm, &t.grid.strip_per_mm};
   for (const MaterialTable& m : t.materials) curves.push_back(&m.attenuation_cm2_g);
   Values edges;
   for (std::size_t i = 1; i < t.energy_kev.size(); ++i) {
@@ -28,7 +24,8 @@ Values edges_kev(const Tables& t) {
     const auto steps = [&](const Values* y) {
       return !y->empty() && (*y)[i] > (*y)[i - 1] * (1.02 + 8 * gap);
     };
-    if (std::any_of(curves.begin(), curves.end(), steps)) edges.push_back(t.energy_kev[i]);
+    if (std::any_of(curves.begin(), curves.end(), steps) || t.response[i] > kLargeStep * t.response[i - 1])
+      edges.push_back(t.energy_kev[i]);
   }
   return edges;
 }
@@ -96,18 +93,46 @@ std::vector<std::array<double, 2>> line_shares(const Band& band, const Values& n
   return lines;
 }
 
-// Signals that stand in for the scatter integrand: thin to thick paths, weighted as Compton and as Rayleigh.
-Values probes(const Tables& t, const Thickness& thickness, const Group& group) {
-  const double e = group.energy_kev;
-  const double signal = group.photons * interpolate(t.energy_kev, t.response, e),
-               depth = optical_depth(t, thickness, e);
-  Values values;
-  for (const double share : {0.15, 0.5, 1.5}) {
-    const double value = signal * std::exp(-share * depth) * bowtie_transmission(t, e, share < 0.2);
-    values.insert(values.end(), {value, value / e});
+// Signals that stand in for the scatter integrand, stratum by stratum: weighted as Compton scatter, as
+// Rayleigh scatter, which falls with the energy, and by what a bowtie or a grid leaves.
+Values probes(const Tables& t, const Shielding& shielding, double kev, double photons) {
+  const double signal = photons * interpolate(t.energy_kev, t.response, kev),
+               usual = signal * bowtie_transmission(t, kev);
+  Values weights{usual, usual / (kev * kev)}, values;
+  if (!t.bowtie.thickness_mm.empty()) weights.push_back(signal * bowtie_transmission(t, kev, true));
+  if (t.grid.height_mm != 0) weights.push_back(usual * (0.05 + oblique_transmission(t, kev)));
+  for (const Stratum& stratum : shielding.strata) {
+    const double passed = interpolate(t.energy_kev, stratum.passed, kev);
+    for (const double weight : weights) values.push_back(weight * passed);
   }
-  if (t.grid.height_mm != 0) values.push_back(values[2] * (0.05 + oblique_transmission(t, e)));
   return values;
+}
+
+// How much each of the tables' energies matters for attenuation; with `passed` they add up to 1. Half of a
+// line stays where it is. The rest spreads evenly in the logarithm, down to where two Compton shifts of a
+// right angle take it, and a little lies anywhere below, for fluorescence and later orders.
+ByEnergy scattered_spectrum(const Tables& t, const Shielding& shielding) {
+  const Values& kev = t.energy_kev;
+  const auto index = [&](double e) { return std::lower_bound(kev.begin(), kev.end() - 1, e) - kev.begin(); };
+  ByEnergy matters(kev.size()), starts(kev.size());
+  for (std::size_t line = 0; line < t.line_kev.size(); ++line) {
+    const double e = t.line_kev[line], photons = t.line_photons[line] * bowtie_transmission(t, e);
+    matters[index(e)] += 0.5 * photons;
+    for (const auto& [share, lowest] :
+         {std::pair{0.45, compton_energy_kev(e, -1)}, std::pair{0.05, kev[0]}}) {
+      const double density = share * photons / std::max(std::log(e / lowest), 0.01);
+      starts[index(lowest)] += density;
+      starts[index(e)] -= density;
+    }
+  }
+  double density = 0, total = 1e-300;
+  for (std::size_t i = 0; i < kev.size(); ++i) {
+    density += starts[i];
+    if (i + 1 < kev.size()) matters[i] += std::max(density, 0.0) * std::log(kev[i + 1] / kev[i]);
+    total += (matters[i] *= t.response[i]) * shielding.passed[i];
+  }
+  for (double& value : matters) value /= total;
+  return matters;
 }
 
 void add(Values& total, const Values& part, double scale = 1) {
@@ -117,15 +142,6 @@ void add(Values& total, const Values& part, double scale = 1) {
 
 }  // namespace
 
-double optical_depth(const Tables& t, const Thickness& thickness, double energy_kev) {
-  double depth = 0;
-  for (std::size_t m = 0; m < thickness.size(); ++m) {
-    depth +=
-        thickness[m] * kCmPerMm * interpolate(t.energy_kev, t.materials[m].attenuation_cm2_g, energy_kev);
-  }
-  return depth;
-}
-
 double oblique_strip_mm(const GridTable& grid) {
   return grid.height_mm * grid.strip_mm / (grid.strip_mm + grid.gap_mm);
 }
@@ -134,74 +150,74 @@ double oblique_transmission(const Tables& t, double energy_kev) {
   return std::exp(-oblique_strip_mm(t.grid) * interpolate(t.energy_kev, t.grid.strip_per_mm, energy_kev));
 }
 
-double signal_behind(const Tables& t, const Thickness& thickness, double share, double energy_kev) {
-  return interpolate(t.energy_kev, t.response, energy_kev) * bowtie_transmission(t, energy_kev, false) *
-         std::exp(-share * optical_depth(t, thickness, energy_kev));
-}
-
-std::vector<Group> energy_groups(const Tables& t, const Thickness& thickness, double tolerance, int most) {
-  // The rules are built for a partly hardened spectrum, which is nearer to all the integrands.
-  const auto hardening = [&](double e) {
-    return bowtie_transmission(t, e, false) * std::exp(-std::min(0.3 * optical_depth(t, thickness, e), 60.0));
+Groups energy_groups(const Tables& t, const Shielding& shielding, double tolerance, int most) {
+  // The rules are built for the spectrum that is detected, which is nearest to all the integrands.
+  const double floor = 1e-6 * *std::max_element(t.response.begin(), t.response.end());
+  const auto detected = [&](double e) {
+    return bowtie_transmission(t, e) * interpolate(t.energy_kev, shielding.passed, e) *
+           std::max(interpolate(t.energy_kev, t.response, e), floor);
   };
   const Values edges = edges_kev(t);
   std::vector<Band> bands(edges.size() + 1);
   Values total;
   for (std::size_t i = 0; i < t.line_kev.size(); ++i) {
-    const double e = t.line_kev[i], weight = t.line_photons[i] * hardening(e);
+    const double e = t.line_kev[i], weight = t.line_photons[i] * detected(e);
     if (!(weight > 0)) continue;
     Band& band = bands[std::upper_bound(edges.begin(), edges.end(), e) - edges.begin()];
-    const Values signals = probes(t, thickness, {e, t.line_photons[i], {}});
+    const Values signals = probes(t, shielding, e, t.line_photons[i]);
     band.log_kev.push_back(std::log(e));
     band.weight.push_back(weight);
     add(band.exact, signals);
     add(total, signals);
   }
-  std::vector<Group> groups;
-  for (int count = 0; count < most; ++count) {
+  Groups groups;
+  for (int count = 0;; ++count) {
+    // Bands err independently, and a band with no group errs by all its signal.
+    Values squares(total.size());
     Band* worst = nullptr;
-    double worst_error = 0, all_errors = 0;
+    double worst_error = 0;
     for (Band& band : bands) {
       if (band.order >= static_cast<int>(band.weight.size())) continue;
       Values miss = band.exact;
-      for (const Group& group : band.groups) add(miss, probes(t, thickness, group), -1);
-      double error = 1e-300;
-      for (std::size_t p = 0; p < miss.size(); ++p)
-        error = std::max(error, std::abs(miss[p]) / (total[p] + 1e-300));
-      all_errors += error;
-      if (error > worst_error) worst = &band, worst_error = error;
+      for (const Group& group : band.groups)
+        add(miss, probes(t, shielding, group.energy_kev, group.photons), -1);
+      for (std::size_t p = 0; p < miss.size(); ++p) {
+        const double relevance = shielding.strata[p * shielding.strata.size() / miss.size()].relevance,
+                     error = relevance * std::abs(miss[p]) / (total[p] + 1e-300) + 1e-100;
+        squares[p] += error * error;
+        if (error > worst_error) worst = &band, worst_error = error;
+      }
     }
-    if (worst == nullptr || (count > 0 && all_errors < tolerance)) break;
+    groups.error = worst == nullptr ? 0 : std::sqrt(*std::max_element(squares.begin(), squares.end()));
+    if (worst == nullptr || count == most || (count > 0 && groups.error < tolerance)) break;
     const auto [nodes, weights] = gauss_rule(worst->log_kev, worst->weight, ++worst->order);
     worst->groups.clear();
     for (std::size_t k = 0; k < nodes.size(); ++k) {
       const double e = std::exp(nodes[k]);
-      worst->groups.push_back({e, weights[k] / hardening(e), line_shares(*worst, nodes, k, weights[k])});
+      worst->groups.push_back({e, weights[k] / detected(e), line_shares(*worst, nodes, k, weights[k])});
     }
   }
-  for (const Band& band : bands) groups.insert(groups.end(), band.groups.begin(), band.groups.end());
+  for (const Band& band : bands) groups.all.insert(groups.all.end(), band.groups.begin(), band.groups.end());
   return groups;
 }
 
-Channels attenuation_channels(const Tables& t, const Thickness& thickness, double first_kev, double tolerance,
+Channels attenuation_channels(const Tables& t, const Shielding& shielding, double first_kev, double tolerance,
                               int most) {
   const std::size_t energies = t.energy_kev.size(), materials = t.materials.size();
-  // How much each energy matters: scattered photons fill the range below the lines.
-  Values matters(energies);
-  for (std::size_t i = 0; i < energies; ++i) matters[i] = signal_behind(t, thickness, 0.4, t.energy_kev[i]);
-  const double peak = *std::max_element(matters.begin(), matters.end()) + 1e-300;
-  for (double& value : matters) value /= peak;
+  const ByEnergy matters = scattered_spectrum(t, shielding);
+  std::vector<Values> left;
+  Values thickness;  // Of each material, as a mean over the signal.
+  for (std::size_t m = 0; m < materials; ++m) {
+    left.push_back(t.materials[m].attenuation_cm2_g);
+    thickness.push_back(
+        std::inner_product(matters.begin(), matters.end(), shielding.crossed[m].begin(), 1e-30));
+  }
 
   // Gaussian elimination on materials x energies, with the worst remaining error as the pivot.
-  std::vector<Values> left;
-  for (const MaterialTable& m : t.materials) left.push_back(m.attenuation_cm2_g);
   auto pivot = static_cast<std::size_t>(
       std::lower_bound(t.energy_kev.begin(), t.energy_kev.end() - 1, first_kev) - t.energy_kev.begin());
   Channels channels;
   while (true) {
-    const auto error = [&](std::size_t m, std::size_t i) {
-      return std::abs(left[m][i]) * kCmPerMm * thickness[m] * matters[i];
-    };
     std::size_t row = 0;
     for (std::size_t m = 1; m < materials; ++m) {
       if (std::abs(left[m][pivot]) * thickness[m] > std::abs(left[row][pivot]) * thickness[row]) row = m;
@@ -215,15 +231,19 @@ Channels attenuation_channels(const Tables& t, const Thickness& thickness, doubl
     channels.basis.push_back(shape);
     channels.per_mm.push_back(per_mm);
 
+    // The pivot is chosen by the error for one photon, since the spectrum's own peaks would draw it to them.
     double worst = 0;
-    for (std::size_t m = 0; m < materials; ++m) {
-      for (std::size_t i = 0; i < energies; ++i) {
-        if (error(m, i) > worst) worst = error(m, i), pivot = i;
-      }
+    channels.error = 0;
+    for (std::size_t i = 0; i < energies; ++i) {
+      double error = 0;
+      for (std::size_t m = 0; m < materials; ++m)
+        error += std::abs(left[m][i]) * kCmPerMm * shielding.crossed[m][i];
+      channels.error += error * matters[i];
+      if (matters[i] > 0 && error * t.response[i] > worst) worst = error * t.response[i], pivot = i;
     }
     // Channels are read in pairs, so the second of a pair is nearly free.
     const bool free = channels.basis.size() % 2 == 1;
-    if (worst < (free ? 0.1 : 1.0) * tolerance || static_cast<int>(channels.basis.size()) == most)
+    if (channels.error < (free ? 0.1 : 1.0) * tolerance || static_cast<int>(channels.basis.size()) == most)
       return channels;
   }
 }

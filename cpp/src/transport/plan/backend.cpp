@@ -13,15 +13,8 @@ namespace {
 
 using Image = std::vector<float>;
 
-// In units of the aim, and chosen with bench/tolerance.py.
-constexpr double kBlockShare = 1.3, kPathShare = 0.6, kCacheShare = 0.17;
-// The source blocks' errors partly cancel, since their draws are spread evenly.
-constexpr double kBlockErrorFactor = 0.6;
+using namespace tuning;
 constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
-// Where nodes are too far apart to interpolate, the forward peak errs too, and by more.
-constexpr double kNodeErrorFactor = 2.5;
-// A photon of the first collision's mean importance is this many times worth following, and scoring.
-constexpr double kKeepWalk = 2, kKeepConnect = 4;
 
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
@@ -162,7 +155,7 @@ Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, cons
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
   constexpr int kGrain = kSiblings * kNodeBatch;  // Every round is a multiple of it.
   int least = 2 * kGrain;
-  while (least < 720 * std::pow(kStandardAim / model.aim, 1.6)) least *= 2;
+  while (least < kLeastPaths * std::pow(kStandardAim / model.aim, 1.6)) least *= 2;
 
   // The first round's collisions all wait for their cells, so it is kept small.
   if (signals.paths < least) return signals.paths == 0 ? std::min(least, 1024) : least;
@@ -196,7 +189,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.node_error = std::hypot(std::hypot(first[0], first[1]), std::hypot(multiple[0], multiple[1]));
 
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
-                            0.35 * model.options.tolerance);
+                            std::max(0.35 * model.options.tolerance, kFixedBias), model.energy_error);
   if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
       report.error > 0.92 * model.options.tolerance) {
     const auto closer = [&](std::array<double, 2> sides) {

@@ -13,6 +13,8 @@
 namespace wambte {
 namespace {
 
+using namespace tuning;
+
 constexpr int kLeastVoxels = 40;
 
 const Tables& checked(const Tables& tables) {
@@ -35,12 +37,12 @@ void validate(const SolverOptions& o, std::size_t materials) {
 
 double aim_for(double tolerance, const Outline& outline) {
   // The tables and the model of the next-event estimate leave a bias, whatever the tolerance.
-  constexpr double kBias = 0.0034;
-  const double left = std::sqrt(std::max(tolerance * tolerance - kBias * kBias, tolerance * tolerance / 2));
+  const double left =
+      std::sqrt(std::max(tolerance * tolerance - kFixedBias * kFixedBias, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
-  return std::min(left, kStandardAim + 0.8 * std::abs(left - kStandardAim)) /
-         std::clamp(2.2 * outline.absorption(), 1.0, 1.7);
+  return std::min(left, kStandardAim + kLooseSlope * std::abs(left - kStandardAim)) /
+         std::clamp(kRimTightening * outline.absorption(), 1.0, kMostTightening);
 }
 
 }  // namespace
@@ -68,7 +70,8 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     for (std::size_t w = 1; w < levels.size(); ++w)
       merge_level(levels[w - 1], levels[w], weights, options.seed, executor);
   }
-  outline = outline_of(tables, finest_within(levels, 200000));
+  const Box box = bounding_box(levels[0], executor);
+  outline = outline_of(tables, finest_within(levels, 200000), box);
   if (outline.size_mm == 0) {
     top = std::max(options.level + splits, 0);
     return;
@@ -77,14 +80,16 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   choose_top();
   mark_blocks();
 
-  const std::vector<Group> groups = energy_groups(tables, outline.thickness, 0.3 * aim, kMostGroups);
+  const Shielding& shielding = outline.shielding;
+  const Groups groups = energy_groups(tables, shielding, kGroupShare * aim, kMostGroups);
   const Channels channels =
-      attenuation_channels(tables, outline.thickness, outline.typical_kev, 0.2 * aim, kMostChannels);
-  const std::vector<double> unit = build_grids(channels.per_mm, weights, executor);
-  physics.add_scattering(tables, outline.thickness, groups, channels, unit, outline.typical_kev, executor);
-  for (const Group& group : groups) {
-    const double passed = group.photons * signal_behind(tables, outline.thickness, 0.5, group.energy_kev) /
-                          (interpolate(tables.energy_kev, tables.response, group.energy_kev) + 1e-300);
+      attenuation_channels(tables, shielding, outline.typical_kev, kChannelShare * aim, kMostChannels);
+  energy_error = std::hypot(groups.error, channels.error);
+  const std::vector<double> unit = build_grids(channels.per_mm, weights, box, executor);
+  physics.add_scattering(tables, shielding, groups.all, channels, unit, outline.typical_kev, executor);
+  for (const Group& group : groups.all) {
+    const double passed = group.photons * bowtie_transmission(tables, group.energy_kev) *
+                          interpolate(tables.energy_kev, shielding.passed, group.energy_kev);
     for (const double thickness : outline.thickness)
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
@@ -117,7 +122,7 @@ void Model::describe_matter(double count_per_mm) {
       static_cast<float>(std::clamp(0.45 * outline.scatters() * outline.scatters(), 0.001, 0.2));
 }
 
-std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights,
+std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights, const Box& box,
                                        const Executor& executor) {
   const Resolution wanted = choose_resolution(levels, outline, aim);
   const double ray_mm = wanted.ray_mm;
@@ -126,7 +131,6 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
 
   // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
-  const Box box = bounding_box(levels[0], executor);
   // Cells finer than the object's own detail would add nothing. The user's weights could hide some of that.
   const float* exact_mm = (options.weights.empty() ? coarsest_exact(levels) : levels[0]).cell_mm;
   const double across_mm =
@@ -138,7 +142,8 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   };
   // A thick object's forward scatter comes from its rim, whose blur errs in the first power of a coarse cell.
   const double sharper = outline.depth > 2 ? std::min(std::pow(kStandardAim / aim, 0.4), 1.0) : 1;
-  const OwnedLevel path_level = densities(0.7 * sharper, sharper), walk_level = densities(1.1, 1.1);
+  const OwnedLevel path_level = densities(kPathCell * sharper, kPathCellUp * sharper),
+                   walk_level = densities(kWalkCell, kWalkCell);
   std::vector<double> unit = count_units(path_level, channels);
   const std::vector<double> walk_unit = count_units(walk_level, channels),
                             mass_unit = count_units(walk_level, identity);
@@ -160,16 +165,16 @@ void Model::choose_steps(double ray_mm, double count_per_mm) {
                              static_cast<float>(step_mm));
   };
   // The bias differs between directions, so only a modest one can be undone.
-  const StepBias usual = step_bias(1.7 * ray_mm);
-  const double bias = usual.signal / aim + 1e-9, longer = bias > 0.5
-                                                              ? std::max(std::pow(0.5 / bias, 0.7), 1.0 / 3)
-                                                              : std::clamp(std::sqrt(0.3 / bias), 1.0, 1.6);
-  matter_.step_mm = static_cast<float>(1.7 * ray_mm * longer);
+  const StepBias usual = step_bias(kStep * ray_mm);
+  const double bias = usual.signal / aim + 1e-9,
+               longer = bias > kStepBias ? std::max(std::pow(kStepBias / bias, 0.7), 1.0 / 3)
+                                         : std::clamp(std::sqrt(0.6 * kStepBias / bias), 1.0, 1.6);
+  matter_.step_mm = static_cast<float>(kStep * ray_mm * longer);
   const auto gain = static_cast<float>(1 + (longer == 1 ? usual : step_bias(matter_.step_mm)).depth);
   paths.set_gain(gain);
   walk.set_gain(gain);
   // A flight's steps have no such mend, and those that are longer than a wall is thick shield it too much.
-  const double flight_mm = 2 * ray_mm * (longer < 1 ? longer * longer : longer);
+  const double flight_mm = kFlightStep * ray_mm * (longer < 1 ? longer * longer : longer);
   matter_.walk_steps = std::clamp(static_cast<int>(outline.size_mm / flight_mm), 6, kMostWalkSteps);
   // The first flight crosses the whole object.
   matter_.first_steps = std::min(matter_.walk_steps * 3 / 2, kMostWalkSteps);

@@ -37,7 +37,8 @@ class Model {
   Detector detector;
   double focus_mm;  ///< Of the anti-scatter grid, or 0.
   OwnedPhysics physics;
-  double aim = 0;  ///< What is left of the tolerance for the discretisation.
+  double aim = 0;           ///< What is left of the tolerance for the discretisation.
+  double energy_error = 0;  ///< Of the groups and the channels, relative to the signal.
   Outline outline;
   std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the forward peak.
 
@@ -57,7 +58,7 @@ class Model {
 
  private:
   /// Returns what one count of each channel stands for.
-  std::vector<double> build_grids(const Mix& channels, const std::vector<float>& weights,
+  std::vector<double> build_grids(const Mix& channels, const std::vector<float>& weights, const Box& box,
                                   const Executor& executor);
   void choose_steps(double ray_mm, double count_per_mm);
   void describe_matter(double count_per_mm);

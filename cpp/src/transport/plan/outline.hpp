@@ -1,4 +1,5 @@
-// The object in a few numbers, from which the discretisation is chosen.
+// The object in a few numbers, from which the discretisation is chosen. Each material counts by its
+// visibility, so that they describe the matter that gives the signal, and not a dark core.
 #pragma once
 
 #include <cmath>
@@ -10,9 +11,10 @@
 namespace wambte {
 
 struct Outline {
-  Thickness thickness;
-  double size_mm = 0;  ///< The side of a cube with the same spread of mass.
-  double density = 0;  ///< Of the matter, weighted by mass.
+  Shielding shielding;
+  Thickness thickness;  ///< Of the typical ray.
+  double size_mm = 0;   ///< The side of a cube with the same spread of mass.
+  double density = 0;   ///< Of the matter, weighted by mass.
   double typical_kev = 0;
   double depth = 0, albedo = 0;   ///< Of the typical ray at that energy.
   double per_mm = 0;              ///< Attenuation at that density and energy.
@@ -25,8 +27,8 @@ struct Outline {
   [[nodiscard]] double absorption() const { return depth * (1 - albedo); }
 };
 
-/// Its `size_mm` is 0 if the level is empty.
-Outline outline_of(const Tables& tables, const OwnedLevel& level);
+/// Its `size_mm` is 0 if the level is empty. `box` holds all matter.
+Outline outline_of(const Tables& tables, const OwnedLevel& level, const Box& box);
 
 /// Squared attenuation coefficients, so that the detail energy is the variance of the attenuation. Weights
 /// that are `given` are scaled to the same peak.

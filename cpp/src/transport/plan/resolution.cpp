@@ -7,6 +7,8 @@
 namespace wambte {
 namespace {
 
+using namespace tuning;
+
 // Averaging attenuation over a level's blocks has two effects, and this is the larger. Rays do slip through
 // the thin parts of a block, by about the variance of their depths in it. And a point in the dense part of a
 // block is shielded less than it should be.
@@ -44,8 +46,9 @@ Resolution choose_resolution(const std::vector<OwnedLevel>& levels, const Outlin
   const double coarseness = std::sqrt(aim / kStandardAim), size_mm = coarseness * outline.size_mm,
                free_mm = coarseness / outline.per_mm;
   // These serve an object with no detail. Finer ones cost time, so detail can shrink them only so far.
-  const double ray_mm = std::min(size_mm / 40, std::max(0.12 * free_mm, size_mm / 100)),
-               half_mm = 3.2 * ray_mm;
+  const double ray_mm = std::min(size_mm / kRaysAcross,
+                                 std::max(kRayFreePaths * free_mm, size_mm / kMostRaysAcross)),
+               half_mm = kImportanceRays * ray_mm;
   return {cell_for_error(levels, outline, aim, std::min(ray_mm, size_mm / 80), ray_mm),
           2 * cell_for_error(levels, outline, 3 * aim, std::clamp(0.26 * free_mm, 0.7 * half_mm, half_mm),
                              half_mm)};

@@ -2,13 +2,12 @@
 #pragma once
 
 #include "transport/plan/outline.hpp"
+#include "transport/tuning.hpp"
 #include "volume/trace.hpp"
 
 namespace wambte {
 
-/// The aim for which the sizes in this solver are stated. Second-order errors scale them by the root of the
-/// ratio.
-constexpr double kStandardAim = 0.0094;
+using tuning::kStandardAim;
 
 struct Resolution {
   double ray_mm;              ///< The scale of the rays' cells and steps.

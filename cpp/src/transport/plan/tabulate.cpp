@@ -54,7 +54,7 @@ OwnedPhysics::OwnedPhysics(const Tables& t) {
   if (bowtie_mm.empty() && physics_.grid.layers == 0) open_table = {1, 0, 0, 0};
 }
 
-void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
+void OwnedPhysics::add_scattering(const Tables& t, const Shielding& shielding,
                                   const std::vector<Group>& groups, const Channels& channels,
                                   const std::vector<double>& unit, double typical_kev,
                                   const Executor& executor) {
@@ -83,7 +83,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
   by_bin.resize((1 + unit.size() + materials) * kMostBins);
   quantiles.resize(bins * materials * 2 * kQuantiles);
   const RowFiller filler{response, channels, unit, p};
-  const double typical_importance = signal_behind(t, thickness, 0.3, typical_kev) + 1e-300;
+  const double typical_importance = shielding.importance(t, typical_kev) + 1e-300;
   const auto row = [&](std::size_t index) { return &rows[index * p.row_floats]; };
   executor.run(groups.size() + bins, [&](std::size_t task, const Executor&) {
     if (task < groups.size()) {
@@ -96,7 +96,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
       by_bin[table * kMostBins + bin] = static_cast<float>(value);
     };
     // The floor keeps a photon alive that will be worth more once it has lost energy.
-    put(0, std::clamp(signal_behind(t, thickness, 0.3, kev) / typical_importance, 0.05, 20.0));
+    put(0, std::clamp(shielding.importance(t, kev) / typical_importance, 0.05, 20.0));
     std::vector<CrossSections> sections;
     for (std::size_t m = 0; m < materials; ++m) {
       const CrossSections& both = sections.emplace_back(cross_sections(t, static_cast<int>(m), kev));
@@ -106,14 +106,14 @@ void OwnedPhysics::add_scattering(const Tables& t, const Thickness& thickness,
     filler.fill_bin(kev, sections, row(groups.size() + task));
     for (std::size_t c = 0; c < unit.size(); ++c) put(1 + c, row(groups.size() + task)[c]);
   });
-  add_source(t, thickness);
+  add_source(t, shielding);
 }
 
-void OwnedPhysics::add_source(const Tables& t, const Thickness& thickness) {
+void OwnedPhysics::add_source(const Tables& t, const Shielding& shielding) {
   // Lines are drawn by what they will add to the signal.
   std::vector<double> importance, below;
   double best = 1e-300;
-  for (const double kev : t.line_kev) importance.push_back(signal_behind(t, thickness, 0.3, kev));
+  for (const double kev : t.line_kev) importance.push_back(shielding.importance(t, kev));
   for (std::size_t i = 0; i < importance.size(); ++i)
     best = std::max(best, importance[i] * t.line_photons[i]);
   for (std::size_t i = 0; i < importance.size(); ++i)

@@ -17,7 +17,7 @@ class OwnedPhysics {
   explicit OwnedPhysics(const Tables& tables);
 
   /// Adds the rest. `unit[c]` is the attenuation per mm of one count of channel c.
-  void add_scattering(const Tables& tables, const Thickness& thickness, const std::vector<Group>& groups,
+  void add_scattering(const Tables& tables, const Shielding& shielding, const std::vector<Group>& groups,
                       const Channels& channels, const std::vector<double>& unit, double typical_kev,
                       const Executor& executor);
 
@@ -32,7 +32,7 @@ class OwnedPhysics {
   std::vector<float> rayleigh;  ///< groups x materials: its cubics before softening.
 
  private:
-  void add_source(const Tables& tables, const Thickness& thickness);
+  void add_source(const Tables& tables, const Shielding& shielding);
   Physics physics_{};
 };
 

@@ -8,6 +8,8 @@
 namespace wambte {
 namespace {
 
+using namespace tuning;
+
 double spaced(int index, int count, int pixels) {
   return count == 1 ? (pixels - 1) / 2.0 : static_cast<double>(index) * (pixels - 1) / (count - 1);
 }
@@ -25,8 +27,8 @@ struct NodeRule {
   double with_grid;                  // A factor on the spacing across a grid's strips.
   int most;
 };
-constexpr NodeRule kFirstRule{15, 0.055, 0.25, 0.8, 64}, kMultipleRule{7, 0.13, 0.4, 0.6, 32};
-constexpr double kSoftShare = 0.8;  // Of the spacing.
+const NodeRule kFirstRule{kFirstIntervals, 0.055, 0.25, 0.8, 64},
+    kMultipleRule{kMultipleIntervals, 0.13, 0.4, 0.6, 32};
 
 OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, const NodeRule& rule,
                        std::array<double, 2> closer) {
