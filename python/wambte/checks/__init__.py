@@ -6,6 +6,8 @@ from wambte.checks.description import check_grid, check_object, check_scanner
 from wambte.checks.drawing import draw_geometry
 from wambte.checks.finding import Finding
 from wambte.checks.frames import check_values, damaged_frames
+from wambte.checks.levels import signal_levels
+from wambte.checks.misalignment import misalignment
 from wambte.checks.sample import take_sample
 from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
@@ -22,7 +24,10 @@ def check(
     every_frame: bool = False,
     progress: Progress | None = None,
 ) -> list[Finding]:
-    """What looks wrong with a scan, errors first. It reads about a dozen frames, or `every_frame`."""
+    """What looks wrong with a scan, errors first.
+
+    It reads about a dozen frames, and more only if those cast doubt on the geometry; or `every_frame`.
+    """
     wanted = reconstruction or Reconstruction()
     findings = list(check_scanner(scan.scanner, needs_a_turn=wanted.prior is None))
     sound = not findings
@@ -31,7 +36,10 @@ def check(
     faults = [*check_values(scan, sample)] or [*damaged_frames(scan, sample, every_frame, progress)]
     findings += faults
     if sound and all(fault.severity != "error" for fault in faults):  # One mistake gets one message.
-        findings += geometry_against_frames(scan.scanner, wanted, sample)
+        gross = geometry_against_frames(scan.scanner, wanted, sample)
+        findings += gross
+        if not gross and not faults:
+            findings += [*signal_levels(scan, sample), *misalignment(scan, sample, thorough=every_frame)]
     return sorted(findings, key=lambda finding: finding.severity)
 
 

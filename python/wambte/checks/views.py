@@ -1,6 +1,7 @@
 """Where the rotation axis and points near it fall on the detector."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,19 @@ class Views:
     def magnification(self) -> float:
         return float(self.depth_mm.mean() / max(self.radius_mm.mean(), 1e-9))
 
-    def project(self, points: Doubles) -> Doubles:
+    @property
+    def arc_deg(self) -> float:
+        """What the views sweep, with one step for the last of them."""
+        count = self.angles_deg.size
+        return float(np.ptp(np.unwrap(self.angles_deg, period=360)) * count / max(count - 1, 1))
+
+    def project(self, points: Doubles, views: Any = slice(None)) -> Doubles:
         """Views x points x (u, v), in mm from the detector's middle; NaN behind the source."""
-        rays = points - self.source[:, None]
-        ahead = np.einsum("vpi,vi->vp", rays, self.normal)
-        hits = rays * (self.depth_mm[:, None] / np.where(ahead > 0, ahead, np.nan))[..., None]
-        hits += (self.source - self.middle)[:, None]
-        return np.stack([np.einsum("vpi,vi->vp", hits, axis) for axis in (self.u, self.v)], axis=2)
+        axes = np.stack([self.u, self.v, self.normal], axis=2)[views]
+        rays = (points - self.source[views, None]) @ axes
+        ahead = np.where(rays[..., 2:] > 0, rays[..., 2:], np.nan)
+        foot = (self.source - self.middle)[views, None] @ axes[..., :2]
+        return np.asarray(rays[..., :2] * (self.depth_mm[views, None, None] / ahead) + foot)
 
     def axis_mm(self) -> Doubles:
         """The mean (u, v) of the point on the axis that is level with the source."""
@@ -53,6 +60,13 @@ class Views:
         """Of the circle that a full turn covers."""
         reach = self.half_mm[0] + abs(self.axis_mm()[0])
         return float(self.radius_mm.mean() * np.sin(np.arctan(reach / self.depth_mm.mean())))
+
+
+def pixel_centres_mm(scanner: Scanner) -> tuple[Doubles, Doubles]:
+    """Of the rows and of the columns, from the detector's middle."""
+    sides = zip(scanner.shape[1:], scanner.detector.pixel_mm[::-1], strict=True)
+    v_mm, u_mm = ((np.arange(count) - (count - 1) / 2) * pitch for count, pitch in sides)
+    return v_mm, u_mm
 
 
 def corners(grid: VoxelGrid) -> Doubles:

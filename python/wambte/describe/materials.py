@@ -13,6 +13,7 @@ from wambte.errors import InputError
 
 LOWEST_KEV = 1.0
 HIGHEST_KEV = 800.0  # xraylib's cross sections end here.
+DENSEST_G_CM3 = 25.0  # Osmium has 22.6.
 _HEAVIEST_ELEMENT = 98
 
 
@@ -51,6 +52,11 @@ class Material:
             raise InputError(f"material {label!r} has an element past californium, where the tables end")
         if density_g_cm3 is not None:
             density = number(density_g_cm3, f"density_g_cm3 of {label!r}", above=0)
+            if density > DENSEST_G_CM3:
+                raise InputError(
+                    f"density_g_cm3 of {label!r} is {density:g}, more than any matter has; if that is in "
+                    f"kg/m3, give {density / 1000:g}"
+                )
         total = sum(fractions.values())
         shares = tuple(sorted((z, share / total) for z, share in fractions.items() if share > 0))
         settle(self, name=label, mass_fractions=shares, density_g_cm3=density)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Floats, as_array, numbers, settle, whole
-from wambte.describe.materials import Material
+from wambte.describe.materials import DENSEST_G_CM3, Material
 from wambte.errors import InputError
 
 Triple = tuple[float, float, float]
 MOST_VOXELS = 2**31 - 1
-_DENSEST_G_CM3 = 25.0  # Osmium has 22.6.
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
@@ -101,7 +100,7 @@ def _density(values: Floats, name: str) -> Floats:
     low, high = float(values.min()), float(values.max())
     if not np.isfinite(low + high):
         raise InputError(f"{name} holds NaN or infinity; replace them with densities in g/cm3")
-    if low < -100 or high > _DENSEST_G_CM3:
+    if low < -100 or high > DENSEST_G_CM3:
         raise InputError(
             f"{name} runs from {low:g} to {high:g}, which looks like HU or kg/m3; give g/cm3, "
             "or pass a CT volume as HU"
