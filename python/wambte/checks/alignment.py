@@ -45,7 +45,7 @@ def can_align(scanner: Scanner, shadows: Shadows) -> bool:
 
 
 def fit_alignment(scanner: Scanner, shadows: Shadows, *, search: bool) -> AlignmentFit:
-    """From the stated geometry. A `search` tries every axis and arc too, and needs views all along the arc."""
+    """From the stated geometry. A `search` tries every axis and arc too, and needs many views."""
     fine = OppositeRays(scanner, shadows, 1.2, 24 if search else 12)
     coarse = OppositeRays(scanner, shadows, max(shadows.u_mm.size / 64, 1.8), 6)
     starts = [Alignment(direction) for direction in (1, -1)]
