@@ -9,9 +9,7 @@ import pytest
 import wambte
 from data import make_scatter
 from wambte import InputError, Reconstruction, Scan
-from wambte.correction.beam import Beam
-from wambte.correction.densities import decompose
-from wambte.correction.placing import placed_prior, resampled
+from wambte.correction.fitting import fit_object
 from wambte.plan import mass_thickness, open_beam
 
 QUICK = {"quality": "fast"}
@@ -158,7 +156,7 @@ def test_a_helix_takes_a_prior_in_hu_or_the_users_reconstructor():
     hu = wambte.Volume(
         np.pad(np.zeros((20, 10, 14)), 3, constant_values=-1000), wambte.VoxelGrid((20, 16, 26), 8)
     )
-    phantom, flat_scanner = placed_prior(Reconstruction(prior=hu), 1), case("head")[0]
+    phantom, flat_scanner = wambte.hu.phantom_from_hu(hu), case("head")[0]
     scanner = replace(
         flat_scanner, geometry=wambte.Orbit(800, 1100, np.arange(-360, 360, 15), feed_mm_per_turn=60)
     )
@@ -174,7 +172,13 @@ def test_a_helix_takes_a_prior_in_hu_or_the_users_reconstructor():
     def oracle(lines, scanner, grid):
         """The true shape, at the attenuation that fits the data."""
         unit = mass_thickness(scanner, phantom).sum(axis=0)
-        return sum(resampled(phantom, grid).values()) * (0.1 * np.sum(lines * unit) / np.sum(unit**2))
+        inside = [
+            np.clip((half - np.abs(first + pitch * np.arange(count))) / pitch + 0.5, 0, 1)
+            for half, first, pitch, count in zip(
+                (56, 40, 80), grid.origin_mm, grid.voxel_mm, grid.size, strict=True
+            )
+        ]
+        return np.einsum("x,y,z->zyx", *inside) * (0.1 * np.sum(lines * unit) / np.sum(unit**2))
 
     result = wambte.correct(
         scan, Reconstruction((8, 8, 8), 20, solved_views=16), reconstructor=oracle, **QUICK
@@ -243,64 +247,24 @@ def test_a_scan_of_nothing_has_no_scatter():
     json.dumps(result.report, allow_nan=False)
 
 
-def test_densities_give_back_the_attenuation_for_any_list():
-    materials = [make_scatter.STEEL, wambte.water(), make_scatter.PLASTIC, make_scatter.ALUMINIUM]
-    attenuation = np.random.default_rng(0).uniform(0, 1, 2000).astype(np.float32) ** 4
-    densities = decompose(attenuation, materials, 70)
-    total = sum(values * m.attenuation_cm2_g(70) / 10 for m, values in densities.items())
-    np.testing.assert_allclose(total, attenuation, rtol=1e-5, atol=1e-8)
-    assert min(values.min() for values in densities.values()) == 0
-    assert sum(values > 1e-5 for values in densities.values()).max() == 2
-    for material in materials:
-        pure = decompose(material.attenuation_per_mm(70).astype(np.float32), materials, 70)
-        assert pure[material] == pytest.approx(material.density_g_cm3, rel=1e-4)
+def test_the_loop_alone_gives_an_object_that_explains_the_scan_and_scatter_can_be_scaled():
+    scanner, _, primary, scatter = case("head", slice(0, None, 2))
+    fitted = fit_object(Scan(scanner, primary + scatter / 2, flat=1, scatter_scale=0.5), HEAD, **QUICK)
+    assert fitted.report["converged"]
+    assert fitted.scatter.mean() == pytest.approx(scatter.mean() / 2, rel=0.03)
+    again = wambte.primary(fitted.scanner, fitted.phantom)[:, fitted.lit[0], fitted.lit[1]]
+    np.testing.assert_allclose(again, fitted.modelled_primary, rtol=0.01)
+    assert np.abs((again + fitted.modelled_scatter) / fitted.measured - 1).mean() < 0.05
 
 
-def test_a_blurred_sheet_of_bone_keeps_its_mass_and_dense_tissue_has_none():
-    water, bone = wambte.water(), wambte.bone()
-    share, tissue = np.zeros(60), np.full(60, 1.02)
-    share[10:13], tissue[40:45] = (0.05, 0.5, 0.05), 1.09
-    line = (1 - share) * tissue * water.attenuation_per_mm(70) + share * bone.attenuation_per_mm(70)
-    found = decompose(np.tile(line.astype(np.float32), (3, 3, 1)), [water, bone], 70)
-    np.testing.assert_allclose(found[bone][1, 1], share * bone.density_g_cm3, atol=1e-5)
-
-
-def test_the_beam_reads_what_the_exact_primary_does():
-    scanner, phantom, _, _ = case("wide_body", [7])
-    grid = wambte.AntiScatterGrid(
-        0.04, 0.13, 1.3, 1500, wambte.Material(formula="Pb"), make_scatter.ALUMINIUM
+@pytest.mark.parametrize("method", ["coarse", "full", "single-material", "kernel", "monte-carlo"])
+def test_every_method_corrects(method):
+    source = wambte.Source(wambte.Spectrum.line(60))
+    scanner = wambte.Scanner(
+        wambte.Orbit(600, 900, np.arange(0, 360, 15)), wambte.Detector(16, 12, 12), source
     )
-    # The first bins are as a filtered tube has them: not quite 0.
-    photons = np.append(np.full(18, 1e-300), np.arange(100.0) * np.arange(100.0)[::-1] ** 2)
-    spectrum = wambte.Spectrum(np.arange(2, 120.0), photons)
-    scanner = replace(
-        scanner,
-        detector=replace(scanner.detector, grid=grid),
-        source=replace(scanner.source, spectrum=spectrum),
-    )
-    found = Beam(scanner).line_integrals(phantom.materials, mass_thickness(scanner, phantom))
-    np.testing.assert_allclose(found, -np.log(wambte.primary(scanner, phantom)), rtol=2e-3, atol=1e-4)
-
-
-def test_resampling_keeps_the_mass_of_a_tilted_sheet():
-    sheet = wambte.Phantom({wambte.water(): np.ones((1, 30, 30))}, (2, 2, 0.5))
-    tilted = placed_prior(Reconstruction(prior=sheet, prior_rotation_deg=(20, 35, 10)), 1)
-    (density,) = resampled(tilted, wambte.VoxelGrid((24, 24, 24), 4)).values()
-    assert density.sum() * 4**3 == pytest.approx(60 * 60 * 0.5, rel=1e-5)
-
-
-def test_resampling_along_the_axes_gives_exact_means_however_the_object_is_stored():
-    values = np.random.default_rng(0).random((4, 6, 8))
-    means = np.pad(values, ((0, 0), (1, 1), (1, 1))).reshape(2, 2, 4, 2, 5, 2).mean(axis=(1, 3, 5))
-    turned = wambte.VoxelGrid((6, 8, 4), (2, 1, 3), None, [(0, -1, 0), (1, 0, 0), (0, 0, 1)])
-    for stored, grid in (
-        (values, wambte.VoxelGrid((8, 6, 4), (1, 2, 3))),
-        (values[:, ::-1].swapaxes(1, 2), turned),
-    ):
-        phantom = wambte.Phantom({wambte.water(): stored}, grid=grid)
-        (whole,) = resampled(phantom, wambte.VoxelGrid((5, 4, 2), (2, 4, 6))).values()
-        np.testing.assert_allclose(whole, means, atol=1e-6)
-        (part,) = resampled(phantom, wambte.VoxelGrid((3, 2, 2), (2, 4, 6))).values()
-        np.testing.assert_allclose(part, means[:, 1:3, 1:4], atol=1e-6)
-        (missed,) = resampled(phantom, wambte.VoxelGrid((3, 2, 2), 2, (90, 0, 0))).values()
-        assert not missed.any()
+    made = wambte.simulate(scanner, wambte.Phantom({wambte.water(): np.ones((1, 1, 1))}, 64), solved_views=8)
+    grid = Reconstruction((8, 8, 8), solved_views=3, max_iterations=3)
+    result = wambte.correct(made.scan(), grid, method=method, tolerance=0.1)
+    assert result.report["solver"]["method"] == method
+    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.3)

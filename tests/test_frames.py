@@ -8,8 +8,7 @@ import shadows
 import wambte
 from scipy import ndimage
 from wambte import Glare, InputError, Reconstruction, Scan, _core
-from wambte.correction import diagnosis
-from wambte.correction.frames import FrameReader
+from wambte.correction.frames import fractions, whole_scanner
 from wambte.plan import open_beam
 
 SCANNER = shadows.scanner(np.arange(0, 360, 18.0), columns=37, rows=21)
@@ -20,17 +19,16 @@ FLAT = 1000 * RANDOM.uniform(0.9, 1.1, (21, 37))
 
 
 def read(projections, scanner=SCANNER, **keywords):
-    reader = FrameReader(Scan(scanner, projections, **keywords), threads=0)
-    return np.concatenate([frames.copy() for _, frames in reader.chunks()]), reader
+    return fractions(Scan(scanner, projections, **keywords), range(len(projections)))
 
 
 def test_dark_flat_and_tube_output_are_taken_out():
     dark, output = RANDOM.uniform(90, 110, (3, 21, 37)), RANDOM.uniform(0.5, 2, 20)
     counts = TRUE * FLAT * output[:, None, None] + dark.mean(axis=0)
     flats = np.array([0.9 * FLAT, 1.1 * FLAT]) + dark.mean(axis=0)
-    found, reader = read(counts, flat=flats, dark=dark, tube_output=output)
+    found, report = read(counts, flat=flats, dark=dark, tube_output=output)
     np.testing.assert_allclose(found, TRUE, rtol=1e-5)
-    assert not reader.faults.any()
+    assert not any(report["mended_pixels"].values())
 
 
 def test_flats_follow_the_angle():
@@ -50,9 +48,8 @@ def test_bad_pixels_are_mended_and_counted_and_the_input_is_left_alone():
     flat[10, 20], flat[12, 30], counts[:, 12, 30] = 0, 30, 30
     marked[15, 8:11], counts[:, 15, 8:11] = True, 777
     before = counts.copy()
-    found, reader = read(counts, flat=flat, saturation=4095, dead_pixels=marked)
+    found, report = read(counts, flat=flat, saturation=4095, dead_pixels=marked)
     np.testing.assert_allclose(found, TRUE, rtol=1e-5)
-    report, _ = diagnosis.of_pixels(reader)
     assert report["mended_pixels"] == {"dead": 100, "not_finite": 2, "zero": 1, "negative": 1, "saturated": 1}
     assert np.array_equal(counts, before, equal_nan=True)
 
@@ -66,12 +63,11 @@ def test_a_dead_column_is_bridged():
 def test_patches_with_no_signal_stay_dark_and_saturated_ones_stay_bright():
     counts = np.round(TRUE * 1000).astype(np.uint16)
     counts[4, 5:15, :9], counts[5, :, 30:] = 0, 65535
-    found, reader = read(counts, flat=1000)
+    found, report = read(counts, flat=1000)
     assert found[4, 7:13, :7] == pytest.approx(0.2)
     assert found[5, :, 30:] == pytest.approx(65.535)
-    report, warnings = diagnosis.of_pixels(reader)
     assert report["mended_pixels"]["saturated"] == 7 * 21
-    assert "no signal" in warnings[0]
+    assert "no signal" in report["warnings"][0]
 
 
 def test_a_clipped_open_beam_is_not_read_as_matter():
@@ -105,6 +101,16 @@ def test_glare_is_deconvolved():
     np.testing.assert_allclose(found, true, rtol=4e-3)
 
 
+def test_lag_is_removed_from_the_light_in_any_views_that_are_asked_for():
+    true, output = RANDOM.uniform(0.05, 1, SCANNER.shape), RANDOM.uniform(0.5, 2, 20)
+    light, shares, decay = true * FLAT * output[:, None, None], np.array([0.06, 0.02]), np.array([0.7, 9])
+    a = np.exp(-1 / decay)
+    response = [1 - shares.sum(), *(np.sum(shares * (1 - a) * a**m) for m in range(200))]
+    counts = np.array([sum(h * light[max(n - m, 0)] for m, h in enumerate(response)) for n in range(20)])
+    scan = Scan(SCANNER, counts, flat=FLAT, tube_output=output, lag=wambte.Lag(shares, decay))
+    np.testing.assert_allclose(fractions(scan, [17, 0, 4])[0], true[[17, 0, 4]], rtol=1e-4)
+
+
 def test_the_bowtie_is_inferred_from_the_flat():
     aluminium, angles = wambte.Material(formula="Al"), np.linspace(-12, 12, 97)
     source = wambte.Source(wambte.Spectrum(np.array([30.0, 60, 100]), np.array([2.0, 3, 1])))
@@ -112,11 +118,13 @@ def test_the_bowtie_is_inferred_from_the_flat():
     bowtie = wambte.Bowtie(aluminium, angles, 0.25 * angles**2)
     flat = open_beam(replace(plain, source=replace(source, bowtie=bowtie))) * RANDOM.normal(500, 2, (40, 128))
     flat[:, 50] = 0
-    found = read(np.ones(plain.shape), plain, flat=flat, bowtie_material=aluminium)[1].scanner.source.bowtie
+    found = whole_scanner(
+        Scan(plain, np.ones(plain.shape), flat=flat, bowtie_material=aluminium)
+    ).source.bowtie
     assert found.fan_angle_deg[0] < -10
     np.testing.assert_allclose(found.thickness_mm, 0.25 * found.fan_angle_deg**2, atol=0.1)
     with pytest.raises(InputError, match="flat is level"):
-        read(np.ones(plain.shape), plain, flat=open_beam(plain), bowtie_material=aluminium)
+        whole_scanner(Scan(plain, np.ones(plain.shape), flat=open_beam(plain), bowtie_material=aluminium))
 
 
 @pytest.mark.parametrize("isa", _core.supported_isas())
@@ -155,6 +163,8 @@ def test_resizing_keeps_the_mean_and_straight_lines():
         (lambda: Scan(SCANNER, TRUE, flat=FLAT, flat_angles_deg=[0, 9]), "one frame for each angle"),
         (lambda: Scan(SCANNER, TRUE, flat=1, bowtie_material=wambte.water()), "give a flat frame"),
         (lambda: Glare(5, 10), "under 0.5"),
+        (lambda: wambte.Lag([0.1, 0.1], 2), "for each share"),
+        (lambda: Scan(SCANNER, TRUE, flat=1, scatter_scale=-1), "scatter_scale"),
         (lambda: Reconstruction(units="HU"), "reconstruction.units"),
         (lambda: Reconstruction(materials=[wambte.Material(formula="C2H4")]), "density_g_cm3"),
         (lambda: Reconstruction(prior_shift_mm=(1, 0, 0)), "move a prior"),

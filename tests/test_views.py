@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shadows
 import wambte
-from wambte.correction.views import Path, solve_adaptively
+from wambte.correction.views import Path
 
 ANGLES = {
     "full": np.arange(0, 360, 2.0),
@@ -32,8 +32,8 @@ def test_the_spline_passes_through_the_solved_views_and_follows_a_smooth_curve(n
         views, values = path.evenly(20), smooth(ANGLES[name])
         assert path.closed == (name != "short, through zero")
         assert len(set(views)) == 20
-        found = path.spline(views) @ values[views]
-        np.testing.assert_allclose(found[views], values[views], atol=1e-6)
+        found = np.log(path.interpolate(views, np.exp(values[views, None, None]))).ravel()
+        np.testing.assert_allclose(found[views], values[views], atol=1e-5)
         np.testing.assert_allclose(found, values, atol=1e-3 if path.closed else 4e-3)
 
 
@@ -41,24 +41,15 @@ def test_a_helix_does_not_close():
     orbit = wambte.Orbit(600, 900, np.arange(0, 720, 15), feed_mm_per_turn=20)
     path = Path(replace(shadows.scanner(), geometry=orbit))
     assert not path.closed
-    assert path.evenly(5)[[0, -1]].tolist() == [0, 47]
+    assert path.evenly(5)[::4] == [0, 47]
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_very_few_views_keep_a_constant(count):
     for angles in (ANGLES["full"], [0.0, 10, 20], [5.0]):
         path = Path(shadows.scanner(angles))
-        np.testing.assert_allclose(path.spline(path.evenly(count)).sum(axis=1), 1, rtol=1e-6)
-
-
-def test_views_are_added_where_the_interpolation_misses():
-    angles = ANGLES["full"]
-    path, logs = Path(shadows.scanner(angles)), smooth(angles) + 0.5 * np.exp(-(((angles - 100) / 12) ** 2))
-    solved = solve_adaptively(path, path.evenly(12), lambda views: np.exp(logs[views, None, None]), 0.005)
-    near = np.abs(angles[solved.views] - 100) < 45
-    assert near.sum() / 90 > 1.7 * (~near).sum() / 270
-    assert len(solved.views) < 45
-    assert np.abs(path.spline(solved.views) @ solved.log_scatter.ravel() - logs).max() < 0.005
+        views = path.evenly(count)
+        np.testing.assert_allclose(path.interpolate(views, np.full((len(views), 1, 1), 0.3)), 0.3, rtol=1e-5)
 
 
 def test_an_interpolated_estimate_matches_a_solved_one_and_its_parts_add_up():

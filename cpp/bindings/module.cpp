@@ -32,6 +32,7 @@ void translate(std::exception_ptr error) {
 
 namespace wambte::bindings {
 void bind_recon(py::module_& module);
+void bind_correction(py::module_& module);
 }  // namespace wambte::bindings
 
 PYBIND11_MODULE(_core, module) {
@@ -41,6 +42,7 @@ PYBIND11_MODULE(_core, module) {
   wambte::bindings::bind_transport(module);
   wambte::bindings::bind_montecarlo(module);
   wambte::bindings::bind_recon(module);
+  wambte::bindings::bind_correction(module);
   module.def("available_threads", &wambte::available_threads);
   module.def("supported_isas", [] {
     std::vector<std::string> names;

@@ -1,3 +1,5 @@
+#include "transport.hpp"
+
 #include <atomic>
 
 #include "backend_cpu/cpu_images.hpp"
@@ -13,30 +15,16 @@ using Bytes = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecas
 
 py::tuple to_tuple(Vec3 a) { return py::make_tuple(a.x, a.y, a.z); }
 
-std::unique_ptr<Solver> make_solver(const py::object& tables, const py::object& scanner,
+std::shared_ptr<Solver> make_solver(const py::object& tables, const py::object& scanner,
                                     const py::object& grid, const std::vector<Floats>& densities,
                                     std::array<double, 3> upright, const py::dict& given) {
-  SolverOptions options;
-  const auto method = given["method"].cast<std::string>();
-  if (method != "wam")
-    options.method = method == "coarse" ? SolverOptions::Method::kCoarse : SolverOptions::Method::kFull;
-  options.tolerance = given["tolerance"].cast<double>();
-  options.level = given["level"].cast<int>();
-  options.threshold = given["threshold"].cast<double>();
-  options.weights = given["weights"].cast<std::vector<double>>();
-  const auto marked = given["marked"].cast<Bytes>();
-  options.marked.assign(marked.data(), marked.data() + marked.size());
-  options.seed = given["seed"].cast<std::uint32_t>();
-  options.allow_contact = given["allow_contact"].cast<bool>();
-  options.threads = given["threads"].cast<int>();
-  options.isa = given["isa"].cast<std::string>();
-  options.device = given["device"].cast<std::string>();
+  const SolverOptions options = to_solver_options(given);
   const Tables physics = to_tables(tables);
   const Detector detector = to_detector(scanner);
   const Object object = to_object(grid, densities);
   const py::object none = py::none();
   const py::gil_scoped_release release;
-  return std::make_unique<Solver>(physics, detector, object, Vec3{upright[0], upright[1], upright[2]},
+  return std::make_shared<Solver>(physics, detector, object, Vec3{upright[0], upright[1], upright[2]},
                                   options, to_progress(none));
 }
 
@@ -71,9 +59,7 @@ py::tuple solve(Solver& solver, const Doubles& vectors, bool components, const p
     const py::gil_scoped_release release;
     reports = solver.solve(views, images, to_progress(progress));
   }
-  py::list dicts;
-  for (const ViewReport& report : reports) dicts.append(to_dict(report));
-  return py::make_tuple(arrays, dicts);
+  return py::make_tuple(arrays, to_dicts(reports));
 }
 
 py::dict describe(const Solver& solver) {
@@ -148,8 +134,33 @@ Floats direct(const std::string& what, const py::object& tables, const py::objec
 
 }  // namespace
 
+SolverOptions to_solver_options(const py::dict& given) {
+  SolverOptions options;
+  const auto method = given["method"].cast<std::string>();
+  if (method != "wam")
+    options.method = method == "coarse" ? SolverOptions::Method::kCoarse : SolverOptions::Method::kFull;
+  options.tolerance = given["tolerance"].cast<double>();
+  options.level = given["level"].cast<int>();
+  options.threshold = given["threshold"].cast<double>();
+  options.weights = given["weights"].cast<std::vector<double>>();
+  const auto marked = given["marked"].cast<Bytes>();
+  options.marked.assign(marked.data(), marked.data() + marked.size());
+  options.seed = given["seed"].cast<std::uint32_t>();
+  options.allow_contact = given["allow_contact"].cast<bool>();
+  options.threads = given["threads"].cast<int>();
+  options.isa = given["isa"].cast<std::string>();
+  options.device = given["device"].cast<std::string>();
+  return options;
+}
+
+py::list to_dicts(const std::vector<ViewReport>& reports) {
+  py::list dicts;
+  for (const ViewReport& report : reports) dicts.append(to_dict(report));
+  return dicts;
+}
+
 void bind_transport(py::module_& module) {
-  py::class_<Solver>(module, "Solver", py::module_local())
+  py::class_<Solver, std::shared_ptr<Solver>>(module, "Solver", py::module_local())
       .def(py::init(&make_solver))
       .def("solve", &solve)
       .def("describe", &describe)

@@ -8,7 +8,7 @@ from wambte.correction import Correction, correct, estimate_interpolated, recons
 from wambte.describe.detector import AntiScatterGrid, Detector, Response
 from wambte.describe.materials import Material, bone, water
 from wambte.describe.reconstruction import Reconstruction
-from wambte.describe.scan import Glare, Scan
+from wambte.describe.scan import Glare, Lag, Scan
 from wambte.describe.scanner import Orbit, Scanner, Trajectory
 from wambte.describe.source import Bowtie, Source, Spectrum
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
@@ -27,6 +27,7 @@ __all__ = [
     "Estimate",
     "Glare",
     "InputError",
+    "Lag",
     "Material",
     "Orbit",
     "Phantom",

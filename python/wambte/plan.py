@@ -46,28 +46,11 @@ class Plan:
         vectors, settings = self._vectors(views), self._settings
         start = time.perf_counter()
         result = self._method.solve(vectors, components, progress)
-        report: dict[str, Any] = {
-            "method": settings.method,
-            "physics": settings.physics,
-            "device": "cpu",
-            "tolerance": settings.target_error,
-            "views": len(vectors),
-            "set_up_seconds": self._set_up_seconds,
-            "seconds_per_view": (time.perf_counter() - start) / len(vectors),
-            "error_estimate": None,
-            "warnings": [],
-        } | result.report
-        report["warnings"] = [*self._warnings, *report["warnings"]]
-        if (
-            isinstance(self._method, Solver)
-            and (result.report["error_estimate"] or 0) > settings.target_error
-        ):
-            warning = (
-                f"the scatter's error may be {result.report['error_estimate']:.1%}, above the tolerance of "
-                f"{settings.target_error:.1%}; ask for a smaller tolerance, or use the method monte-carlo"
-            )
-            _log.warning(warning)
-            report["warnings"] = [*report["warnings"], warning]
+        seconds, judged = (
+            (self._set_up_seconds, time.perf_counter() - start),
+            isinstance(self._method, Solver),
+        )
+        report = whole_report(result.report, settings, len(vectors), seconds, self._warnings, judged)
         if components and result.primary is None:
             result = replace(
                 result, primary=_direct("primary", self._scanner, vectors, self._phantom, settings)
@@ -89,6 +72,36 @@ class Plan:
         if len(picked) == 0:
             raise InputError(f"views is {views!r}, which picks none of the {len(vectors)}")
         return picked
+
+
+def whole_report(
+    own: dict[str, Any],
+    settings: Settings,
+    views: int,
+    seconds: tuple[float, float],
+    warnings: list[str],
+    judged: bool,
+) -> dict[str, Any]:
+    """From a method's own. `seconds` are for the set-up and the views; `judged` holds it to the tolerance."""
+    report: dict[str, Any] = {
+        "method": settings.method,
+        "physics": settings.physics,
+        "device": "cpu",
+        "tolerance": settings.target_error,
+        "views": views,
+        "set_up_seconds": seconds[0],
+        "seconds_per_view": seconds[1] / views,
+        "error_estimate": None,
+    } | own
+    report["warnings"] = [*warnings, *own.get("warnings", ())]
+    if judged and (own["error_estimate"] or 0) > settings.target_error:
+        warning = (
+            f"the scatter's error may be {own['error_estimate']:.1%}, above the tolerance of "
+            f"{settings.target_error:.1%}; ask for a smaller tolerance, or use the method monte-carlo"
+        )
+        _log.warning(warning)
+        report["warnings"].append(warning)
+    return report
 
 
 def estimate(

@@ -6,7 +6,6 @@ from wambte._values import Floats
 from wambte.bench.accuracy import Trial
 from wambte.correction import reconstruct
 from wambte.correction.views import Path as ViewPath
-from wambte.correction.views import blend, logarithm
 from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
 from wambte.describe.volume import Volume
@@ -28,7 +27,7 @@ class Scanned:
 
     def __init__(self, trial: Trial) -> None:
         self._trial, self._open = trial, open_beam(trial.scanner)
-        self._weights = ViewPath(trial.scanner).spline(trial.views)
+        self._path = ViewPath(trial.scanner, trial.threads)
         direct = primary(
             trial.scanner, trial.phantom, physics=trial.physics, threads=trial.threads, device="cpu"
         ) + np.float32(_LEAST_SIGNAL)
@@ -56,7 +55,7 @@ class Scanned:
         return float(errors.mean()) if errors.size else None
 
     def _spread(self, scatter: Floats) -> Floats:
-        return np.asarray(np.exp(blend(self._weights, logarithm(scatter))))
+        return self._path.interpolate(self._trial.views, scatter)
 
     def _reconstruct(self, signal: Floats) -> Volume:
         scan = Scan(self._trial.scanner, -np.log(signal), values="line_integrals")

@@ -29,13 +29,13 @@ def tables(scan: Path, output: Path, overwrite: bool, physics: str) -> None:
     [object], or else of [reconstruction]. Prints the materials in the order that their densities must have.
     """
     from wambte import io
-    from wambte.correction.frames import FrameReader
+    from wambte.correction.frames import whole_scanner
 
     file = io.load(scan)
     with single_file(output, overwrite=overwrite, inputs=file.input_files) as scratch:
         materials = file.phantom.materials if file.has_object else file.reconstruction.materials or ()
         # The projections need not exist yet, unless the bowtie comes from their flat.
-        scanner = FrameReader(file.scan, 0).scanner if file._infers_bowtie else file.scanner
+        scanner = whole_scanner(file.scan) if file._infers_bowtie else file.scanner
         scratch.write_bytes(table_bytes(scanner, materials, physics))
     for index, material in enumerate(materials):
         click.echo(f"{index} {material.name}")

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from wambte import _core
 from wambte._values import Floats
-from wambte.correction.beam import Beam
 from wambte.describe.field import fan_angles_deg, lit_pixels
 from wambte.describe.materials import Material
 from wambte.describe.scanner import Scanner
 from wambte.describe.source import Bowtie
 from wambte.errors import InputError
 from wambte.plan import open_beam
+from wambte.tables.sampling import build_tables
 
 _MOST_SAMPLES = 96
 
@@ -33,7 +34,8 @@ def with_inferred_bowtie(scanner: Scanner, flat: Floats, material: Material) -> 
             "the flat is level, so no bowtie can be inferred from it; give the flat as measured, "
             "or the bowtie's profile, or remove bowtie_material"
         )
-    thickness = Beam(scanner).thickness_mm(material, np.log(level.max() / level))[0]
+    tables, line_integrals = build_tables(scanner, [material], "paper"), np.log(level.max() / level)
+    thickness = np.array(_core.thickness_mm(tables, scanner, material.density_g_cm3 or 0, line_integrals))
     angle = np.array([angles[band].mean() for band in bands])
     # Past the nearer edge of an offset panel the beam is not seen; a bowtie is most often symmetric.
     unseen = (-angle < angle.min()) | (-angle > angle.max())

@@ -33,13 +33,7 @@ def rays(scanner: Scanner, column: Doubles, row: float) -> Doubles:
 
 def fan_angles_deg(scanner: Scanner) -> Doubles:
     """Of each column, as a bowtie's profile has them."""
-    first = scanner.select([0])
-    source, centre, u, v = first.vectors()[0]
-    offset_u, offset_v = scanner.panel_offset_mm()
-    central, normal = centre - offset_u * u - offset_v * v - source, np.cross(u, v)
-    ray = rays(first, np.arange(scanner.detector.columns, dtype=float), (scanner.detector.rows - 1) / 2)[0]
-    along = (ray * ((central @ normal) / (ray @ normal))[:, None] - central) @ u
-    return np.asarray(np.degrees(np.arctan2(along, np.linalg.norm(central))))
+    return np.array(_core.fan_angles_deg(scanner))
 
 
 @dataclass(frozen=True)
@@ -57,26 +51,7 @@ class FieldOfView:
 
     @classmethod
     def of(cls, scanner: Scanner) -> "FieldOfView":
-        rows, columns = lit_pixels(scanner)
-        sides = np.array([columns.start, (columns.start + columns.stop) / 2, columns.stop]) - 0.5
-        heights = np.array([rows.start, (rows.start + rows.stop) / 2, rows.stop]) - 0.5
-        ray = np.stack([rays(scanner, sides, row) for row in heights], axis=1)  # Views x 3 x 3 pixels x 3.
-        source = scanner.vectors()[:, 0]
-        # Each ray's nearest approach to the axis; a ray along the axis comes nearest to the origin instead.
-        flat = np.where(
-            np.abs(ray[..., 2:]) > 3 * np.abs(ray[..., :2]).max(axis=-1, keepdims=True), 1, [1, 1, 0]
-        )
-        reach = -np.sum(source[:, None, None] * ray * flat, axis=-1) / np.sum(ray * ray * flat, axis=-1)
-        nearest = source[:, None, None] + reach[..., None] * ray
-        edges = nearest[:, [1, 1, 0, 2], [0, 2, 1, 1]]
-        length, share = np.linalg.norm(ray[:, 1, 1], axis=1), np.clip(reach[:, 1, 1], 1e-3, 1)
-        return cls(
-            radius_mm=float(np.hypot(edges[..., 0], edges[..., 1]).max(axis=1).mean()),
-            z_mm=(float(edges[..., 2].min()), float(edges[..., 2].max())),
-            zoom=float(np.mean(1 / share)),
-            source_mm=float(np.min(length * share)),
-            clearance_mm=float(np.min(length * np.minimum(share, 1 - share))),
-        )
+        return cls(*_core.field_of_view(scanner))
 
 
 def output_grid(scanner: Scanner, reconstruction: Reconstruction) -> VoxelGrid:

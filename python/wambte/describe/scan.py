@@ -39,6 +39,25 @@ class Glare:
         settle(self, share=tuple(share.tolist()), sigma_mm=tuple(sigma.tolist()))
 
 
+@dataclass(frozen=True)
+class Lag:
+    """The share of each frame's signal that comes out in later frames, and the frames in which it falls by e.
+
+    Each of the two is a number, or a list with one number for each exponential.
+    """
+
+    share: Any
+    frames: Any
+
+    def __post_init__(self) -> None:
+        share, frames = series(self.share, "the lag's share"), series(self.frames, "the lag's frames")
+        if share.size != frames.size or frames.min() <= 0:
+            raise InputError("the lag needs one value of frames above 0 for each share")
+        if share.min() < 0 or share.sum() >= 0.5:
+            raise InputError(f"the lag's share is {self.share}; give fractions that add up to under 0.5")
+        settle(self, share=tuple(share.tolist()), frames=tuple(frames.tolist()))
+
+
 @dataclass(frozen=True, eq=False)
 class Scan:
     """Projections and the scanner that took them. Nothing is read until it is needed."""
@@ -64,6 +83,12 @@ class Scan:
     """A frame that is non-zero at pixels to replace, beside those that the flat shows to be dead."""
     bowtie_material: Material | None = None
     """Infer a bowtie of this material from the flat."""
+    lag: Lag | None = None
+    """The views must be in the order in which they were taken."""
+    scatter_scale: float = 1.0
+    """The share of the modelled scatter that reaches the panel, where a grid or housing is not described."""
+    remove_rings: bool = False
+    """Find and remove the errors of the pixels' gains that the flat has left."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -78,6 +103,11 @@ class Scan:
         self._check_by_view()
         if self.glare is not None and not isinstance(self.glare, Glare):
             raise InputError(f"glare is {self.glare!r}; give a wambte.Glare")
+        if self.lag is not None and not isinstance(self.lag, Lag):
+            raise InputError(f"lag is {self.lag!r}; give a wambte.Lag")
+        if not isinstance(self.remove_rings, bool):
+            raise InputError(f"remove_rings is {self.remove_rings!r}; give true or false")
+        settle(self, scatter_scale=number(self.scatter_scale, "scatter_scale", at_least=0))
         if self.bowtie_material is not None:
             self._check_bowtie(self.bowtie_material)
 

@@ -1,0 +1,57 @@
+#include "correction/frames/binned_scan.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "correction/tuning.hpp"
+#include "recon/arrays.hpp"
+
+namespace wambte::correction {
+namespace {
+
+Geometry with_large_pixels(const Geometry& full, const FieldOfView& field) {
+  const double pixel_mm = 2 * field.radius_mm * field.zoom / tuning::kPixelsAcrossField;
+  const auto binned = [&](int count, double pitch_mm, int lit) {
+    const double share = std::min(std::max(pitch_mm / pixel_mm, tuning::kLeastLitPixels / lit), 1.0);
+    return static_cast<int>(std::ceil(count * share - 1e-6));
+  };
+  const Detector& d = full.detector;
+  const PixelWindow lit = full.lit();
+  return full.with_pixels(binned(d.rows, d.pixel_mm[1], lit.rows),
+                          binned(d.columns, d.pixel_mm[0], lit.columns));
+}
+
+}  // namespace
+
+BinnedScan::BinnedScan(FrameReader& reader, Compute& compute)
+    : field(reader.geometry()),
+      path(reader.geometry().views),
+      views(path.every(tuning::kViewStepDeg, tuning::kLeastViews)),
+      all_views(with_large_pixels(reader.geometry(), field)),
+      geometry(all_views.select(views)),
+      lit(geometry.lit()) {
+  const FrameShape full{1, reader.geometry().detector.rows, reader.geometry().detector.columns};
+  Stack signal(views.size(), geometry.detector.rows, geometry.detector.columns), once = signal;
+  const auto bin = [&](std::size_t i, const float* frame, const Executor& inner) {
+    std::vector<float> product(full.pixels());
+    WAMBTE_KERNEL(compute.isa, log_run)(frame, -1, product.data(), product.size());
+    for (std::size_t p = 0; p < product.size(); ++p) product[p] *= frame[p];
+    resize_frames(frame, full, signal.rows, signal.columns, signal.frame(i), inner);
+    resize_frames(product.data(), full, once.rows, once.columns, once.frame(i), inner);
+  };
+  reader.visit(views, bin, compute);
+  measured = crop(signal);
+  binning_excess = mapped(std::minus<>(), scattered_once(measured, compute.isa), crop(once));
+}
+
+Stack BinnedScan::blur(Stack frames, double share_of_field, const Compute& compute) const {
+  const double sigma_mm = share_of_field * 2 * field.radius_mm * field.zoom;
+  const auto& pixel_mm = geometry.detector.pixel_mm;
+  return blurred(std::move(frames), {sigma_mm / pixel_mm[1], sigma_mm / pixel_mm[0]}, compute);
+}
+
+Stack scattered_once(const Stack& primary, Isa isa) {
+  return mapped(std::multiplies<>(), log_of(primary, -1, isa), primary);
+}
+
+}  // namespace wambte::correction

@@ -1,0 +1,40 @@
+// The fixed point at which the object that the corrected scan shows gives the scatter that was removed.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "correction/loop/scatter_solver.hpp"
+
+namespace wambte::correction {
+
+struct Iteration {
+  double change;  ///< The mean change of the line integrals behind the object.
+  std::size_t solved_views;
+  bool rough;
+};
+
+/// Its images are the binned scan's lit pixels, as fractions of the open beam.
+struct Solution {
+  Stack scatter;                             ///< What is removed.
+  Stack modelled_scatter, modelled_primary;  ///< Of `body`.
+  Body body;                                 ///< The last object, with the extra one.
+  /// Per mm at `energy_kev`, without the extra object. A prior has none.
+  std::optional<Volume> attenuation;
+  double energy_kev = 0;
+  double detail_width = 0;  ///< The finest detail that the object can show, as a share of the field.
+  bool converged = true;
+  std::vector<Iteration> iterations;
+  SolvedViews solved;
+  LastSolve last_solve;
+};
+
+/// What is left of the signal; it is always positive.
+Stack primary_of(const Stack& measured, const Stack& scatter);
+/// The pixels behind the object have a primary up to this; all do if there is no object.
+float shadow_limit(const Stack& primary);
+
+/// Iterates, or takes the scatter of the prior if there is one. It advances the stage's progress.
+Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute);
+
+}  // namespace wambte::correction

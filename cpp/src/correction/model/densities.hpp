@@ -1,0 +1,16 @@
+// Telling materials apart by their attenuation.
+#pragma once
+
+#include "correction/common/body.hpp"
+
+namespace wambte::correction {
+
+/// For each material, in the order given, the densities that have this attenuation per mm at this energy.
+///
+/// Up to a little over its own attenuation a material is pure, at the density that fits. From there on it is
+/// mixed by volume with the next. Beside that one, all that exceeds the bulk is its blurred edge, so mixing
+/// starts at the bulk's density. The lowest is thinned down to vacuum, and the highest compressed.
+std::vector<Stack> decompose(const Stack& attenuation, const Tables& tables,
+                             const std::vector<Substance>& materials, double energy_kev);
+
+}  // namespace wambte::correction

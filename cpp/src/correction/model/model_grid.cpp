@@ -1,0 +1,107 @@
+#include "correction/model/model_grid.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "correction/model/placing.hpp"
+#include "correction/tuning.hpp"
+#include "geometry/panel.hpp"
+
+namespace wambte::correction {
+namespace {
+
+/// How far the object may go on sideways, by the longest chord that grazes the field.
+double cut_off_mm(const BinnedScan& scan, double per_mm) {
+  const Detector& detector = scan.geometry.detector;
+  std::array<double, 2> lever{}, deepest{};
+  for (int side = 0; side < 2; ++side) {
+    for (const View& view : scan.geometry.views) {
+      const double column = scan.lit.first_column + side * scan.lit.columns - 0.5;
+      const Vec3 ray = Panel(detector, view).at(column, (detector.rows - 1) / 2.0).position - view.source_mm;
+      lever[side] += std::abs(cross(view.source_mm, unit(ray)).z);
+    }
+    deepest[side] =
+        quantile(cropped(scan.measured, {side * (scan.lit.columns - 1), 1, 0, scan.lit.rows}).values, 0.02);
+  }
+  double line_integral = 0;
+  for (int side = 0; side < 2; ++side) {
+    // An offset panel's inner edge is always deep in the shadow.
+    if (lever[side] >= 0.9 * lever[1 - side])
+      line_integral = std::max(line_integral, -std::log(deepest[side]));
+  }
+  // A round body goes on for half that chord. Scatter hides a part of it, and a flat body goes on farther.
+  return 0.75 * line_integral / per_mm;
+}
+
+int rounded_up(double x) { return static_cast<int>(std::ceil(x - 1e-6)); }
+
+}  // namespace
+
+ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk) {
+  const FieldOfView& field = scan.field;
+  const Detector& detector = scan.geometry.detector;
+  radius_mm = std::min(field.radius_mm + (object.extend && by_fdk ? cut_off_mm(scan, per_mm) : 0),
+                       field.clearance_mm);
+  const double voxel = std::max(detector.pixel_mm[0] / field.zoom, 2 * radius_mm / tuning::kMostVoxelsAcross);
+  radius_mm = std::min(radius_mm, 0.97 * field.clearance_mm - voxel);
+  const int across = 2 * std::max(1, rounded_up(radius_mm / voxel));
+
+  // The cone lights more on its far side than at the axis, and sees less on its near side. FDK repeats its
+  // outer rows there; another reconstructor is trusted only where all views see.
+  const auto [low, high] = field.z_mm;
+  const double cone = std::min(detector.rows * detector.pixel_mm[1] / field.zoom, high - low) / 2;
+  const double spread =
+      object.extend ? cone * std::min(radius_mm / field.source_mm, 0.5) * (by_fdk ? 1 : -1) : 0;
+  const int slices = std::max(1, static_cast<int>(std::lround((high - low + 2 * spread) / voxel)));
+  const double height = (high - low + 2 * spread) / slices, corner = -(across - 1) / 2.0 * voxel;
+  inner.size = {across, across, slices};
+  inner.voxel_mm = {voxel, voxel, height};
+  inner.origin_mm = {corner, corner, low - spread + height / 2};
+  validate(inner);
+
+  const double beyond = std::min(tuning::kMeanFreePathsBeyond / per_mm, radius_mm) +
+                        std::min(unseen_beam_mm(scan), 2 * radius_mm);
+  std::array<int, 3> after{};
+  before[2] = after[2] =
+      std::max(0, rounded_up((beyond - std::min(spread, 0.0)) / std::max(height, voxel / 8)));
+  if (object.extra) {
+    const Bounds extra = bounds_mm(object.extra->grid), own = bounds_mm(inner);
+    for (int axis = 0; axis < 2; ++axis) {
+      before[axis] = rounded_up(std::clamp<double>((own[0][axis] - extra[0][axis]) / voxel, 0, across));
+      after[axis] = rounded_up(std::clamp<double>((extra[1][axis] - own[1][axis]) / voxel, 0, across));
+    }
+  }
+  whole = inner;
+  for (int axis = 0; axis < 3; ++axis) whole.size[axis] += before[axis] + after[axis];
+  whole.origin_mm = inner.origin_mm - Vec3{before[0] * voxel, before[1] * voxel, before[2] * height};
+  truncated = radius_mm > 1.1 * field.radius_mm;
+  detail_width = tuning::kDetailWidth * voxel * field.zoom / detector.pixel_mm[0];
+
+  Stack slice(1, across, across);
+  for (int y = 0; y < across; ++y) {
+    for (int x = 0; x < across; ++x)
+      slice.at(0, y, x) = static_cast<float>(std::hypot(corner + x * voxel, corner + y * voxel));
+  }
+  radii_mm = picked(slice, Indices(slices, 0));
+}
+
+Stack ModelGrid::padded(const Stack& values, bool extend) const {
+  Stack out(whole);
+  for (int z = 0; z < whole.size[2]; ++z) {
+    const int from = std::clamp(z - before[2], 0, inner.size[2] - 1);
+    if (!extend && from != z - before[2]) continue;
+    for (int y = 0; y < values.rows; ++y)
+      std::copy_n(&values.at(from, y, 0), values.columns, &out.at(z, y + before[1], before[0]));
+  }
+  return out;
+}
+
+double unseen_beam_mm(const BinnedScan& scan) {
+  const Detector& d = scan.geometry.detector;
+  if (d.field_mm == std::array<double, 4>{}) return 0;
+  const double reach =
+      std::max(std::abs(d.field_mm[2] - d.offset_mm[1]), std::abs(d.field_mm[3] - d.offset_mm[1]));
+  return std::max(reach - d.rows * d.pixel_mm[1] / 2, 0.0) / scan.field.zoom;
+}
+
+}  // namespace wambte::correction

@@ -1,0 +1,96 @@
+#include "correction/output/volume_builder.hpp"
+
+#include <algorithm>
+
+#include "correction/common/text.hpp"
+#include "correction/tuning.hpp"
+
+namespace wambte::correction {
+
+VolumeFacts describe_orbit(const Geometry& geometry, const VoxelGrid& grid) {
+  const Coverage coverage = fdk_coverage(geometry, grid);
+  VolumeFacts facts;
+  if (coverage.closed) {
+    facts.scan_type = coverage.offset ? "half-fan" : "full";
+    return facts;
+  }
+  facts.scan_type = coverage.offset ? "short, offset" : "short";
+  if (coverage.arc_deg < 180 + coverage.fan_deg - 1) {
+    facts.warnings.push_back("the scan covers " + number(coverage.arc_deg, 0) +
+                             " degrees, less than 180 and the fan's " + number(coverage.fan_deg, 0) +
+                             "; expect shading away from the axis");
+  }
+  if (coverage.offset) {
+    facts.warnings.emplace_back(
+        "a short scan with an offset panel is complete only within the panel's nearer edge; expect shading "
+        "outside it");
+  }
+  return facts;
+}
+
+VolumeBuilder::VolumeBuilder(const Problem& problem, const Geometry& geometry, const VoxelGrid& grid,
+                             Compute& compute)
+    : problem_(problem), geometry_(geometry), grid_(grid) {
+  const VolumeSettings& settings = problem.volume;
+  const SpectralBeam beam(problem.tables, geometry);
+  const double energy_kev = beam.mean_kev();
+  if (problem.reconstruct) {
+    facts_.scan_type = "user";
+    gathered_ = Stack(0, geometry.detector.rows, geometry.detector.columns);
+    gathered_.values.reserve(geometry.views.size() * geometry.pixels());
+  } else {
+    facts_ = describe_orbit(geometry, grid);
+    FdkOptions options;
+    options.window = settings.filter;
+    if (problem.object.extend) {
+      const Substance base = base_substance(problem.tables, problem.object.materials, energy_kev);
+      options.edge_per_mm = attenuation_per_mm(problem.tables, base, energy_kev);
+    }
+    fdk_.emplace(start_fdk(geometry, grid, options, compute));
+  }
+  if (settings.beam_hardening) {
+    linearisation_.emplace(beam, *settings.beam_hardening, energy_kev);
+    facts_.reference_kev = energy_kev;
+  }
+  if (settings.water_per_mm > 0) {
+    facts_.water_per_mm = settings.water_per_mm;
+  } else if (settings.water) {
+    const double radius_mm =
+        std::min(tuning::kWaterRadiusMm, tuning::kWaterShareOfField * FieldOfView(geometry).radius_mm);
+    facts_.water_per_mm = linearisation_ ? attenuation_per_mm(problem.tables, *settings.water, energy_kev)
+                                         : beam.cylinder_per_mm(*settings.water, radius_mm);
+  } else if (settings.in_hu) {
+    throw InputError("a volume in HU needs water among the tables' materials; add it, or give water_per_mm");
+  }
+}
+
+void VolumeBuilder::add(const float* line_integrals, std::size_t count, float* scratch,
+                        const Compute& compute) {
+  const FrameShape shape{count, geometry_.detector.rows, geometry_.detector.columns};
+  if (linearisation_) {
+    if (scratch != line_integrals) std::copy_n(line_integrals, count * shape.pixels(), scratch);
+    linearisation_->apply(scratch, shape, 0, compute.executor());
+    line_integrals = scratch;
+  }
+  if (fdk_) return fdk_->add(line_integrals, count, compute.polling());
+  gathered_.values.insert(gathered_.values.end(), line_integrals, line_integrals + count * shape.pixels());
+  gathered_.frames += count;
+}
+
+void VolumeBuilder::finish(float* volume, const Compute& compute) {
+  if (fdk_) {
+    fdk_->finish(volume);
+    fdk_.reset();  // It holds as much memory again.
+  } else {
+    problem_.reconstruct(std::move(gathered_), geometry_, grid_, volume);
+  }
+  if (!problem_.volume.in_hu || !facts_.water_per_mm) return;
+  const auto scale = static_cast<float>(1000 / *facts_.water_per_mm);
+  const std::size_t slice = static_cast<std::size_t>(grid_.size[0]) * grid_.size[1];
+  compute.executor().run(grid_.size[2], [&](std::size_t z, const Executor&) {
+    std::transform(volume + z * slice, volume + (z + 1) * slice, volume + z * slice,
+                   [scale](float per_mm) { return per_mm * scale - 1000; });
+  });
+}
+
+}  // namespace wambte::correction

@@ -1,0 +1,95 @@
+// The correction's constants, each with its reason. docs/correction.md describes the steps that use them.
+#pragma once
+
+#include <array>
+#include <cstddef>
+
+namespace wambte::correction::tuning {
+
+// ---- Frames ----
+
+constexpr std::size_t kChunkViews = 16;  ///< What FDK takes in one pass over the volume.
+/// A chunk is smaller where it would exceed this, since several are held at once.
+constexpr std::size_t kChunkBytes = std::size_t{1} << 26;
+/// A step of the correction leaves a pixel this share of its signal: below it, only errors would be left.
+constexpr float kLeastShare = 0.01F;
+constexpr std::size_t kFlatsForDeadPixels = 8;  ///< A dead pixel is dead in all flats, so a few will do.
+constexpr float kDeadBeyond = 2;                ///< The gains of working pixels differ by far less.
+constexpr double kMostDead = 0.9;               ///< With more, the flat and the dark are swapped.
+/// Glare is worked out on pixels this many to its sigma. Linear interpolation then errs by 1 / (8 * 4^2).
+constexpr double kGlareSamplesASigma = 4;
+constexpr double kGlareResidual = 1e-5;  ///< Of the open beam: 1 % of the primary behind 7 mean free paths.
+constexpr double kBlurReach = 5;         ///< In sigmas. Past it a Gaussian is under 4e-6 of its peak.
+
+// ---- The binned scan ----
+
+/// A head then has voxels of 3 mm, a fifteenth of a mean free path, which moves scatter by under 1 %.
+constexpr double kPixelsAcrossField = 80;
+constexpr double kLeastLitPixels = 12;   ///< A narrow fan still needs rows enough to show a slope.
+constexpr double kViewStepDeg = 5;       ///< FDK's streaks then stay near the rim of so coarse a grid.
+constexpr std::size_t kLeastViews = 56;  ///< A short scan must still sample its redundancy weights.
+/// Of the field. In finer detail a model with voxels like the pixels differs from the data by its own blur.
+constexpr double kDetailWidth = 0.02;
+
+// ---- The beam ----
+
+constexpr int kCurveSamples = 384;  ///< With the step, they reach a line integral of 12; noise ends at 10.
+constexpr float kCurveStep = 1.F / 32;
+constexpr int kThicknessSamples = 1000;    ///< 1.2 % apart over five decades: the curve is right to 2e-6.
+constexpr std::size_t kEnergyGroups = 20;  ///< They give the exact primary's line integrals within 0.2 %.
+constexpr double kLeastLineShare = 1e-30;  ///< A tube's softest bins hold 1e-300 behind its filters.
+constexpr double kLeastSolidGCm3 = 0.5;    ///< What is lighter is a gas, a foam or lung.
+/// Without beam-hardening correction, 0 HU is a water cylinder of this radius, as in a CT's calibration,
+constexpr double kWaterRadiusMm = 100;
+constexpr double kWaterShareOfField = 0.8;  ///< or of this share of a smaller field.
+
+// ---- The solves ----
+
+constexpr double kRoughTolerance = 0.03;  ///< The quality "fast".
+constexpr double kFirstStepDeg = 30;      ///< Six views to a period of an oval body's main harmonic.
+constexpr std::size_t kFirstViews = 7;    ///< As many, for the 180 degrees of the shortest scan.
+constexpr double kFinestStepDeg = 2.5;    ///< Half the binned scan's step; the model knows nothing finer.
+/// Halving an interval cuts a spline's error at least four times, so a miss of four tolerances leaves one.
+constexpr double kMissOverTolerance = 4;
+/// Views between the first only mend the spline, so they may have this many tolerances and then be levelled.
+constexpr double kRougher = 2.5;
+
+// ---- The loop ----
+
+constexpr double kScatterWidth = 0.2;  ///< Of the field: about how far a change of the primary is felt.
+constexpr float kPower = 0.7F;  ///< Behind thick matter, scatter falls about as this power of the primary.
+constexpr double kLinearBelow = 0.2;  ///< A longer step tells nothing of the slope near the fixed point.
+constexpr double kStalled = 0.8;  ///< Two rough steps that gain less than this have met the solver's noise.
+constexpr std::size_t kAndersonDepth = 3;  ///< The loop has few slow modes: the level, the cupping, bone.
+constexpr double kAndersonDamping = 1e-2;  ///< Keeps the solver's own noise from being extrapolated.
+/// The adjustment to the data is of first order, so it is trusted only within this factor of 1.
+constexpr float kMostAdjustment = 2;
+
+// ---- The model of the object ----
+
+constexpr double kMostVoxelsAcross = 112;   ///< Bounds the cost where the object is far wider than the field.
+constexpr double kMeanFreePathsBeyond = 2;  ///< Few photons come back from deeper in a part that is not lit.
+constexpr float kDensestGCm3 = 23;          ///< Osmium has 22.6.
+constexpr float kAirBelow = 0.04F;     ///< Of the object's attenuation: what is fainter is noise and streaks.
+constexpr float kClearVoxels = 0.25F;  ///< A ray through less matter than this counts as clear.
+constexpr float kClearViews = 0.03F;  ///< A voxel on the skin is grazed by clear rays in this share of views.
+constexpr float kDensestOutside = 1.2F;  ///< Past the field nothing tells materials apart.
+constexpr double kOutlineVoxels = 2;     ///< The blur that takes the streaks out of what lies past the field.
+constexpr float kDenser = 1.1F;  ///< Soft tissue is water of up to this density, not water with bone in it.
+constexpr float kAlike = 0.15F;  ///< Voxels within this share of a material and of each other are its bulk.
+constexpr float kEdge = 0.25F;   ///< Of the step to the next material: a neighbour so far up marks an edge.
+constexpr std::array<std::size_t, 4> kSubsetOrder{0, 2, 1, 3};  ///< Each lies far from the one before.
+constexpr int kSweeps = 2;  ///< Of ART over its subsets; the gain is kept, so later iterations add theirs.
+constexpr std::array<float, 2> kLogGainRange{-3, 1.5F};  ///< A voxel that was emptied can still come back.
+
+// ---- The report ----
+
+constexpr double kPreviewVoxels = 128;  ///< More than the binned scan resolves.
+constexpr std::size_t kPreviewViews = 4;
+constexpr double kMismatchLimit = 0.05;  ///< Exact scanners give up to 0.03, from the model's coarse grid.
+constexpr double kDensityLimit = 0.15;   ///< Fat and dense tissue are within 10 % of water.
+constexpr double kClampedLimit = 1e-4;   ///< Noise alone clamps a pixel here and there.
+constexpr double kMendedLimit = 0.01;    ///< A working panel has fewer dead pixels.
+constexpr double kUnseenLimit = 0.1;     ///< Of the height that the detector sees; collimators leave less.
+
+}  // namespace wambte::correction::tuning
