@@ -27,7 +27,11 @@ def check_scanner(scanner: Scanner, needs_a_turn: bool) -> Iterator[Finding]:
             "degrees; give source_to_axis_mm, source_to_detector_mm and pixel_mm in millimetres, not "
             "centimetres, metres or micrometres",
         )
-    elif grid is not None and (grid.focus_mm < distance / 4 or 7 < grid.focus_mm / distance < 14):
+    elif (
+        grid is not None
+        and not scanner.parallel
+        and (grid.focus_mm < distance / 4 or 7 < grid.focus_mm / distance < 14)
+    ):
         yield Finding(
             "warning",
             "length-units",

@@ -10,6 +10,10 @@ from wambte.describe.detector import Detector
 from wambte.describe.source import Source
 from wambte.errors import InputError
 
+PARALLEL_MM = 1e9
+"""A parallel beam is one whose source is this far away. Its rays part by a millionth over a metre, and doubles
+still place each to a tenth of a nanometre."""
+
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
@@ -39,6 +43,12 @@ class Orbit:
                 f"({self.source_to_axis_mm:g}); both are measured from the source"
             )
 
+    @classmethod
+    def parallel(cls, axis_to_detector_mm: float, angles_deg: Any, **others: float) -> "Orbit":
+        """A parallel beam, as at a synchrotron. `others` are the fields that follow `angles_deg`."""
+        gap_mm = number(axis_to_detector_mm, "axis_to_detector_mm", above=0)
+        return cls(PARALLEL_MM, PARALLEL_MM + gap_mm, angles_deg, **others)
+
     def __len__(self) -> int:
         return self.angles_deg.size
 
@@ -49,6 +59,7 @@ class Trajectory:
 
     The vectors place the detector fully, so its `offset_mm` and `tilt_deg` must be 0. Only the directions
     of u and v count. The central ray is the normal from the source to the detector, averaged over the views.
+    That of a parallel beam passes through the origin.
     """
 
     vectors: Doubles
@@ -64,6 +75,16 @@ class Trajectory:
             raise InputError(f"vectors: u and v of view {skew.argmax()} must be non-zero and at right angles")
         vectors.flags.writeable = False
         settle(self, vectors=vectors)
+
+    @classmethod
+    def parallel(cls, vectors: Any) -> "Trajectory":
+        """A parallel beam. Each view has the direction in which its rays travel, in place of a source."""
+        moved = cls(vectors).vectors.copy()
+        lengths = np.linalg.norm(moved[:, :1], axis=2)
+        if not lengths.all():
+            raise InputError(f"vectors: the rays of view {lengths.argmin()} have no direction; give one")
+        moved[:, 0] *= -PARALLEL_MM / lengths
+        return cls(moved)
 
     def __len__(self) -> int:
         return len(self.vectors)
@@ -83,6 +104,15 @@ class Scanner:
                 raise InputError(f"the scanner's {name} is {getattr(self, name)!r}; give a {kind}")
         if isinstance(self.geometry, Trajectory) and any(self.detector.offset_mm + self.detector.tilt_deg):
             raise InputError("per-view vectors already place the detector; remove its offset_mm and tilt_deg")
+        if self.source.bowtie is not None and self.parallel:
+            raise InputError("a parallel beam has no fan angles for a bowtie's profile; remove the bowtie")
+
+    @property
+    def parallel(self) -> bool:
+        """Whether its beam is."""
+        path = self.geometry
+        far_mm = path.source_to_axis_mm if isinstance(path, Orbit) else np.linalg.norm(path.vectors[0, 0])
+        return bool(far_mm > PARALLEL_MM / 2)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -114,6 +144,9 @@ class Scanner:
         if isinstance(self.geometry, Orbit):
             return self.detector.offset_mm
         source, centre, u, v = np.moveaxis(self.geometry.vectors, 1, 0)
+        if self.parallel:  # The normal from so far a source may miss the detector by kilometres.
+            normal = np.cross(u, v)
+            source = source * (np.sum(centre * normal, axis=1) / np.sum(source * normal, axis=1))[:, None]
         return float(np.sum((centre - source) * u) / len(u)), float(np.sum((centre - source) * v) / len(v))
 
     def select(self, views: Any) -> "Scanner":

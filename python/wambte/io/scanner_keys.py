@@ -75,16 +75,16 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
     if keys.geometry is None:
         raise InputError("there is no [geometry] table; add one")
     given = keys.geometry.given()
+    parallel = given.pop("beam", "cone") == "parallel"
     kind = next((name for name in _GEOMETRY_FILES if name in given), None)
     if kind is None:
         if "angles_deg" in given:
             given["angles_deg"] = angles(given["angles_deg"], folder, "geometry.angles_deg")
         elif (stored := stored_angles()) is not None:
             given["angles_deg"] = stored
-        _require(given, "geometry", "source_to_axis_mm", "source_to_detector_mm", "angles_deg")
-        with blame("geometry"):
-            orbit = Orbit(**given)
-        return Layout(orbit, _panel(keys.detector))
+        return Layout(_orbit(given, parallel), _panel(keys.detector))
+    if parallel and kind not in ("vectors", "astra"):
+        raise InputError(f"geometry.{kind} gives a cone beam; remove geometry.beam")
     if extra := sorted(given.keys() - {kind} - ({"angles_deg"} if kind == "nikon" else set())):
         raise InputError(f"geometry.{kind} gives the whole geometry; remove geometry.{extra[0]}")
     if extra := sorted(keys.detector.model_fields_set & {"offset_mm", "tilt_deg"}):
@@ -104,7 +104,8 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
         counts = _panel(keys.detector, pixel_mm=1.0)
         sizes = {"DetectorColCount": counts.columns, "DetectorRowCount": counts.rows}
         with blame("geometry.astra"):
-            geometry, detector = from_astra({"type": "cone_vec", "Vectors": read_rows(path, 12), **sizes})
+            beam = "parallel3d_vec" if parallel else "cone_vec"
+            geometry, detector = from_astra({"type": beam, "Vectors": read_rows(path, 12), **sizes})
             if keys.detector.pixel_mm is not None and not np.allclose(
                 counts.pixel_mm, detector.pixel_mm, 1e-3
             ):
@@ -115,7 +116,19 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
         return Layout(geometry, _panel(keys.detector, **vars(detector)))
     detector = _panel(keys.detector)
     with blame("geometry.vectors"):
-        return Layout(Trajectory(read_rows(path, 12).reshape(-1, 4, 3)), detector)
+        vectors = read_rows(path, 12).reshape(-1, 4, 3)
+        return Layout(Trajectory.parallel(vectors) if parallel else Trajectory(vectors), detector)
+
+
+def _orbit(given: dict[str, Any], parallel: bool) -> Orbit:
+    distances = ["source_to_axis_mm", "source_to_detector_mm"]
+    if parallel and (extra := sorted(given.keys() & distances)):
+        raise InputError(f"a parallel beam has no source; give axis_to_detector_mm, not geometry.{extra[0]}")
+    if not parallel and "axis_to_detector_mm" in given:
+        raise InputError('geometry.axis_to_detector_mm is for beam = "parallel"; add that, or remove it')
+    _require(given, "geometry", *(["axis_to_detector_mm"] if parallel else distances), "angles_deg")
+    with blame("geometry"):
+        return Orbit.parallel(**given) if parallel else Orbit(**given)
 
 
 def _rtk_layout(path: Path, keys: schema.FileKeys, folder: Folder) -> Layout:

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
@@ -81,6 +81,8 @@ Angles = Annotated[
 
 
 class GeometryKeys(Keys):
+    beam: Literal["cone", "parallel"] | None = None
+    axis_to_detector_mm: float | None = None
     source_to_axis_mm: float | None = None
     source_to_detector_mm: float | None = None
     angles_deg: Angles | None = None

@@ -130,7 +130,11 @@ def _scanner_rows(scanner: Scanner) -> dict[str, str]:
     rows: dict[str, Any] = {"views": scanner.shape[0]}
     if isinstance(orbit := scanner.geometry, Orbit):
         rows["angles_deg"] = f"{orbit.angles_deg[0]:g} to {orbit.angles_deg[-1]:g}"
-        rows |= {name: getattr(orbit, name) for name in ("source_to_axis_mm", "source_to_detector_mm")}
+        if scanner.parallel:
+            gap_mm = orbit.source_to_detector_mm - orbit.source_to_axis_mm
+            rows |= {"beam": "parallel", "axis_to_detector_mm": gap_mm}
+        else:
+            rows |= {name: getattr(orbit, name) for name in ("source_to_axis_mm", "source_to_detector_mm")}
     rows |= {name: getattr(detector, name) for name in ("columns", "rows", "pixel_mm", "offset_mm")}
     rows |= {
         "mean_kev": source.spectrum.mean_kev,
