@@ -3,7 +3,7 @@ import pydicom
 import pytest
 import SimpleITK
 from wambte import InputError, Volume, VoxelGrid, io
-from wambte.io.readers import kept_locale
+from wambte.io.images.itk import kept_locale
 
 HU = np.random.default_rng(0).integers(-1000, 3000, (5, 4, 6)).astype(np.float32)
 GRID = VoxelGrid((6, 4, 5), (0.5, 0.75, 2.5), (10, -20, 300), [(0, 1, 0), (-0.6, 0, 0.8), (0.8, 0, 0.6)])
@@ -89,8 +89,10 @@ def moved(by):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (moved(lambda z: [0, 2.5 * z * np.tan(np.radians(15)), 0]), "gantry tilt.* 15 degrees"),
-        (moved(lambda z: [0, 0, 2.5 * (z > 2)]), r"uneven slice spacing: 00003\.dcm and 00004\.dcm are 5 mm"),
+        (
+            moved(lambda z: [0, 0, 25 * (z > 2)]),
+            r"uneven slice spacing: 00003\.dcm and 00004\.dcm are 27.5 mm",
+        ),
         (moved(lambda z: [0, 0, -2.5 * (z == 4)]), "same position"),
         (lambda image, z: setattr(image, "SeriesInstanceUID", f"1.{z // 3}"), "2 CT series"),
         (lambda image, z: setattr(image, "Modality", "MR"), "no CT slice"),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from wambte import InputError, Material, io
-from wambte.io.curves import read_rows
+from wambte.io.lists import read_rows
 
 CLEAN = "energy_kev,photons\n20.5,0.25\n40.5,1500\n60.5,3e2\n"
 ROWS = "20.5,0.25\n40.5,1500\n60.5,3e2\n"

@@ -19,7 +19,13 @@ Progress = Callable[[float], None]
 _DLPACK_CPU = 1
 
 
+def _plain(value: Any) -> Any:
+    """Python's own numbers for an array of any library that has no axis or one."""
+    return value.tolist() if getattr(value, "ndim", 2) < 2 and hasattr(value, "tolist") else value
+
+
 def number(value: Any, name: str, *, above: float | None = None, at_least: float | None = None) -> float:
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} is {value!r}; give a finite number")
     result = float(value)
@@ -31,6 +37,7 @@ def number(value: Any, name: str, *, above: float | None = None, at_least: float
 
 
 def whole(value: Any, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
         raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most}")
     return int(value)
@@ -38,6 +45,7 @@ def whole(value: Any, name: str, least: int = 1, most: int = 2**31 - 1) -> int:
 
 def numbers(value: Any, name: str, count: int, *, above: float | None = None) -> tuple[float, ...]:
     """`count` numbers; a single one stands for all."""
+    value = _plain(value)
     values = list(value) if isinstance(value, Iterable) else [value] * count
     if len(values) != count:
         raise InputError(f"{name} is {value!r}; give {count} numbers")

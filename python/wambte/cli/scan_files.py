@@ -1,4 +1,4 @@
-"""init, check and geometry."""
+"""init, import, check and geometry."""
 
 import json
 from dataclasses import asdict
@@ -42,6 +42,35 @@ def init(preset: str | None, output: Path, overwrite: bool) -> None:
     with single_file(output, overwrite=overwrite) as path:
         path.write_text(text, encoding="utf-8")
     click.echo(f"Wrote {output}. Put in your scanner's values, then run `wambte check {output}`.")
+
+
+@click.command("import")
+@click.argument("source", type=click.Path(exists=True, path_type=Path), metavar="FILE")
+@click.option(
+    "-o", "--output", type=options.NEW_FILE, default="scan.toml", show_default=True, help="The file to write."
+)
+@click.option(
+    "--frames",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="The folder with the frames, if it is not FILE's own.",
+)
+@options.overwrite
+@options.verbosity
+def import_(source: Path, output: Path, frames: Path | None, overwrite: bool) -> None:
+    """Write a commented scan file from a scanner's own file, or from its folder.
+
+    Reads Bruker SkyScan (.log), CTSimU (.json), DICOM RT Image and XA, Elekta XVI (_Frames.xml), GE phoenix
+    (.pca), Nikon (.xtekct), North Star (.nsipro), RX Solutions (unireconstruction.xml), Tescan (its settings
+    .txt), Varian (Scan.xml) and Zeiss (.txrm). The frames need not be there.
+    """
+    from wambte.io.importing import imported, write_imported
+
+    scan = imported(source, output.absolute().parent, frames)
+    with single_file(output, overwrite=overwrite, inputs=scan.inputs) as path:
+        write_imported(path, scan)
+    for doubt in scan.doubts:
+        log.warning("%s", doubt)
+    click.echo(f"Wrote {output} ({scan.maker}). Look it over, then run `wambte calibrate {output} -o DIR`.")
 
 
 @click.command()

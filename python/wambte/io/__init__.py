@@ -1,16 +1,44 @@
-"""Users' files in and out: scan files, images, tables, and other toolkits' geometry."""
+"""Users' files in and out: scan files, scanners' own files, images, tables, and other toolkits' geometry."""
 
-from wambte.io.astra import from_astra, to_astra
+import importlib
+from typing import TYPE_CHECKING
+
 from wambte.io.curves import read_bowtie, read_response, read_spectrum
-from wambte.io.nikon import read_nikon
-from wambte.io.presets import preset_names, preset_text
 from wambte.io.readers import Raw
-from wambte.io.rtk import read_rtk, volume_from_rtk, volume_to_rtk, write_rtk
 from wambte.io.scan_file import ScanFile, load
-from wambte.io.stacks import Stack, open_projections
-from wambte.io.tigre import from_tigre, to_tigre
+from wambte.io.stack import Stack
+from wambte.io.stacks import open_projections
 from wambte.io.volumes import read_volume, write_volume
 from wambte.io.writers import ProjectionWriter, write_projections, write_scan_file
+
+if TYPE_CHECKING:
+    from wambte.io.astra import from_astra, to_astra
+    from wambte.io.nikon import read_nikon
+    from wambte.io.presets import preset_names, preset_text
+    from wambte.io.rtk import read_rtk, volume_from_rtk, volume_to_rtk, write_rtk
+    from wambte.io.tigre import from_tigre, to_tigre
+else:
+
+    def __getattr__(name):
+        """Loads on first use what a correction does not need."""
+        if name in _HOMES:
+            return importlib.import_module(f"wambte.io.{name}")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"wambte.io.{module}"), name)
+        raise AttributeError(f"module 'wambte.io' has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})
+
+
+_HOMES = {
+    "astra": ("from_astra", "to_astra"),
+    "nikon": ("read_nikon",),
+    "presets": ("preset_names", "preset_text"),
+    "rtk": ("read_rtk", "volume_from_rtk", "volume_to_rtk", "write_rtk"),
+    "tigre": ("from_tigre", "to_tigre"),
+}
 
 __all__ = [
     "ProjectionWriter",

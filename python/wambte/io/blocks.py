@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
+from wambte.io.stack import scaled
 
 KEEP_WHOLE_BYTES = 64 * 2**20
 _PIECE_BYTES = 2**22
@@ -39,8 +40,13 @@ class Block:
         return math.prod(self.shape) * self.dtype.itemsize
 
     def check_whole(self) -> None:
+        if not self.path.is_file():
+            raise InputError(f"{self.path}: this is no file; name the one with the values")
         have = self.path.stat().st_size - self.offset
-        if self.offset < 0 or have * (_MOST_DEFLATE_RATIO if self.deflated else 1) < self.size_bytes:
+        if (
+            min(self.offset, self.skip) < 0
+            or have * (_MOST_DEFLATE_RATIO if self.deflated else 1) < self.size_bytes
+        ):
             raise InputError(
                 f"{self.path}: the file is cut: {' x '.join(map(str, self.shape))} values of "
                 f"{self.dtype.name} need {self.size_bytes} bytes, and it has {max(have, 0)}; copy it again, "
@@ -52,8 +58,7 @@ class BlockReader:
     def __init__(self, block: Block, keep: bool = True) -> None:
         block.check_whole()
         self.block, self.shape, self.path = block, block.shape, block.path
-        scaled = block.scale != (1.0, 0.0)
-        self.dtype = np.dtype(np.float32) if scaled else block.dtype.newbyteorder("=")
+        self.dtype = block.dtype.newbyteorder("=") if block.scale == (1.0, 0.0) else np.dtype(np.float32)
         self._keep = keep and block.deflated and block.size_bytes <= KEEP_WHOLE_BYTES
         self._whole: NDArray[Any] | None = None
         self._lock = threading.Lock()
@@ -89,9 +94,7 @@ class BlockReader:
             )
         if not block.dtype.isnative:
             frames = frames.byteswap(inplace=True).view(block.dtype.newbyteorder("="))
-        if block.scale != (1.0, 0.0):
-            frames = frames.astype(np.float32) * np.float32(block.scale[0]) + np.float32(block.scale[1])
-        return frames
+        return scaled(frames, block.scale)
 
     def _inflate(self, first: int, target: memoryview, is_last: bool) -> int:
         """Fills `target` from the nearest earlier place where the inflater's state was kept."""

@@ -17,7 +17,7 @@ from wambte._values import Doubles
 from wambte.errors import InputError
 
 _DELIMITERS = (";", "\t", "|", ",", " ")  # A comma may be a decimal mark, so the others are tried first.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|^\s*[%!]")  # But #DIV/0! is a spreadsheet's error.
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|^\s*[%!]")  # But #DIV/0! is a spreadsheet's error.
 _GROUP_MARK = re.compile("(?<=\\d)[ '\u2019\u00a0\u202f\u2009](?=\\d{3}(?!\\d))")
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _MARKS = ((",", "."), (".", ","))
@@ -63,7 +63,7 @@ class _Row:
 
 def parse_table(text: str, least_columns: int) -> NumberTable:
     lines = text.split("\n")
-    bare = [(n, _COMMENT.split(line, 1)[0]) for n, line in enumerate(lines, 1)]
+    bare = [(n, COMMENT.split(line, 1)[0]) for n, line in enumerate(lines, 1)]
     bare = [(n, line) for n, line in bare if line.strip(' \t\u00a0;,|"')]
     delimiter = max(_DELIMITERS, key=lambda d: _score(_rows(bare[:200], d), d, least_columns))
     rows = _rows(bare, delimiter)

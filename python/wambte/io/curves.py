@@ -1,19 +1,18 @@
-"""Spectra, responses, bowtie profiles and lists of numbers, from their files."""
+"""Spectra, responses and bowtie profiles, from their files."""
 
 import logging
 import re
-from pathlib import Path
-from tokenize import TokenError
 
 import numpy as np
 
-from wambte._values import Doubles, as_array
+from wambte._values import Doubles
 from wambte.describe.detector import Response
 from wambte.describe.materials import Material
 from wambte.describe.source import Bowtie, Spectrum
 from wambte.errors import InputError
 from wambte.io.csv_text import NumberTable, parse_table
-from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
+from wambte.io.units import DEGREES, KEV, MM, unit_in
+from wambte.system.files import PathLike, blame, read_text
 
 log = logging.getLogger("wambte")
 
@@ -21,9 +20,6 @@ _ENERGY = r"^(photon |bin |mid.?bin )?energ|^e\b|\b[km]?ev\W*$"
 _PHOTONS = r"photon|fluence|flux|count|intensit|weight|prob|spectrum"
 _SIGNAL = r"signal|response|absorb|deposit|efficien"
 _PER_UNIT = r"(/|\bper\b)\W*(\w+ )*[km]?ev\b|[km]?ev\W*-1"
-_KEV = {"ev": 1e-3, "kev": 1.0, "mev": 1e3}
-_DEGREES = {"deg": 1.0, "rad": 180 / np.pi, "radians": 180 / np.pi, "mrad": 0.18 / np.pi}
-_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "\u00b5m": 1e-3, "inch": 25.4, "inches": 25.4}
 
 
 def read_spectrum(path: PathLike) -> Spectrum:
@@ -54,49 +50,15 @@ def read_bowtie(path: PathLike, material: Material) -> Bowtie:
     with blame(path):
         table = parse_table(read_text(path), 2)
         (angle, angle_name), (length, length_name) = _two_columns(table, r"angle|\bdeg", r"thick|length|path")
-        if _unit(angle_name, _MM):
+        if unit_in(angle_name, MM):
             raise InputError(
                 f"the column {angle_name!r} is a position; give the fan angle in degrees, "
                 "atan(u / source_to_detector_mm)"
             )
-        angle = angle * (_unit(angle_name, _DEGREES) or 1.0)
+        angle = angle * (unit_in(angle_name, DEGREES) or 1.0)
         if np.abs(angle).max() >= 90:
             raise InputError(f"a fan angle is {np.abs(angle).max():g}; give degrees, under 90")
-        return Bowtie(material, angle, length * (_unit(length_name, _MM) or 1.0))
-
-
-def read_rows(path: PathLike, columns: int) -> Doubles:
-    """Rows of `columns` numbers from text or .npy. A column that counts the rows may come first."""
-    with blame(path):
-        path = existing(path)
-        values = _load_array(path) if suffix_of(path) == ".npy" else _text_rows(read_text(path), columns)
-        values = values.reshape(len(values), -1)
-        if columns == 1 and len(values) == 1:
-            return values.T
-        if values.shape[1] == columns + 1 and _counts_rows(values[:, 0]):
-            values = values[:, 1:]
-        if values.shape[1] != columns:
-            raise InputError(f"a row has {values.shape[1]} numbers; give {columns} in each")
-        return values
-
-
-def _text_rows(text: str, columns: int) -> Doubles:
-    # Nikon's angle files have "1: 0.000" on each line.
-    text = re.sub(r"(?m)^\s*\d+:\s*", "", text)
-    if columns == 1 and re.fullmatch(r"\s*([-+.\deE]+\s*,\s*){2,}[-+.\deE]+\s*", text):
-        text = text.replace(",", "\n")  # A list on one line, where no comma can be a decimal mark.
-    return parse_table(text, columns).values
-
-
-def _load_array(path: Path) -> Doubles:
-    try:
-        values = np.load(path, allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError) as error:
-        raise InputError(f"this is no whole .npy file of numbers ({error}); save it again") from error
-    values = np.atleast_1d(as_array(values, "it")).astype(np.float64)
-    if values.size == 0 or not np.isfinite(values).all():
-        raise InputError("it is empty, or holds NaN or infinity; give finite numbers")
-    return np.asarray(values)
+        return Bowtie(material, angle, length * (unit_in(length_name, MM) or 1.0))
 
 
 def _up_to_end_mark(text: str) -> str:
@@ -105,10 +67,6 @@ def _up_to_end_mark(text: str) -> str:
         r"(?m)^[ \t]*(\d{4,}\.?\d*|[\d.]+[eE]\+?0*[3-5])[ \t]+-1(\.0*)?([eE]\+?0+)?[ \t]*(#.*)?$", text
     )
     return text[: end.end()] if end else text
-
-
-def _counts_rows(column: Doubles) -> bool:
-    return bool(column[0] in (0, 1) and np.all(np.diff(column) == 1))
 
 
 def _two_columns(table: NumberTable, first: str, second: str) -> list[tuple[Doubles, str]]:
@@ -136,12 +94,8 @@ def _is_monotonic(values: Doubles) -> bool:
     return bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
 
 
-def _unit(name: str, scales: dict[str, float]) -> float | None:
-    return next((scales[word] for word in reversed(re.findall(r"[^\W\d]+", name)) if word in scales), None)
-
-
 def _in_kev(energy: Doubles, name: str, path: PathLike) -> Doubles:
-    scale = _unit(name, _KEV)
+    scale = unit_in(name, KEV)
     top, low = energy.max(), energy[energy > 0].min(initial=np.inf)
     if scale in (None, 1.0) and top >= 1e4 and low >= 100:  # As keV these would be far past any X-ray tube.
         if scale:

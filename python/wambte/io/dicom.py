@@ -1,173 +1,115 @@
-"""A DICOM CT series, one slice a file. Its patient coordinates are taken as ours."""
+"""A DICOM CT series, in single slices or enhanced files. Its patient coordinates are taken as ours."""
 
-import time
-import warnings
+import logging
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from wambte._values import Doubles, Floats
 from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.readers import itk_errors, itk_header
+from wambte.io.images.dicom_files import CT_IMAGE, DicomFile, is_dicom
 from wambte.system.files import blame, check_fits
 
+log = logging.getLogger("wambte")
+
 _SLACK = 0.02  # Of a voxel. Positions are stored as short decimals.
-_MOST_STORED = 32767
-_CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
-_USED_TAGS = (
-    "Columns", "ImageOrientationPatient", "ImagePositionPatient", "ImageType", "Modality", "NumberOfFrames",
-    "PixelPaddingValue", "PixelSpacing", "RescaleIntercept", "RescaleSlope", "Rows", "SeriesDescription",
-    "SeriesInstanceUID", "SliceThickness", "SOPClassUID",
-)  # fmt: skip
+_AIR_HU = -1000.0
+_WIDEST_GAP, _HARMLESS_GAP_MM = 4, 12.0
+"""A gap of over so many usual ones, and over so many mm, is a part of the body that is missing."""
+
+
+class _Slice(NamedTuple):
+    file: DicomFile
+    frame: int
+
+    def numbers(self, name: str, count: int) -> Doubles:
+        return self.file.numbers(name, count, self.frame)
+
+    def __str__(self) -> str:
+        return self.file.path.name + (f" (frame {self.frame + 1})" if self.file.shape[0] > 1 else "")
 
 
 def read_series(path: Path) -> Volume:
     """In HU. `path` is the series' folder, or one of its files if the folder holds several series."""
     slices = _series(path)
-    orientation = _shared(slices, "ImageOrientationPatient", 6).reshape(2, 3)
+    axes = _orthonormal(_shared(slices, "ImageOrientationPatient", 6).reshape(2, 3))
     spacing = _shared(slices, "PixelSpacing", 2)[::-1]
     columns, rows = (int(_shared(slices, name, 1)[0]) for name in ("Columns", "Rows"))
-    axes = _orthonormal(orientation)
-    positions = np.array([_numbers(header, "ImagePositionPatient", 3) for header in slices])
+    positions = np.array([each.numbers("ImagePositionPatient", 3) for each in slices])
     order = np.argsort(positions @ axes[2], kind="stable")
     slices, positions = [slices[i] for i in order], positions[order]
-    step = _even_step(slices, (positions - positions[0]) @ axes.T, spacing)
+    places = (positions - positions[0]) @ axes.T
+    step = _mean_step(slices, places[:, 2])
     grid = VoxelGrid((columns, rows, len(slices)), (*spacing, step), positions[0], axes)
+    uneven = np.abs(places[:, 2] - step * np.arange(len(slices))).max() > max(_SLACK * step, 0.011)
+    sheared = np.any(np.abs(places[:, :2]) > np.maximum(5 * _SLACK * spacing, 1e-4 * places[-1, 2]))
+    if uneven:
+        pair, gap, usual = _widest_gap(slices, places[:, 2])
+        log.warning(
+            "%s: uneven slice spacing: %s are %.4g mm apart, and most are %.4g; the series is interpolated",
+            *(path, pair, gap, usual),
+        )
+    if uneven or sheared:
+        return _resampled(slices, places if sheared else places * [0, 0, 1], grid, bool(uneven))
     check_fits(grid.shape, 4, path)
     values = np.empty(grid.shape, np.float32)
-    for z, header in enumerate(slices):
-        with blame(_name(header)):
-            values[z] = _hounsfield(header)
+    for z, layer in enumerate(_layers(slices)):
+        values[z] = layer
     return Volume(values, grid)
 
 
-def write_series(folder: Path, volume: Volume) -> None:
-    """As 16-bit CT images of no patient: whole HU, or a finer step for values that are not HU."""
-    import pydicom
-    from pydicom.uid import ExplicitVRLittleEndian, generate_uid
-    from pydicom.valuerep import format_number_as_ds
-
-    def decimals(values: Any) -> list[str]:
-        return [format_number_as_ds(float(value)) for value in np.ravel(values)]
-
-    grid, largest = volume.grid, max(-float(volume.values.min()), float(volume.values.max()))
-    if not np.isfinite(largest):
-        raise InputError("DICOM cannot hold NaN or infinity; replace them")
-    in_hu = largest > 50  # No material attenuates 50 per mm at these energies.
-    slope = max(float(f"{1.001 * largest / _MOST_STORED:.4g}"), 1.0 if in_hu else 1e-12)
-    date, clock = time.strftime("%Y%m%d %H%M%S").split()
-    unknown = (
-        "PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientPosition", "StudyID", "KVP",
-        "AccessionNumber", "ReferringPhysicianName", "PositionReferenceIndicator", "Manufacturer",
-    )  # fmt: skip
-    common: Any = {
-        **dict.fromkeys(unknown),
-        **{name + "UID": generate_uid() for name in ("StudyInstance", "SeriesInstance", "FrameOfReference")},
-        "SOPClassUID": _CT_IMAGE,
-        "Modality": "CT",
-        "ImageType": ["DERIVED", "SECONDARY", "AXIAL"],
-        "SeriesDescription": "wambte",
-        "StudyDate": date,
-        "StudyTime": clock,
-        "SeriesNumber": 1,
-        "AcquisitionNumber": 1,
-        "ImageOrientationPatient": decimals(grid.axes[:2]),
-        "PixelSpacing": decimals(grid.voxel_mm[1::-1]),
-        "SliceThickness": decimals(grid.voxel_mm[2])[0],
-        "RescaleIntercept": 0,
-        "RescaleSlope": decimals(slope)[0],
-        "RescaleType": "HU" if in_hu else "US",
-    }
-    folder.mkdir()
-    for z, layer in enumerate(volume.values):
-        image = pydicom.Dataset()
-        image.update(common)
-        image.SOPInstanceUID, image.InstanceNumber = generate_uid(), z + 1
-        image.ImagePositionPatient = decimals(grid.origin_mm + z * grid.voxel_mm[2] * np.array(grid.axes[2]))
-        image.set_pixel_data(
-            np.rint(layer / slope).astype("<i2"), "MONOCHROME2", 16, generate_instance_uid=False
-        )
-        image.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-        image.save_as(folder / f"{z + 1:05d}.dcm", enforce_file_format=True)
-
-
-def _name(header: Any) -> str:
-    return Path(header.filename).name
-
-
-def _read(file: Path, pixels: bool) -> Any:
-    import pydicom
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Scanners bend the standard in many ways that do no harm here.
-        try:
-            image = pydicom.dcmread(str(file), stop_before_pixels=not pixels, force=True)
-            for name in _USED_TAGS:  # pydicom decodes a tag, and finds it damaged, when it is first used.
-                image.get(name)
-        except (PermissionError, MemoryError):
-            raise
-        except Exception as error:  # A damaged tag may raise anything.
-            raise InputError(f"{file.name} is damaged ({error}); copy it again") from error
-    return image
-
-
-def _is_dicom(file: Path) -> bool:
-    if file.name.startswith(".") or not file.is_file():
-        return False
-    with file.open("rb") as stream:
-        return stream.read(132)[128:] == b"DICM" or file.suffix.lower() in (".dcm", ".ima")
-
-
-def _is_image(header: Any) -> bool:
-    """False for the dose sheets and screen captures that are exported with a series."""
-    kind = str(header.get("SOPClassUID") or _CT_IMAGE)
-    return kind == _CT_IMAGE or kind.startswith(_CT_IMAGE + ".")
-
-
-def _series(path: Path) -> list[Any]:
-    series: dict[str, list[Any]] = defaultdict(list)
-    for file in filter(_is_dicom, sorted((path if path.is_dir() else path.parent).iterdir())):
-        header = _read(file, pixels=False)
-        modality = header.get("Modality")
-        if file.name.upper() != "DICOMDIR" and (
-            not modality or (modality == "CT" and "Rows" not in header and _is_image(header))
-        ):
-            raise InputError(f"{file.name} is cut, or is not DICOM; copy it again, or remove it")
-        if modality == "CT" and _is_image(header) and "LOCALIZER" not in (header.get("ImageType") or ()):
-            series[str(header.get("SeriesInstanceUID"))].append(header)
-    found = [s for s in series.values() if path.is_dir() or path.name in map(_name, s)]
+def _series(path: Path) -> list[_Slice]:
+    files = sorted(filter(is_dicom, (path if path.is_dir() else path.parent).iterdir()))
+    found = _ct_series(files)
+    if path.is_dir() and not found:  # A disc or an archive's export has its images further down.
+        found = _ct_series(sorted(filter(is_dicom, path.glob("*/**/*"))))
+    if not path.is_dir():
+        found = [series for series in found if path.name in (file.path.name for file in series)]
     if not found:
         raise InputError("there is no CT slice here; give the folder that holds the files of a CT series")
     if len(found) > 1:
         listed = "; ".join(
-            f"{_name(s[0])} of {s[0].get('SeriesDescription', '')!r} ({len(s)} slices)" for s in found
+            f"{s[0].path.relative_to(path)} of {s[0].get('SeriesDescription') or ''!r} ({len(s)} files)"
+            for s in found
         )
         raise InputError(
             f"the folder holds {len(found)} CT series; name one file of the one to use: {listed}"
         )
-    if any(header.get("NumberOfFrames") not in (None, 1) for header in found[0]):
-        raise InputError("this is an enhanced multi-frame CT; export it with one slice a file, or as NIfTI")
-    return found[0]
+    for file in found[0]:
+        if file.shape[0] > max(1, len(file.get("PerFrameFunctionalGroupsSequence") or ())):
+            raise InputError(
+                f"{file.path.name} is multi-frame, but does not place each frame; export it again"
+            )
+    return [_Slice(file, frame) for file in found[0] for frame in range(file.shape[0])]
 
 
-def _numbers(header: Any, name: str, count: int) -> Doubles:
-    try:
-        values = np.array(header.get(name), np.float64).ravel()
-    except (TypeError, ValueError):
-        values = np.array([])
-    if values.size != count or not np.isfinite(values).all():
-        raise InputError(f"{_name(header)} has no usable {name}; export the series again")
-    return values
+def _ct_series(paths: list[Path]) -> list[list[DicomFile]]:
+    """Without scouts, dose sheets and screen captures. Some scanners store their slices as the last."""
+    proper: dict[str, list[DicomFile]] = defaultdict(list)
+    captured: dict[str, list[DicomFile]] = defaultdict(list)
+    for file in map(DicomFile, paths):
+        if file.is_no_image or file.path.name.upper() == "DICOMDIR":
+            continue
+        is_ct_image = file.kind in ("", CT_IMAGE) or file.kind.startswith(CT_IMAGE + ".")
+        modality = file.get("Modality")
+        if not modality or (modality == "CT" and is_ct_image and file.get("Rows") is None):
+            raise InputError(f"{file.path.name} is cut, or is not DICOM; copy it again, or remove it")
+        if modality != "CT" or "LOCALIZER" in (file.get("ImageType") or ()):
+            continue
+        if is_ct_image or file.get("ImagePositionPatient") is not None:
+            (proper if is_ct_image else captured)[str(file.get("SeriesInstanceUID"))].append(file)
+    return list((proper or captured).values())
 
 
-def _shared(slices: list[Any], name: str, count: int) -> Doubles:
-    first = _numbers(slices[0], name, count)
-    for header in slices:
-        if not np.allclose(_numbers(header, name, count), first, rtol=0, atol=1e-3):
-            raise InputError(f"{_name(header)} has another {name} than {_name(slices[0])}; keep one kind")
+def _shared(slices: list[_Slice], name: str, count: int) -> Doubles:
+    first = slices[0].numbers(name, count)
+    for each in slices:
+        if np.abs(each.numbers(name, count) - first).max() > 1e-3:
+            raise InputError(f"{each} has another {name} than {slices[0]}; keep one kind")
     return first
 
 
@@ -180,50 +122,87 @@ def _orthonormal(orientation: Doubles) -> Doubles:
     return np.asarray(np.round(left @ right, 12) + 0.0)
 
 
-def _even_step(slices: list[Any], places: Doubles, spacing: Doubles) -> float:
-    """The distance between slices. `places` are their corners from the first one, in the image's axes."""
+def _mean_step(slices: list[_Slice], heights: Doubles) -> float:
     if len(slices) == 1:
-        return float(_numbers(slices[0], "SliceThickness", 1)[0])
-    gaps = np.diff(places[:, 2])
-    usual, step = float(np.median(gaps)), float(gaps.mean())
-    worst = int(gaps.argmin() if gaps.min() < 1e-3 else np.abs(gaps - usual).argmax())
-    pair = f"{_name(slices[worst])} and {_name(slices[worst + 1])}"
-    if gaps[worst] < 1e-3:
-        raise InputError(f"{pair} are at the same position; remove the copies, or keep one phase")
-    if np.abs(places[:, 2] - step * np.arange(len(slices))).max() > max(_SLACK * step, 0.011):
+        return float(slices[0].numbers("SliceThickness", 1)[0])
+    gaps = np.diff(heights)
+    if gaps[i := int(gaps.argmin())] < 1e-3:
         raise InputError(
-            f"uneven slice spacing: {pair} are {gaps[worst]:.4g} mm apart, and most are {usual:.4g}; "
-            "add the missing slices, or resample the series to even ones"
+            f"{slices[i]} and {slices[i + 1]} are at the same position; remove the copies, or keep one phase"
         )
-    if np.any(np.abs(places[:, :2]) > np.maximum(5 * _SLACK * spacing, 1e-4 * places[-1, 2])):
-        tilt = np.degrees(np.arctan2(np.hypot(*places[-1, :2]), places[-1, 2]))
+    pair, gap, usual = _widest_gap(slices, heights)
+    if gap > max(_WIDEST_GAP * usual, _HARMLESS_GAP_MM):
         raise InputError(
-            f"gantry tilt: the slices are sheared by {tilt:.3g} degrees; resample the series to a straight "
-            "grid"
+            f"uneven slice spacing: {pair} are {gap:.4g} mm apart, and most are {usual:.4g}; "
+            "add the missing slices"
         )
-    return step
+    return float(gaps.mean())
 
 
-def _hounsfield(header: Any) -> Floats:
-    from pydicom.uid import ImplicitVRLittleEndian
+def _widest_gap(slices: list[_Slice], heights: Doubles) -> tuple[str, float, float]:
+    gaps = np.diff(heights)
+    i = int(gaps.argmax())
+    return f"{slices[i]} and {slices[i + 1]}", float(gaps[i]), float(np.median(gaps))
 
-    slope, intercept = (_numbers(header, name, 1)[0] for name in ("RescaleSlope", "RescaleIntercept"))
-    image = _read(Path(header.filename), pixels=True)
-    syntax = image.file_meta.setdefault("TransferSyntaxUID", ImplicitVRLittleEndian).value
-    try:
-        stored = image.pixel_array
-    except (ValueError, TypeError, AttributeError, RuntimeError, OSError) as error:
-        if "PixelData" not in image or not (syntax.is_transfer_syntax and syntax.is_compressed):
-            raise InputError(f"its pixels are cut or missing ({error}); copy it again") from error
-        import SimpleITK  # It decodes the JPEG kinds for which pydicom needs extras, and rescales.
 
-        with itk_errors():
-            return np.asarray(
-                SimpleITK.GetArrayFromImage(itk_header(Path(header.filename)).Execute())[0], np.float32
-            )
-    if stored.ndim != 2:
-        raise InputError("it is a colour image; keep only the CT slices")
-    values = np.asarray(stored * slope + intercept, np.float32)
-    if isinstance(padding := image.get("PixelPaddingValue"), int):
-        values[stored == padding] = -1000
-    return values
+def _resampled(slices: list[_Slice], places: Doubles, even: VoxelGrid, uneven: bool) -> Volume:
+    """Linear interpolation onto a grid along the slices' own axes, wide enough to hold them all.
+
+    `places` are the slices' corners from the first one's, in those axes. A tilted gantry shifts each in its
+    plane. Uneven slices get about the spacing of the closest quarter of them.
+    """
+    from scipy import ndimage
+
+    heights, pixel_mm = places[:, 2], np.array(even.voxel_mm[:2])
+    count = round(heights[-1] / np.quantile(np.diff(heights), 0.25)) + 1 if uneven else len(slices)
+    shifts = places[:, :2] / pixel_mm
+    low, high = np.floor(shifts.min(axis=0) + _SLACK), np.ceil(shifts.max(axis=0) - _SLACK)
+    columns, rows = (int(n) for n in even.size[:2] + high - low)
+    origin_mm = even.origin_mm + (low * pixel_mm) @ np.array(even.axes[:2])
+    grid = VoxelGrid((columns, rows, count), (*pixel_mm, heights[-1] / (count - 1)), origin_mm, even.axes)
+    check_fits(grid.shape, 4, slices[0].file.path.parent)
+    # Where each new slice lies, counted in old ones.
+    among = np.interp(np.linspace(0, heights[-1], count), heights, np.arange(len(slices)))
+    values = np.zeros(grid.shape, np.float32)
+    for index, (layer, shift) in enumerate(zip(_layers(slices), shifts, strict=True)):
+        moved = ndimage.affine_transform(
+            layer,
+            np.eye(2),
+            (low - shift)[::-1],
+            (rows, columns),
+            order=1,
+            mode="grid-constant",
+            cval=_AIR_HU,
+        )
+        weights = 1 - np.abs(among - index)
+        for z in np.flatnonzero(weights > 0):
+            values[z] += np.float32(weights[z]) * moved
+    return Volume(values, grid)
+
+
+def _layers(slices: list[_Slice]) -> Iterator[Floats]:
+    """In HU. Each file is opened anew, so that its pixels do not stay in memory."""
+    file = None
+    for each in slices:
+        file = file if file is not None and file.path == each.file.path else DicomFile(each.file.path)
+        if not file.get("ModalityLUTSequence"):
+            for name in ("RescaleSlope", "RescaleIntercept"):  # Without them the values are not HU.
+                each.numbers(name, 1)
+        with blame(each):
+            stored = file.stored(each.frame)
+            values = file.rescaled(stored, each.frame)
+            if ends := _padding(file):
+                values[(stored >= min(ends)) & (stored <= max(ends))] = _AIR_HU
+        yield values
+
+
+def _padding(file: DicomFile) -> list[int]:
+    """The ends of the range of stored values that are no part of the image, in the pixels' own sign."""
+    ends = []
+    for name in ("PixelPaddingValue", "PixelPaddingRangeLimit"):
+        value = file.get(name)
+        value = int.from_bytes(value[:2], "little") if isinstance(value, bytes) else value
+        if not isinstance(value, int):
+            break
+        ends.append((value + 2**15) % 2**16 - 2**15 if file.dtype.kind == "i" else value % 2**16)
+    return ends

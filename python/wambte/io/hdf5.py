@@ -1,5 +1,6 @@
 """HDF5 files in the NXtomo and Data Exchange layouts."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,12 +12,12 @@ from numpy.typing import NDArray
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.headers import three_axes
-from wambte.io.stacks import Stack
+from wambte.io.stack import Stack, scaled, three_axes
 from wambte.system.files import blame
 
 _PROJECTION, _FLAT, _DARK = 0, 1, 2  # NXtomo's image_key; 3 is a frame to skip.
 _MOST_PER_FRAME_VALUES = 10**7
+_MOST_NESTING = 16
 
 
 @dataclass(frozen=True)
@@ -115,26 +116,114 @@ class _Dataset:
             raise InputError(f"it has no dataset {name}, or a link to a file that is missing; check the name")
         if data.dtype.kind not in "biuf":
             raise InputError(f"{name} holds {data.dtype} values; give real numbers")
-        for source in data.virtual_sources() if data.is_virtual else ():  # HDF5 would give zeros for it.
-            places = (path.parent / source.file_name, path.parent / Path(source.file_name).name)
-            if source.file_name != "." and not any(place.exists() for place in places):
-                raise InputError(
-                    f"its frames are in {source.file_name}, which is missing; put that beside it"
-                )
+        self._needs_plugins = _check_storage(data)
+        self._scale = _scale(data)
         self.path, self._name, self._axes = path, name, data.ndim
         if data.ndim not in (2, 3):
             raise InputError(f"{name} has the shape {data.shape}; give views x rows x columns")
         frames, rows, columns = three_axes(data.shape)
         self._by_sinogram = data.ndim == 3 and _attribute(data, "axes").startswith("y:theta")
         self.shape = (rows, frames, columns) if self._by_sinogram else (frames, rows, columns)
-        self.dtype = data.dtype.newbyteorder("=")
+        self.dtype = data.dtype.newbyteorder("=") if self._scale == (1.0, 0.0) else np.dtype(np.float32)
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        if self._needs_plugins:
+            import hdf5plugin  # noqa: F401  Importing it registers its filters.
         with _opened(self.path) as file:
             data = file[self._name]
             if self._by_sinogram:
-                return np.ascontiguousarray(data[:, start:stop].swapaxes(0, 1), self.dtype)
-            return np.asarray(data[start:stop] if self._axes == 3 else data[()][None], self.dtype)
+                frames = data[:, start:stop].swapaxes(0, 1)
+            else:
+                frames = data[start:stop] if self._axes == 3 else data[()][None]
+            return np.ascontiguousarray(scaled(frames, self._scale), self.dtype)
+
+
+def _scale(data: Any) -> tuple[float, float]:
+    """The slope and intercept that netCDF's or NeXus's attributes put on the stored numbers."""
+
+    def value(name: str, default: float) -> float:
+        stored = np.ravel(data.attrs.get(name, default))
+        if stored.size != 1 or stored.dtype.kind not in "iuf" or not np.isfinite(stored[0]):
+            raise InputError(f"the attribute {name} of {data.name} is {stored}; give one number")
+        return float(stored[0])
+
+    if "scaling_factor" in data.attrs:
+        return value("scaling_factor", 1), value("offset", 0) * value("scaling_factor", 1)
+    return value("scale_factor", 1), value("add_offset", 0)
+
+
+def _check_storage(data: Any, depth: int = 0) -> bool:
+    """Refuses values that HDF5 cannot reach, and says whether any need a filter from hdf5plugin."""
+    import h5py
+
+    if data.is_virtual:
+        return _check_sources(data, depth)
+    creation = data.id.get_create_plist()
+    filters = [creation.get_filter(i) for i in range(creation.get_nfilters())]
+    added = [(code, name) for code, _, _, name in filters if code >= 256 and code != h5py.h5z.FILTER_LZF]
+    if added:
+        import hdf5plugin  # noqa: F401
+    for code, name in added:
+        if not h5py.h5z.filter_avail(code):
+            raise InputError(
+                f"{data.name} needs the filter {code} ({name.decode(errors='replace')[:40]}), which "
+                "hdf5plugin lacks; put it on HDF5_PLUGIN_PATH, or save the file with gzip"
+            )
+    if data.size and not data.id.get_storage_size():
+        raise InputError(f"{data.name} was never written; give a scan that was finished")
+    return bool(added)
+
+
+def _check_sources(data: Any, depth: int) -> bool:
+    """HDF5 gives zeros, and no error, for any part of a virtual data set that it cannot find."""
+    if depth > _MOST_NESTING:
+        raise InputError(f"the sources of {data.name} lead in a circle; write it again")
+    holder, needs_plugins = Path(data.file.filename), False
+    covered = np.zeros(min(data.shape[0], _MOST_PER_FRAME_VALUES), bool)
+    wanted: dict[tuple[str, str], list[Any]] = {}
+    for source in data.virtual_sources():
+        bounds = _bounds(source.vspace)
+        covered[slice(bounds[0][0], bounds[1][0] + 1) if bounds else slice(None)] = True
+        if "%b" not in source.file_name + source.dset_name:  # Such a series ends where its files do.
+            wanted.setdefault((source.file_name, source.dset_name), []).append(_bounds(source.src_space))
+    for (file_name, name), parts in wanted.items():
+        with _opened(_source_path(holder, file_name)) as file:
+            inner = file.get(name)
+            if not hasattr(inner, "dtype"):
+                raise InputError(f"it has no dataset {name}, where {holder.name} has its frames")
+            if any(last >= n for p in parts if p for last, n in zip(p[1], inner.shape, strict=False)):
+                raise InputError(f"{name} holds {inner.shape}, less than {holder.name} takes from it")
+            needs_plugins |= _check_storage(inner, depth + 1)
+    if not covered.all():
+        raise InputError(f"frame {covered.argmin()} of {data.name} has no source; write it again")
+    return needs_plugins
+
+
+def _bounds(space: Any) -> Any:
+    """The first and last corner of a selection, or None if it is everything or has no end."""
+    import h5py
+
+    try:
+        bounds = space.get_select_bounds() if space.get_select_type() != h5py.h5s.SEL_ALL else None
+    except (RuntimeError, ValueError):
+        return None
+    return bounds if bounds and max(bounds[1]) < 2**62 else None
+
+
+def _source_path(holder: Path, file_name: str) -> Path:
+    """Where HDF5 itself looks, in its order."""
+    if file_name == ".":
+        return holder
+    named = Path(file_name.replace("%%", "%"))
+    relative = Path(named.name) if named.is_absolute() else named
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(holder.parent)).split(":")
+    places = [Path(prefix, relative) for prefix in (*filter(None, prefixes), str(holder.parent), ".")]
+    found = next(filter(Path.is_file, [named, *places] if named.is_absolute() else places), None)
+    if found is None:
+        raise InputError(
+            f"its frames are in {file_name}, which is missing; put that at {holder.parent / relative}"
+        )
+    return found
 
 
 @contextmanager
@@ -148,7 +237,4 @@ def _opened(path: Path) -> Iterator[Any]:
         except (PermissionError, BlockingIOError):
             raise
         except (OSError, KeyError, RuntimeError) as error:
-            raise InputError(
-                f"it is cut, is no HDF5 file, or needs a compression filter that is not installed ({error}); "
-                "copy it again, or save it with gzip"
-            ) from error
+            raise InputError(f"it is cut or damaged, or is no HDF5 file ({error}); copy it again") from error

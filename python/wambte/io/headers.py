@@ -6,9 +6,9 @@ left the rare layouts, for which `locate` gives None.
 
 import gzip
 import math
+import re
 import struct
 import zlib
-from collections.abc import Sequence
 from pathlib import Path
 from tokenize import TokenError
 
@@ -16,6 +16,8 @@ import numpy as np
 
 from wambte.errors import InputError
 from wambte.io.blocks import Block
+from wambte.io.stack import three_axes
+from wambte.io.units import MM
 from wambte.system.files import blame, existing, suffix_of
 
 ITK_SUFFIXES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
@@ -23,6 +25,9 @@ _MOST_HEADER_LINES = 10_000
 _DAMAGE = (
     KeyError,
     ValueError,
+    TypeError,
+    OverflowError,
+    RecursionError,
     EOFError,
     SyntaxError,
     TokenError,
@@ -40,6 +45,9 @@ _NRRD_TYPES = {
     **{f"{sign}int{8 * n}": f"{sign or 'i'}{n}" for sign in ("", "u") for n in (1, 2, 4, 8)},
 }  # fmt: skip
 _NIFTI_TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8", 256: "i1", 512: "u2", 768: "u4", 1024: "i8"}
+_NIFTI_HEADER_BYTES = 352
+_META_FIELD = re.compile(r"([^=:]*)[=:](.*)", re.DOTALL)
+_NRRD_FIELD = re.compile(r"([^:]*):(?!=)(.*)", re.DOTALL)  # A user's own pairs are written key:=value.
 
 
 def locate(path: Path) -> Block | None:
@@ -56,35 +64,41 @@ def locate(path: Path) -> Block | None:
             ) from error
 
 
-def three_axes(shape: Sequence[int]) -> tuple[int, int, int]:
-    """Frames, rows and columns, from a shape that ends with the columns."""
-    sizes = [int(n) for n in shape]
-    while len(sizes) > 3 and 1 in sizes[:-2]:
-        sizes.remove(1)
-    if len(sizes) not in (2, 3) or min(sizes) < 1:
-        raise InputError(f"it has the shape {tuple(shape)}; give an image or a stack, with one value a pixel")
-    frames, rows, columns = [1, *sizes][-3:]
-    return frames, rows, columns
+def unit_mm(path: Path) -> float:
+    """The length of the unit that a MetaImage or NRRD header names for its grid. ITK takes any as mm."""
+    if suffix_of(path) in (".mha", ".mhd"):
+        named = _fields(path, _META_FIELD, "elementdatafile")[0].get("distanceunits", "")
+    elif suffix_of(path) in (".nrrd", ".nhdr"):
+        fields = _fields(path, _NRRD_FIELD, "")[0]
+        named = fields.get("space units", fields.get("units", ""))
+    else:
+        return 1.0
+    units = {MM.get(word.lower()) for word in re.findall(r"[^\W\d]+", named)[:3]} or {1.0}
+    if len(units) > 1 or None in units:
+        raise InputError(f"its lengths are in {named}; save it with mm, cm, um or m on every axis")
+    return units.pop() or 1.0
 
 
-def _fields(path: Path, mark: str, last: str) -> tuple[dict[str, str], int]:
-    """The header's fields up to the key `last`, and where it ends."""
+def _fields(path: Path, field: re.Pattern[str], last: str) -> tuple[dict[str, str], int]:
+    """The header's fields up to the key `last`, or with "" to an empty line, and where it ends."""
     fields = {}
     with path.open("rb") as file:
         for _ in range(_MOST_HEADER_LINES):
             line = file.readline(2**16).decode("utf-8-sig", errors="surrogateescape")
-            key, _, value = line.partition(mark)
-            fields[key.strip().lower()] = value.strip()
-            if key.strip().lower() == last or not line:
+            match = field.match(line)
+            key = (match[1] if match else line).strip().lower()
+            if match:
+                fields[key] = match[2].strip()
+            if key == last or not line:
                 break
         return fields, file.tell()
 
 
 def _meta(path: Path) -> Block | None:
-    fields, end = _fields(path, "=", "elementdatafile")
+    fields, end = _fields(path, _META_FIELD, "elementdatafile")
 
     def is_set(key: str, default: str = "false") -> bool:
-        return fields.get(key, default).lower() in ("true", "1")
+        return fields.get(key, default)[:1] in ("T", "t", "1")  # As MetaIO reads it.
 
     name, channels = fields["elementdatafile"], int(fields.get("elementnumberofchannels", 1))
     if channels != 1:
@@ -92,26 +106,32 @@ def _meta(path: Path) -> Block | None:
     kind = _META_TYPES.get(fields["elementtype"].removeprefix("MET_"))
     if kind is None or name.upper().startswith("LIST") or "%" in name or not is_set("binarydata", "true"):
         return None
-    big = is_set("binarydatabyteordermsb") or is_set("elementbyteordermsb")
+    big = is_set("binarydatabyteordermsb", fields.get("elementbyteordermsb", "false"))
     dtype = np.dtype((">" if big else "<") + kind)
-    shape = three_axes([int(n) for n in fields["dimsize"].split()][::-1])
+    sizes = fields["dimsize"].split()[: int(fields["ndims"]) if "ndims" in fields else None]
+    shape = three_axes([int(n) for n in sizes][::-1])
     data, offset = (path, end) if name.upper() == "LOCAL" else (existing(path.parent / name), 0)
     skip = int(fields.get("headersize", 0))
     offset = data.stat().st_size - math.prod(shape) * dtype.itemsize if skip == -1 else skip or offset
-    return Block(data, offset, shape, dtype, is_set("compresseddata"))
+    slope = float(fields.get("elementtointensityfunctionslope", 1)) or 1.0
+    scale = slope, float(fields.get("elementtointensityfunctionoffset", 0))
+    return Block(data, offset, shape, dtype, is_set("compresseddata"), scale=scale)
 
 
 def _nrrd(path: Path) -> Block | None:
-    fields, end = _fields(path, ":", "")
+    fields, end = _fields(path, _NRRD_FIELD, "")
     name = fields.get("data file", fields.get("datafile"))
-    kind, encoding = _NRRD_TYPES.get(fields["type"].removesuffix("_t")), fields["encoding"].lower()
+    kind, encoding = _NRRD_TYPES.get(fields["type"].lower().removesuffix("_t")), fields["encoding"].lower()
     skips = any(fields.get(key, "0") != "0" for key in ("byte skip", "byteskip", "line skip", "lineskip"))
     several = name is not None and (name.startswith("LIST") or "%" in name)
     if kind is None or encoding not in ("raw", "gzip", "gz") or skips or several:
         return None
     if set(fields.get("kinds", "").lower().split()[:2]) - {"domain", "space", "none", "???"}:
         raise InputError("it has several values a pixel; save it as grey values")
-    dtype = np.dtype((">" if fields.get("endian") == "big" else "<") + kind)
+    order = {"big": ">", "little": "<"}.get(fields.get("endian", "").lower(), "|" if kind[1] == "1" else "")
+    if not order:
+        raise InputError("its header does not say endian: big or endian: little; add the right one")
+    dtype = np.dtype(order + kind)
     shape = three_axes([int(n) for n in fields["sizes"].split()][::-1])
     data, offset = (path, end) if name is None else (existing(path.parent / name), 0)
     return Block(data, offset, shape, dtype, encoding != "raw")
@@ -129,8 +149,9 @@ def _nifti(path: Path) -> Block | None:
     if kind is None:
         return None
     start, slope, intercept = struct.unpack_from(order + "3f", header, 108)
-    scale = (slope, intercept) if slope and math.isfinite(slope + intercept) else (1.0, 0.0)
-    offset, skip = (0, int(start)) if zipped else (int(start), 0)
+    slope, intercept = (value if math.isfinite(value) else 0.0 for value in (slope, intercept))
+    scale, start = (slope, intercept) if slope else (1.0, 0.0), max(int(start), _NIFTI_HEADER_BYTES)
+    offset, skip = (0, start) if zipped else (start, 0)
     return Block(path, offset, three_axes(sizes[:count][::-1]), np.dtype(order + kind), zipped, skip, scale)
 
 

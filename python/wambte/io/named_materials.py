@@ -7,33 +7,101 @@ from wambte.describe.materials import Material, bone, water
 from wambte.errors import InputError
 
 _ELEMENTS = {
-    "aluminium": "Al", "aluminum": "Al", "beryllium": "Be", "copper": "Cu", "gold": "Au", "iodine": "I",
-    "iron": "Fe", "lead": "Pb", "molybdenum": "Mo", "silver": "Ag", "tin": "Sn", "titanium": "Ti",
-    "tungsten": "W",
+    "aluminium": "Al", "aluminum": "Al", "barium": "Ba", "beryllium": "Be", "bismuth": "Bi", "calcium": "Ca",
+    "carbon": "C", "chromium": "Cr", "cobalt": "Co", "copper": "Cu", "gadolinium": "Gd", "germanium": "Ge",
+    "gold": "Au", "iodine": "I", "iron": "Fe", "lead": "Pb", "magnesium": "Mg", "molybdenum": "Mo",
+    "nickel": "Ni", "niobium": "Nb", "palladium": "Pd", "platinum": "Pt", "rhodium": "Rh", "selenium": "Se",
+    "silicon": "Si", "silver": "Ag", "tantalum": "Ta", "tin": "Sn", "titanium": "Ti", "tungsten": "W",
+    "wolfram": "W", "zinc": "Zn", "zirconium": "Zr",
 }  # fmt: skip
+# Each key lists the spellings of one material, in small letters and with no spaces or dashes.
 _NIST = {
     "air": "Air, Dry (near sea level)",
-    "csi": "Cesium Iodide",
-    "gos": "Gadolinium Oxysulfide",
-    "pmma": "Polymethyl Methacralate (Lucite, Perspex)",
-    "polyethylene": "Polyethylene",
-    "ptfe": "Polytetrafluoroethylene (Teflon)",
+    "alumina": "Aluminum Oxide",
+    "cdte": "Cadmium Telluride",
+    "concrete": "Concrete, Portland",
+    "csi caesiumiodide cesiumiodide": "Cesium Iodide",
+    "fat adipose": "Adipose Tissue (ICRP)",
+    "gaas": "Gallium Arsenide",
+    "glass": "Glass, Plate",
+    "gos gadox": "Gadolinium Oxysulfide",
+    "kapton polyimide": "Kapton Polyimide Film",
+    "muscle": "Muscle, Skeletal",
+    "nylon polyamide pa pa6 pa66": "Nylon, type 6 and type 6/6",
+    "pet mylar": "Polyethylene Terephthalate (Mylar)",
+    "pmma acrylic perspex plexiglas plexiglass lucite": "Polymethyl Methacralate (Lucite, Perspex)",
+    "polycarbonate pc": "Polycarbonate (Makrolon, Lexan)",
+    "polyethylene pe": "Polyethylene",
+    "polypropylene pp": "Polypropylene",
+    "polystyrene ps": "Polystyrene",
+    "pom acetal delrin": "Polyoxymethylene",
+    "ptfe teflon": "Polytetrafluoroethylene (Teflon)",
+    "pvc": "Polyvinyl Chloride",
+    "pyrex borosilicate": "Glass, Pyrex",
+    "rubber": "Rubber, Natural",
 }
+# Nominal compositions, as a formula or as percentages by mass, and densities in g/cm3.
+_MIXED: dict[str, tuple[str | dict[str, float], float]] = {
+    "abs": ("C15H17N", 1.05),
+    "aluminium6061 aluminum6061 al6061": (dict(Al=97.9, Mg=1.0, Si=0.6, Cu=0.3, Cr=0.2), 2.70),
+    "aluminium7075 aluminum7075 al7075": (dict(Al=90.1, Zn=5.6, Mg=2.5, Cu=1.6, Cr=0.2), 2.81),
+    "alsi10mg": (dict(Al=89.6, Si=10, Mg=0.4), 2.67),
+    "brass": (dict(Cu=63, Zn=37), 8.44),
+    "bronze": (dict(Cu=92, Sn=8), 8.80),
+    "castiron": (dict(Fe=94, C=3.4, Si=2, Mn=0.6), 7.20),
+    "cobaltchrome cocr cocrmo": (dict(Co=66, Cr=28, Mo=6), 8.30),
+    "czt": ("Cd0.9Zn0.1Te", 5.78),
+    "epoxy": ("C21H24O4", 1.18),
+    "hdpe": ("C2H4", 0.95),
+    "inconel inconel718": (dict(Ni=52.5, Cr=19, Fe=19, Nb=5.1, Mo=3, Ti=0.9, Al=0.5), 8.19),
+    "inconel625": (dict(Ni=62.4, Cr=21.5, Mo=9, Nb=3.6, Fe=3.5), 8.44),
+    "ldpe": ("C2H4", 0.92),
+    "nitinol": (dict(Ni=55.8, Ti=44.2), 6.45),
+    "pa12": ("C12H23NO", 1.01),
+    "peek": ("C19H12O3", 1.30),
+    "pla": ("C3H4O2", 1.24),
+    "stainlesssteel stainless stainlesssteel304 ss304": (dict(Fe=70, Cr=19, Ni=9.5, Mn=1, Si=0.5), 8.00),
+    "stainlesssteel316 ss316 316l": (dict(Fe=67, Cr=17, Ni=12, Mo=2.5, Mn=1, Si=0.5), 8.00),
+    "steel carbonsteel": (dict(Fe=99, Mn=0.8, C=0.2), 7.85),
+    "ti6al4v ti64": (dict(Ti=90, Al=6, V=4), 4.43),
+    "zirconia": ("ZrO2", 6.05),
+}
+_SYMBOL = re.compile("[A-Z][a-z]?")
+
+
+def element_symbol(name: str) -> str:
+    """The symbol of an element that is given by its name, or else the text as it is."""
+    return _ELEMENTS.get(name.strip().lower(), name.capitalize() if len(name) < 3 else name)
 
 
 def named_material(name: str) -> Material:
     """A common material or an element, at its usual density."""
-    key = name.strip().lower()
+    key = re.sub(r"[\s_-]", "", name.lower())
     if key in ("water", "bone"):
         return water() if key == "water" else bone()
-    if key == "steel":  # Plain carbon steel.
-        return Material(key, mass_fractions={"Fe": 0.99, "Mn": 0.008, "C": 0.002}, density_g_cm3=7.85)
-    if key in _NIST:
-        return Material(name, nist=_NIST[key])
-    if key in _ELEMENTS or re.fullmatch("[A-Z][a-z]?", name):
+    if key in _ELEMENTS or _SYMBOL.fullmatch(name):  # Pa is an element, and PA a plastic.
         return Material(name, formula=_ELEMENTS.get(key, name))
-    nearest = difflib.get_close_matches(key, ["water", "bone", "steel", *_NIST, *_ELEMENTS], 1, 0)[0]
-    raise InputError(
-        f"{name!r} is no material known by name; the nearest is {nearest!r}. Give any other as a table, like "
-        '{ formula = "C2H4", density_g_cm3 = 0.94 }'
-    )
+    for spellings, compound in _NIST.items():
+        if key in spellings.split():
+            return Material(name, nist=compound)
+    for spellings, (made_of, density) in _MIXED.items():
+        if key in spellings.split() and isinstance(made_of, str):
+            return Material(name, formula=made_of, density_g_cm3=density)
+        if key in spellings.split() and isinstance(made_of, dict):
+            shares = {symbol: percent / 100 for symbol, percent in made_of.items()}
+            return Material(name.strip().lower(), mass_fractions=shares, density_g_cm3=density)
+    raise InputError(f"{name!r} is no material known by name; {_mend(name, key)}")
+
+
+def _mend(name: str, key: str) -> str:
+    """A hint is given only for a slip of the pen, since a wrong one would be followed."""
+    if key.capitalize() in _ELEMENTS.values():
+        return f"write the element as {key.capitalize()!r}"
+    if re.fullmatch(r"([A-Z][a-z]?[\d.]*){2,}", name) and not name.isupper():
+        return f'give it with its density, like {{ formula = "{name}", density_g_cm3 = 2.5 }}'
+    known = ["water", "bone", *_ELEMENTS, *" ".join([*_NIST, *_MIXED]).split()]
+    near = [
+        word for word in difflib.get_close_matches(key, known, 1, 0.85) if not re.search(r"\d", key + word)
+    ]
+    table = 'as a table, like { formula = "C2H4", density_g_cm3 = 0.94 }'
+    return f"the nearest is {near[0]!r}. Give any other {table}" if near else f"give it {table}"

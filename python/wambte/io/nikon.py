@@ -10,50 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from wambte._values import number, series, whole
+from wambte._values import Doubles, series
 from wambte.describe.detector import Detector
 from wambte.errors import InputError
+from wambte.io.fields import Fields, ini_entries
 from wambte.io.placement import Placed, placed, rotation, turned
-from wambte.io.stacks import MOST_VIEWS
+from wambte.io.units import MM
 from wambte.system.files import PathLike, blame, read_text
 
 log = logging.getLogger("wambte")
 
-_MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "\u00b5m": 1e-3, "in": 25.4, "inch": 25.4, "inches": 25.4}
+_MM = MM | {"in": MM["inch"]}
 
 
-class NikonFields:
-    """The file's values by name. Fields have moved between sections, so the first of a name counts."""
+class NikonFields(Fields):
+    """The file's values by name, whatever their section, since they have moved between sections."""
 
     def __init__(self, path: PathLike) -> None:
-        lines = read_text(path).split("\n")
-        if "[xtekct]" not in (line.strip().lower() for line in lines):
-            raise InputError("it has no [XTekCT] section; give the scan's .xtekct file")
-        pairs = [line.split("=", 1) for line in reversed(lines) if "=" in line]
-        self._values = {key.strip().lower(): value.strip().strip('"') for key, value in pairs}
-
-    def text(self, name: str) -> str:
-        return self._values.get(name.lower(), "")
-
-    def number(self, name: str, default: float | None = None) -> float:
-        if not (text := self.text(name)):
-            if default is None:
-                raise InputError(f"{name} is missing; add it")
-            return default
-        try:
-            value = float(text.replace(",", "."))  # A control computer may be set to decimal commas.
-        except ValueError:
-            raise InputError(f"{name} is {text!r}; give a number") from None
-        return number(value, name)
-
-    def count(self, name: str) -> int:
-        value = self.number(name)
-        return whole(int(value) if value.is_integer() else value, name, most=MOST_VIEWS)
+        text = read_text(path)
+        if "[xtekct]" not in (line.strip().lower() for line in text.split("\n")):
+            raise InputError("it has no [XTekCT] section; give the .xtekct file of a circular scan")
+        super().__init__(ini_entries(text))
 
     def mm(self, name: str, default: float | None = None) -> float:
         unit = self.text("Units").lower() or "mm"
         if unit not in _MM:
-            raise InputError(f"Units is {unit!r}; use one of: {', '.join(_MM)}")
+            raise InputError(f"Units is {unit!r}; use mm, cm, m, um or in")
         return self.number(name, default) * _MM[unit]
 
 
@@ -63,23 +45,26 @@ def read_nikon(path: PathLike, *, angles_deg: Any = None) -> Placed:
     `angles_deg` are the turntable's readings, if they are not the file's even steps.
     """
     with blame(path):
-        fields = NikonFields(path)
-        pixel_mm = fields.mm("DetectorPixelSizeX"), fields.mm("DetectorPixelSizeY")
-        detector = Detector(fields.count("DetectorPixelsX"), fields.count("DetectorPixelsY"), pixel_mm)
-        to_axis, to_detector = fields.mm("SrcToObject"), fields.mm("SrcToDetector")
-        if not 0 < to_axis < to_detector:
-            raise InputError(f"SrcToObject is {to_axis:g} mm; it must lie from 0 to SrcToDetector")
-        if angles_deg is None:
-            steps = np.arange(fields.count("Projections"))
-            angles_deg = fields.number("InitialAngle", 0) + fields.number("AngularStep") * steps
-        offset, roll = _axis(fields, to_axis / to_detector, detector.rows * pixel_mm[1], path)
-        middle = [fields.mm("DetectorOffsetX", 0), to_detector, -fields.mm("DetectorOffsetY", 0)]
-        # With the source at the origin, the beam along y and the stored columns and rows along x and z.
-        in_cabinet = np.array([[0, 0, 0], middle, [1, 0, 0], [0, 0, 1]], np.float64)
-        in_cabinet[:2] -= [offset, to_axis, 0]
-        table = rotation(0, math.radians(fields.number("ObjectTilt", 0))) @ rotation(1, roll)
-        turns = rotation(2, np.radians(180 - series(angles_deg, "angles_deg")))
-        return placed(turned(turns, in_cabinet @ table), detector)
+        return placed(*nikon_vectors(NikonFields(path), angles_deg, path))
+
+
+def nikon_vectors(fields: NikonFields, angles_deg: Any, path: PathLike) -> tuple[Doubles, Detector]:
+    pixel_mm = fields.mm("DetectorPixelSizeX"), fields.mm("DetectorPixelSizeY")
+    detector = Detector(fields.count("DetectorPixelsX"), fields.count("DetectorPixelsY"), pixel_mm)
+    to_axis, to_detector = fields.mm("SrcToObject"), fields.mm("SrcToDetector")
+    if not 0 < to_axis < to_detector:
+        raise InputError(f"SrcToObject is {to_axis:g} mm; it must lie from 0 to SrcToDetector")
+    if angles_deg is None:
+        steps = np.arange(fields.count("Projections"))
+        angles_deg = fields.number("InitialAngle", 0) + fields.number("AngularStep") * steps
+    offset, roll = _axis(fields, to_axis / to_detector, detector.rows * pixel_mm[1], path)
+    middle = [fields.mm("DetectorOffsetX", 0), to_detector, -fields.mm("DetectorOffsetY", 0)]
+    # With the source at the origin, the beam along y and the stored columns and rows along x and z.
+    in_cabinet = np.array([[0, 0, 0], middle, [1, 0, 0], [0, 0, 1]], np.float64)
+    in_cabinet[:2] -= [offset, to_axis, 0]
+    table = rotation(0, math.radians(fields.number("ObjectTilt", 0))) @ rotation(1, roll)
+    turns = rotation(2, np.radians(180 - series(angles_deg, "angles_deg")))
+    return turned(turns, in_cabinet @ table), detector
 
 
 def _axis(fields: NikonFields, scale: float, height_mm: float, path: PathLike) -> tuple[float, float]:

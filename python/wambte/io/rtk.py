@@ -4,7 +4,6 @@ RTK turns about its y axis. A point (X, Y, Z) of RTK is (X, -Z, Y) here, so its 
 """
 
 import logging
-import re
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -16,8 +15,9 @@ from wambte.describe.detector import Detector
 from wambte.describe.scanner import Scanner
 from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
+from wambte.io.fields import parse_xml
+from wambte.io.images.itk import itk_header
 from wambte.io.placement import Placed, placed, rotation, turned
-from wambte.io.readers import itk_header
 from wambte.system.files import PathLike, blame, existing, read_text, staged
 
 log = logging.getLogger("wambte")
@@ -145,12 +145,7 @@ def _image_frame(path: Path, detector: Detector) -> tuple[Doubles, Doubles]:
 
 def _parse(text: str) -> tuple[Doubles, float]:
     """Each view's `_FIELDS`, and the detector's radius. A value holds until another replaces it."""
-    if "<!ENTITY" in text:
-        raise InputError("it declares XML entities, which RTK's files never do; write it again with RTK")
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except ElementTree.ParseError as error:
-        raise InputError(f"this is cut, or is not XML ({error}); copy it again") from error
+    root = parse_xml(text)
     if root.tag != _ROOT or root.get("version") not in ("2", "3"):
         raise InputError(
             f"it holds <{root.tag}> of version {root.get('version')}; give <{_ROOT}> of version 2 or 3"

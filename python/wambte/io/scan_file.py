@@ -1,8 +1,9 @@
 """The scan file: TOML that describes a scanner, and an object or a measured scan."""
 
+import logging
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -18,14 +19,20 @@ from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
 from wambte.hu import phantom_from_hu
 from wambte.io import schema
-from wambte.io.curves import read_rows
 from wambte.io.hdf5 import open_hdf5
 from wambte.io.headers import locate
+from wambte.io.images.txrm import TxrmReader
+from wambte.io.lists import ANGLE, OUTPUT, ViewList, read_list
+from wambte.io.naming import numbering_fault
 from wambte.io.object_keys import build_object, build_reconstruction
+from wambte.io.pairing import in_listed_order, values_for
 from wambte.io.readers import HDF5_SUFFIXES, Raw
 from wambte.io.scanner_keys import Folder, Layout, angles, build_layout, build_scanner, material
-from wambte.io.stacks import Stack, numbering_fault, open_files
-from wambte.system.files import PathLike, blame, read_text, suffix_of
+from wambte.io.stack import Stack
+from wambte.io.stacks import open_files
+from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
+
+log = logging.getLogger("wambte")
 
 _PATH_KEYS = (
     "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat",
@@ -34,21 +41,44 @@ _PATH_KEYS = (
 
 
 def load(path: PathLike) -> "ScanFile":
-    """Reads a scan file and checks its keys. The files that it names are read when they are needed."""
+    """Reads a scan file, a scanner's own file, or the folder of either, and checks its keys.
+
+    The files that it names are read when they are needed.
+    """
     with blame(path):
-        return ScanFile(Path(path), schema.validate(_parse(read_text(path))))
+        path = existing(path)
+        if path.is_dir() and (path / "scan.toml").is_file():
+            path /= "scan.toml"
+        if path.is_dir() or suffix_of(path) != ".toml":
+            from wambte.io import importing, vendors
+
+            path = vendors.file_in(path) if path.is_dir() else path
+            if vendors.vendor_of(path) is not None:
+                scan = importing.imported(path, path.absolute().parent)
+                return ScanFile(path, schema.validate(scan.document), scan.doubts, scan.inputs)
+            if not re.search(r"(?m)^\W*(format\s*=\s*\d|geometry[\].])", vendors.head_of(path)):
+                raise InputError(
+                    f"this is no scan file, and no scanner's file of a known kind ({vendors.KNOWN}); "
+                    "start from `wambte init`"
+                )
+        return ScanFile(path, schema.validate(_parse(read_text(path))))
 
 
 class ScanFile:
     """What a scan file describes. Each part is built when it is first asked for."""
 
-    def __init__(self, path: Path, keys: schema.FileKeys) -> None:
+    def __init__(
+        self, path: Path, keys: schema.FileKeys, doubts: Sequence[str] = (), sources: Sequence[Path] = ()
+    ) -> None:
+        """Keys from a scanner's own files come with those `sources`, and with `doubts` to warn of."""
         self.path = path
-        self._keys = keys
+        self._keys, self._doubts, self._sources = keys, doubts, sources
         self._folder = Folder(path.absolute().parent)
 
     @cached_property
     def scanner(self) -> Scanner:
+        for doubt in self._doubts:
+            log.warning("%s: %s", self.path, doubt)
         with blame(self.path):
             return build_scanner(self._keys, self._layout, self._folder)
 
@@ -67,8 +97,10 @@ class ScanFile:
             if self._keys.object is None:
                 raise InputError("there is no [object] table; add one with materials, ct or phantom")
             if self._infers_bowtie:
-                raise InputError(
-                    'source.bowtie.profile is "flat", which only a measured scan has; give a CSV'
+                log.warning(
+                    '%s: the bowtie is left out, since profile = "flat" needs a measured scan; '
+                    "give a CSV of fan_angle_deg and thickness_mm",
+                    self.path,
                 )
             built = build_object(self._keys.object, self._folder, "object")
             if isinstance(built, Volume):
@@ -105,16 +137,23 @@ class ScanFile:
     @cached_property
     def input_files(self) -> tuple[Path, ...]:
         """This file, and every existing one that it names."""
-        files = [self.path]
+        files = [self.path, *self._sources]
         for name in _paths(self._keys):
             with suppress(InputError, OSError):
                 path = self._folder.path(name)
-                found = sorted(path.iterdir()) if path.is_dir() else self._folder.files(name)
+                found = sorted(path.iterdir()) if path.is_dir() else self._folder.files(name, by_tags=False)
                 files += found
                 files += [
                     block.path for f in found if suffix_of(f) in (".mhd", ".nhdr") and (block := locate(f))
                 ]
         return tuple(dict.fromkeys(files))
+
+    def _document(self) -> dict[str, Any]:
+        """The keys, such that they pair frames and angles as before even once the angles are rewritten."""
+        document, keys = self._keys.document(), self._keys.projections
+        if keys is not None and not self._container and self._frame_files != self._listed(keys.files, keys):
+            document["projections"]["files"] = [str(file) for file in self._frame_files]
+        return document
 
     @property
     def _infers_bowtie(self) -> bool:
@@ -141,15 +180,41 @@ class ScanFile:
             return whole
         return replace(whole, angles_deg=whole.angles_deg[_frame_slice(keys)])
 
+    @cached_property
+    def _frame_files(self) -> list[Path]:
+        """In the order of the angles, where those name the frames or the frames are named by them."""
+        keys, geometry = self._keys.projections, self._keys.geometry
+        given = None if geometry is None else geometry.angles_deg
+        assert keys is not None
+        files = self._listed(keys.files, keys)
+        if given is None or len(files) < 2:
+            return files
+        with blame("geometry.angles_deg"):
+            if isinstance(given, str):
+                listed = read_list(self._folder.path(given), ANGLE)
+            else:
+                listed = ViewList(angles(given, self._folder, "geometry.angles_deg"))
+            if keys.frames is None:
+                return in_listed_order(files, listed)
+            if in_listed_order(used := files[_frame_slice(keys)], listed) != used:
+                raise InputError(
+                    "it pairs other frames with the angles than projections.frames does; remove that"
+                )
+            return files
+
     def _projections(self, keys: schema.ProjectionKeys) -> Stack:
         with blame("projections.files"):
-            stack = self._container.projections if self._container else self._open(keys.files, keys)
+            stack = self._container.projections if self._container else self._open(self._frame_files, keys)
+            if stack.not_counts and keys.values == "counts":
+                raise InputError(
+                    f"{stack.not_counts}, so the frames are not counts; export them as raw or linear ones"
+                )
             stack = self._turned(stack, keys).select(_frame_slice(keys))
             views = self.scanner.shape[0]
             if (nikon := self._layout.nikon) is not None and len(stack) == views + 1:
-                # Nikon takes the first view again at the end of a turn, and does not count it.
-                closes = abs(abs(nikon.number("AngularStep", 0)) * views - 360) < 180 / views
-                stack = stack.select(slice(views)) if closes and not numbering_fault(stack.files) else stack
+                # Nikon takes one more view at the end, and does not count it.
+                closes = views == nikon.count("Projections") and not numbering_fault(stack.files)
+                stack = stack.select(slice(views)) if closes else stack
             if len(stack) != views and len(stack.files) > 1 and (fault := numbering_fault(stack.files)):
                 raise InputError(f"there are {len(stack)} frames for {views} angles, and {fault}")
             return stack
@@ -160,7 +225,7 @@ class ScanFile:
             value = getattr(keys, name)
             with blame(f"projections.{name}"):
                 if isinstance(value, str):
-                    value = self._open(value, keys, name)
+                    value = self._open(self._folder.files(value), keys, name)
                 elif value is None and keys.values == "counts":
                     value = getattr(self._container, name, None)
                     if name == "flat" and (nikon := self._layout.nikon) is not None:
@@ -176,20 +241,26 @@ class ScanFile:
         output: Any = keys.tube_output
         if isinstance(output, str):
             with blame("projections.tube_output"):
-                output = read_rows(self._folder.path(output), 1)[:, 0]
+                listed = read_list(self._folder.path(output), OUTPUT)
+                output = values_for(self._frame_files[_frame_slice(keys)], listed)
         given = keys.flat_angles_deg
         flat_angles = None if given is None else angles(given, self._folder, "projections.flat_angles_deg")
         return {"tube_output": output, "flat_angles_deg": flat_angles}
 
-    def _open(self, names: str | list[str], keys: schema.ProjectionKeys, part: str = "") -> Stack:
+    def _listed(self, names: str | list[str], keys: schema.ProjectionKeys) -> list[Path]:
         files = [file for name in np.atleast_1d(names).tolist() for file in self._folder.files(name)]
-        if not part and len(files) > 1:  # A folder or a wide glob may hold the calibration frames as well.
+        if len(files) > 1:  # A folder or a wide glob may hold the calibration frames as well.
             others = [name for name in (keys.flat, keys.dark, keys.dead_pixels) if isinstance(name, str)]
-            taken = {file for name in others for file in self._folder.files(name)}
+            taken = {file for name in others for file in self._folder.files(name, by_tags=False)}
             files = [file for file in files if file not in taken] or files
+        return files
+
+    def _open(self, files: list[Path], keys: schema.ProjectionKeys, part: str = "") -> Stack:
         if part and suffix_of(files[0]) in HDF5_SUFFIXES:
             whole = open_hdf5(files[0])
             return getattr(whole, part, None) or whole.projections
+        if part == "flat" and suffix_of(files[0]) == ".txrm" and (own := TxrmReader(files[0]).references()):
+            return own
         frame = self.scanner.shape[1:]
         rows, columns = frame[::-1] if keys.transpose else frame
         raw = (
@@ -227,12 +298,14 @@ def _parse(text: str) -> dict[str, Any]:
     def forward(match: re.Match[str]) -> str:
         return match[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", match[2])
 
-    text = re.sub(rf"""(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)("[^"\n]*"|\[[^\]]*\])""", forward, text)
+    text = re.sub(
+        rf"""(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)("[^"\n]*"|\[(?:"[^"\n]*"|[^\]"])*+\])""", forward, text
+    )
     try:
         return tomllib.loads(text.replace("\u00a0", " "))
     except tomllib.TOMLDecodeError as error:
-        place = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        place = re.search(r"at line (\d+), column \d+\)$", str(error))
+        line = (text + "\n").split("\n")[int(place[1]) - 1].strip() if place else ""
         if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
             mend = 'use straight quotes (")'
         elif re.search(r"=\s*-?\d+,\d+\s*(#|$)", line):
@@ -242,5 +315,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(
             f"this is not valid TOML: {error}{f': {line[:80]!r}' if line else ''}; {mend}"
         ) from None
+    except ValueError:  # Python does not read a number of thousands of digits.
+        raise InputError("this is not a scan file: it has a number of thousands of digits") from None
     except RecursionError:
         raise InputError("this is not a scan file: its brackets nest without end") from None

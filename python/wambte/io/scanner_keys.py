@@ -15,13 +15,12 @@ from wambte.describe.scanner import Orbit, Scanner, Trajectory
 from wambte.describe.source import Source, Spectrum
 from wambte.errors import InputError
 from wambte.io import schema
-from wambte.io.astra import from_astra
-from wambte.io.curves import read_bowtie, read_response, read_rows, read_spectrum
+from wambte.io.curves import read_bowtie, read_response, read_spectrum
+from wambte.io.finding import find_files, spelt
 from wambte.io.headers import ITK_SUFFIXES
-from wambte.io.named_materials import named_material
+from wambte.io.lists import read_rows
+from wambte.io.named_materials import element_symbol, named_material
 from wambte.io.nikon import NikonFields, read_nikon
-from wambte.io.rtk import read_rtk
-from wambte.io.stacks import find_files
 from wambte.system.files import blame, suffix_of
 
 log = logging.getLogger("wambte")
@@ -38,17 +37,15 @@ class Folder:
     def path(self, name: str) -> Path:
         if not name.strip() or "\0" in name:
             raise InputError(f"the path is {name!r}; name a file")
-        path = self.base
-        for part in Path(name.replace("\\", "/")).parts:
-            if path.is_dir() and not (path / part).exists():
-                alike = [entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()]
-                part = alike[0] if len(alike) == 1 else part
-            path /= part
-        return path
+        return spelt(self.base / self._plain(name))
 
-    def files(self, pattern: str) -> list[Path]:
-        path = self.path(pattern)
-        return find_files(path.relative_to(self.base) if path.is_relative_to(self.base) else path, self.base)
+    def files(self, pattern: str, *, by_tags: bool = True) -> list[Path]:
+        self.path(pattern)
+        return find_files(self._plain(pattern), self.base, by_tags=by_tags)
+
+    def _plain(self, name: str) -> Path:
+        path = Path(name.replace("\\", "/"))
+        return path.expanduser() if path.parts[:1] == ("~",) and not (self.base / "~").exists() else path
 
 
 @dataclass(frozen=True)
@@ -87,8 +84,15 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
         raise InputError(f"geometry.{kind} gives a cone beam; remove geometry.beam")
     if extra := sorted(given.keys() - {kind} - ({"angles_deg"} if kind == "nikon" else set())):
         raise InputError(f"geometry.{kind} gives the whole geometry; remove geometry.{extra[0]}")
-    if extra := sorted(keys.detector.model_fields_set & {"offset_mm", "tilt_deg"}):
+    if extra := sorted(keys.detector.given().keys() & {"offset_mm", "tilt_deg"}):
         raise InputError(f"geometry.{kind} places the detector; remove detector.{extra[0]}")
+    if kind == "vectors":
+        detector, rows = _panel(keys.detector), given[kind]
+        with blame("geometry.vectors"):
+            vectors = np.reshape(
+                read_rows(folder.path(rows), 12) if isinstance(rows, str) else rows, (-1, 4, 3)
+            )
+            return Layout(Trajectory.parallel(vectors) if parallel else Trajectory(vectors), detector)
     with blame(f"geometry.{kind}"):
         path = folder.path(given[kind])
     if kind == "nikon":
@@ -98,26 +102,23 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
         with blame("geometry.nikon"):
             geometry, detector = read_nikon(path, angles_deg=readings)
         return Layout(geometry, _panel(keys.detector, **vars(detector)), NikonFields(path))
-    if kind == "rtk":
-        return _rtk_layout(path, keys, folder)
-    if kind == "astra":
-        counts = _panel(keys.detector, pixel_mm=1.0)
-        sizes = {"DetectorColCount": counts.columns, "DetectorRowCount": counts.rows}
-        with blame("geometry.astra"):
-            beam = "parallel3d_vec" if parallel else "cone_vec"
-            geometry, detector = from_astra({"type": beam, "Vectors": read_rows(path, 12), **sizes})
-            if keys.detector.pixel_mm is not None and not np.allclose(
-                counts.pixel_mm, detector.pixel_mm, 1e-3
-            ):
-                raise InputError(
-                    f"its u and v are {detector.pixel_mm} long, but detector.pixel_mm is {counts.pixel_mm}; "
-                    "give the vectors in millimetres"
-                )
-        return Layout(geometry, _panel(keys.detector, **vars(detector)))
-    detector = _panel(keys.detector)
-    with blame("geometry.vectors"):
-        vectors = read_rows(path, 12).reshape(-1, 4, 3)
-        return Layout(Trajectory.parallel(vectors) if parallel else Trajectory(vectors), detector)
+    return _rtk_layout(path, keys, folder) if kind == "rtk" else _astra_layout(path, keys, parallel)
+
+
+def _astra_layout(path: Path, keys: schema.FileKeys, parallel: bool) -> Layout:
+    from wambte.io.astra import from_astra
+
+    counts = _panel(keys.detector, pixel_mm=1.0)
+    sizes = {"DetectorColCount": counts.columns, "DetectorRowCount": counts.rows}
+    with blame("geometry.astra"):
+        beam = "parallel3d_vec" if parallel else "cone_vec"
+        geometry, detector = from_astra({"type": beam, "Vectors": read_rows(path, 12), **sizes})
+        if keys.detector.pixel_mm is not None and not np.allclose(counts.pixel_mm, detector.pixel_mm, 1e-3):
+            raise InputError(
+                f"its u and v are {detector.pixel_mm} long, but detector.pixel_mm is {counts.pixel_mm}; "
+                "give the vectors in millimetres"
+            )
+    return Layout(geometry, _panel(keys.detector, **vars(detector)))
 
 
 def _orbit(given: dict[str, Any], parallel: bool) -> Orbit:
@@ -132,6 +133,8 @@ def _orbit(given: dict[str, Any], parallel: bool) -> Orbit:
 
 
 def _rtk_layout(path: Path, keys: schema.FileKeys, folder: Folder) -> Layout:
+    from wambte.io.rtk import read_rtk
+
     if keys.detector.radius_mm is not None:
         raise InputError("geometry.rtk gives the detector's radius; remove detector.radius_mm")
     image = None
@@ -216,17 +219,23 @@ def _nikon_source(fields: NikonFields | None) -> schema.SourceKeys:
         kvp,
         f"{thickness:g} mm of {filters[0]['material']}" if filters else "no filter",
     )
-    return schema.SourceKeys.model_validate({"tube": {"kvp": kvp, "filters": filters}})
+    return schema.SourceKeys(tube=schema.TubeKeys(kvp=kvp, filters=[schema.FilterKeys(**f) for f in filters]))
 
 
 def _source(keys: schema.SourceKeys, folder: Folder) -> Source:
     if keys.spectrum is not None:
         with blame("source.spectrum"):
-            spectrum = read_spectrum(folder.path(keys.spectrum))
+            given = keys.spectrum
+            spectrum = (
+                read_spectrum(folder.path(given))
+                if isinstance(given, str)
+                else Spectrum(*np.transpose(given))
+            )
     elif keys.tube is not None:
         with blame("source.tube"):
             filters = [(material(f.material, "filters"), f.thickness_mm) for f in keys.tube.filters]
-            spectrum = Spectrum.from_tube(**keys.tube.given("filters"), filters=filters)
+            anode: dict[str, Any] = {"anode": element_symbol(keys.tube.anode)} if keys.tube.anode else {}
+            spectrum = Spectrum.from_tube(**keys.tube.given("filters") | anode, filters=filters)
     else:
         with blame("source.energy_kev"):
             spectrum = Spectrum.line(keys.energy_kev or 0.0)

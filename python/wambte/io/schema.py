@@ -1,57 +1,22 @@
 """The keys of a scan file and their types. The classes that they fill check the values."""
 
-import difflib
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
-
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, ValidationError, model_validator
-from pydantic_core import PydanticCustomError
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
 
 from wambte.errors import InputError
-from wambte.io.stacks import MOST_VIEWS
+from wambte.io.keys import Keys as Keys
+from wambte.io.keys import Within, checked
+from wambte.io.stack import MOST_VIEWS
 
 FORMAT = 1
 
-
-def _kind(value: Any) -> str:
-    kinds = {dict: "<table>", list: "<list>", str: "<text>", int: "<number>", float: "<number>"}
-    return kinds.get(type(value), "<other>")
-
-
-def _by_kind(wanted: str) -> Discriminator:
-    """Picks a union's member by the TOML type, so that a fault is told once and not for every member."""
-    return Discriminator(_kind, custom_error_type="kind", custom_error_message=f"give {wanted}")
-
-
-Text = Annotated[str, Tag("<text>")]
-Number = Annotated[float, Tag("<number>")]
-List = Annotated[list[float], Tag("<list>")]
-Numbers = Annotated[Number | List, _by_kind("a number or a list of numbers")]
-Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
-Files = Annotated[Text | Annotated[list[str], Field(min_length=1), Tag("<list>")], _by_kind("a path or glob")]
-Level = Annotated[Text | Number, _by_kind("a path, a glob or a number")]
-
-
-class Keys(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
-    one_of: ClassVar[tuple[str, ...]] = ()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            for key in given:
-                if key not in cls.model_fields:
-                    context = {"key": key, "known": list(cls.model_fields)}
-                    raise PydanticCustomError("unknown", "unknown key", context)
-            if cls.one_of and sum(key in given for key in cls.one_of) != 1:
-                raise PydanticCustomError("one_of", "{keys}", {"keys": ", ".join(cls.one_of)})
-        return given
-
-    def given(self, *but: str) -> dict[str, Any]:
-        """The keys that the file sets."""
-        return {key: getattr(self, key) for key in self.model_fields_set if key not in but}
+Numbers = Annotated[float | list[float], "a number or a list of numbers"]
+Pair = Annotated[list[float], Within(2, 2)]
+Triple = Annotated[list[float], Within(3, 3)]
+Files = Annotated[str | Annotated[list[str], Within(1)], "a path or glob"]
+Level = Annotated[str | float, "a path, a glob or a number"]
+Vectors = Annotated[str | list[Annotated[list[float], Within(12, 12)]], "a path, or rows of 12 numbers"]
+Curve = Annotated[str | Annotated[list[Pair], Within(1)], "a path, or rows of 2 numbers"]
 
 
 class MaterialKeys(Keys):
@@ -62,9 +27,7 @@ class MaterialKeys(Keys):
     density_g_cm3: float | None = None
 
 
-AnyMaterial = Annotated[
-    Text | Annotated[MaterialKeys, Tag("<table>")], _by_kind("a material's name or table")
-]
+AnyMaterial = Annotated[str | MaterialKeys, "a material's name or table"]
 
 
 class AngleRange(Keys):
@@ -72,12 +35,10 @@ class AngleRange(Keys):
     start: float = 0.0
     stop: float | None = None
     step: float | None = None
-    count: Annotated[int, Field(ge=1, le=MOST_VIEWS)]
+    count: Annotated[int, Within(1, MOST_VIEWS)]
 
 
-Angles = Annotated[
-    Text | List | Annotated[AngleRange, Tag("<table>")], _by_kind("a list, { start, stop, count } or a path")
-]
+Angles = Annotated[str | list[float] | AngleRange, "a list, { start, stop, count } or a path"]
 
 
 class GeometryKeys(Keys):
@@ -89,7 +50,7 @@ class GeometryKeys(Keys):
     beam_offset_mm: float | None = None
     feed_mm_per_turn: float | None = None
     z_mm: float | None = None
-    vectors: str | None = None
+    vectors: Vectors | None = None
     rtk: str | None = None
     nikon: str | None = None
     astra: str | None = None
@@ -124,9 +85,7 @@ class DetectorKeys(Keys):
     offset_mm: Pair | None = None
     tilt_deg: Triple | None = None
     radius_mm: float | None = None
-    response: Annotated[
-        Text | Annotated[ResponseKeys, Tag("<table>")], _by_kind('"energy", "counting", a path or a table')
-    ] = "energy"
+    response: Annotated[str | ResponseKeys, '"energy", "counting", a path or a table'] = "energy"
     grid: GridKeys | None = None
     glare: GlareKeys | None = None
 
@@ -140,7 +99,7 @@ class TubeKeys(Keys):
     kvp: float
     anode: str | None = None
     anode_angle_deg: float | None = None
-    filters: list[FilterKeys] = Field(default_factory=list)
+    filters: Sequence[FilterKeys] = ()
 
 
 class FieldKeys(Keys):
@@ -155,7 +114,7 @@ class BowtieKeys(Keys):
 
 class SourceKeys(Keys):
     one_of = ("spectrum", "tube", "energy_kev")
-    spectrum: str | None = None
+    spectrum: Curve | None = None
     tube: TubeKeys | None = None
     energy_kev: float | None = None
     field_mm: FieldKeys | None = None
@@ -168,11 +127,11 @@ class PartKeys(MaterialKeys):
 
 class ObjectKeys(Keys):
     one_of = ("materials", "ct", "phantom")
-    materials: Annotated[list[PartKeys], Field(min_length=1)] | None = None
+    materials: Annotated[list[PartKeys], Within(1)] | None = None
     ct: str | None = None
     phantom: str | None = None
     voxel_mm: Numbers | None = None
-    isocentre_mm: Annotated[Text | List, _by_kind('three numbers or "middle"')] | None = None
+    isocentre_mm: Annotated[str | list[float], 'three numbers or "middle"'] | None = None
 
 
 class RawKeys(Keys):
@@ -184,7 +143,7 @@ class RawKeys(Keys):
 class FrameRange(Keys):
     start: int | None = None
     stop: int | None = None
-    step: Annotated[int, Field(ge=1)] | None = None
+    step: Annotated[int, Within(1)] | None = None
 
 
 class ProjectionKeys(Keys):
@@ -193,7 +152,7 @@ class ProjectionKeys(Keys):
     dark: Level | None = None
     values: str = "counts"
     flat_angles_deg: Angles | None = None
-    tube_output: Annotated[Text | Number | List, _by_kind("a number, a list or a path")] | None = None
+    tube_output: Annotated[str | float | list[float], "a number, a list or a path"] | None = None
     saturation: float | None = None
     dead_pixels: str | None = None
     frames: FrameRange | None = None
@@ -204,13 +163,11 @@ class ProjectionKeys(Keys):
     dataset: str | None = None
 
 
-AnyObject = Annotated[
-    Text | Annotated[ObjectKeys, Tag("<table>")], _by_kind("a CT volume's path, or a table")
-]
+AnyObject = Annotated[str | ObjectKeys, "a CT volume's path, or a table"]
 
 
 class ReconstructionKeys(Keys):
-    size: Annotated[list[int], Field(min_length=3, max_length=3)] | None = None
+    size: Annotated[list[int], Within(3, 3)] | None = None
     voxel_mm: Numbers | None = None
     centre_mm: Triple | None = None
     units: str | None = None
@@ -230,7 +187,7 @@ class ReconstructionKeys(Keys):
 class FileKeys(Keys):
     format: int
     geometry: GeometryKeys | None = None
-    detector: DetectorKeys = Field(default_factory=lambda: DetectorKeys.model_construct())
+    detector: DetectorKeys = DetectorKeys()
     source: SourceKeys | None = None
     object: ObjectKeys | None = None
     projections: ProjectionKeys | None = None
@@ -245,52 +202,14 @@ _HOMES: dict[str, type[Keys]] = {
     "projections": ProjectionKeys,
     "reconstruction": ReconstructionKeys,
 }
-_WANTED = {
-    "float_type": "give a number, with no quotes or unit",
-    "int_type": "give a whole number",
-    "string_type": "give text in quotes",
-    "bool_type": "give true or false",
-    "list_type": "give a list in square brackets",
-    "model_type": "give a table",
-    "dict_type": "give a table",
-    "finite_number": "give a finite number",
-}
 
 
 def validate(document: dict[str, Any]) -> FileKeys:
-    stated = document.get("format", FORMAT)
-    if type(stated) is int and stated != FORMAT:  # Before the keys, which a newer format may have added to.
+    if "format" not in document and document.keys() <= FileKeys.model_fields.keys():
+        raise InputError(f"format is missing; add format = {FORMAT} as the first line")
+    stated = document.get("format")
+    # Before the keys, which a newer format may have added to.
+    if type(stated) is int and stated != FORMAT and abs(stated) < 2**63:
         mend = "update wambte" if stated > FORMAT else f"write format = {FORMAT}"
         raise InputError(f"format is {stated}, and this version reads format {FORMAT}; {mend}")
-    try:
-        return FileKeys.model_validate(document)
-    except ValidationError as error:
-        raise InputError("; also, ".join(map(_message, error.errors()[:5]))) from None
-
-
-def _message(fault: Mapping[str, Any]) -> str:
-    parts = [part for part in fault["loc"] if not str(part).startswith("<")]
-    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
-    context, kind = fault.get("ctx", {}), fault["type"]
-    if kind == "unknown":
-        return _unknown(f"{key}." if key else "", context["key"], context["known"])
-    if kind == "missing":
-        return f"{key} is missing; add " + (
-            f"format = {FORMAT} as the first line" if key == "format" else "it"
-        )
-    if kind == "one_of":
-        return f"{key} needs exactly one of {context['keys']}"
-    wanted = _WANTED.get(kind, fault["msg"].replace("Input should", "it must").replace("List", "the list"))
-    return f"{key} is {repr(fault['input'])[:60]}; {wanted.split(' after validation')[0]}"
-
-
-def _unknown(table: str, key: str, known: list[str]) -> str:
-    homes = [f"[{name}]" for name, keys in _HOMES.items() if key in keys.model_fields]
-    longer = [name for name in known if name.startswith(key.lower() + "_")]
-    nearest = (longer or difflib.get_close_matches(key.lower(), known, 1, 0))[0]
-    if key == "format" or homes:
-        home = "in " + " or ".join(homes) if homes else "above the first table"
-        hint = f"it belongs {home}; the nearest here is"
-    else:
-        hint = "the nearest known one is"
-    return f"unknown key {table}{key}; {hint} {table}{nearest}"
+    return checked(FileKeys, document, _HOMES)

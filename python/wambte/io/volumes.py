@@ -9,26 +9,31 @@ import numpy as np
 from wambte._values import Floats
 from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.dicom import read_series, write_series
-from wambte.io.headers import ITK_SUFFIXES, locate
-from wambte.io.readers import TIFF_SUFFIXES, itk_header, kept_locale
-from wambte.io.stacks import Stack, find_files, open_files
+from wambte.io.dicom import read_series
+from wambte.io.dicom_out import write_series
+from wambte.io.finding import find_files
+from wambte.io.headers import ITK_SUFFIXES, locate, unit_mm
+from wambte.io.images.dicom_files import is_dicom
+from wambte.io.images.itk import itk_header, kept_locale
+from wambte.io.readers import TIFF_SUFFIXES
+from wambte.io.stack import Stack
+from wambte.io.stacks import open_files
 from wambte.system.files import PathLike, blame, check_fits, existing, staged, suffix_of
 
 _CHUNK_BYTES = 2**25
 
 
 def read_volume(path: PathLike, *, voxel_mm: Any = None) -> Volume:
-    """An image file, or the folder of a DICOM CT series.
+    """An image file, or a DICOM CT series: its folder, or one of its files.
 
     TIFF and .npy do not say where they lie. They need `voxel_mm`, and are centred on the origin.
     """
     path = existing(path)
     with blame(path):
         placeless = (*TIFF_SUFFIXES, ".npy")
-        if suffix_of(path) in placeless or (
-            path.is_dir() and any(suffix_of(p) in placeless for p in path.iterdir())
-        ):
+        files = list(path.iterdir()) if path.is_dir() else [path]
+        has_dicom = any(map(is_dicom, files))
+        if not has_dicom and any(suffix_of(file) in placeless for file in files):
             if voxel_mm is None:
                 raise InputError("this format does not give the voxel size; state voxel_mm")
             stack = open_files(find_files(path))
@@ -36,12 +41,12 @@ def read_volume(path: PathLike, *, voxel_mm: Any = None) -> Volume:
             return Volume(_values(stack), grid)
         if voxel_mm is not None:
             raise InputError("its header gives the voxel size; remove voxel_mm")
-        if path.is_dir() or suffix_of(path) in (".dcm", ".ima"):
+        if path.is_dir() or has_dicom:
             return read_series(path)
         if (block := locate(path)) is not None:
             VoxelGrid(block.shape[::-1], 1.0)
             check_fits(block.shape, 4, path)
-        grid = _grid(itk_header(path))
+        grid = _grid(itk_header(path), unit_mm(path))
         return Volume(_values(open_files([path])), grid)
 
 
@@ -78,12 +83,13 @@ def metaimage_header(size: Any, spacing: Any, origin: Any, axes: Any) -> bytes:
     ).encode()
 
 
-def _grid(header: Any) -> VoxelGrid:
+def _grid(header: Any, unit_mm: float) -> VoxelGrid:
     count = header.GetDimension()
     if count < 3 or any(n > 1 for n in header.GetSize()[3:]):
         raise InputError(f"it has the size {header.GetSize()}; give a volume with three axes")
     axes = np.reshape(header.GetDirection(), (count, count))[:3, :3].T
-    return VoxelGrid(header.GetSize()[:3], header.GetSpacing()[:3], header.GetOrigin()[:3], axes)
+    voxel_mm, origin_mm = unit_mm * np.array([header.GetSpacing()[:3], header.GetOrigin()[:3]])
+    return VoxelGrid(header.GetSize()[:3], voxel_mm, origin_mm, axes)
 
 
 def _values(stack: Stack) -> Floats:

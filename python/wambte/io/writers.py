@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -17,6 +18,8 @@ from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.io.volumes import metaimage_header, write_volume
 from wambte.system.files import PathLike, staged, suffix_of
+
+VECTOR_COLUMNS = ",".join(f"{part}_{axis}" for part in ("source", "detector", "u", "v") for axis in "xyz")
 
 
 class ProjectionWriter:
@@ -103,20 +106,21 @@ def write_scan_file(
     Material or a Path may stand for its text.
     """
     with staged(path) as scratch:
-
-        def table(name: str, header: str, *columns: Any) -> str:
-            file = scratch.with_name(f"{scratch.stem}-{name}.csv")
-            rows = (",".join(map(repr, row)) for row in np.column_stack(columns).tolist())
-            file.write_text("\n".join([header, *rows]) + "\n", encoding="utf-8")
-            return file.name
-
-        tables = _scanner_tables(scanner, table)
+        tables = _scanner_tables(scanner, partial(write_table, scratch))
         tables |= {"object": object, "projections": projections, "reconstruction": reconstruction}
         lines = [f"# {line}".rstrip() for line in comment.splitlines()] + ["format = 1"]
         for name, keys in tables.items():
             if keys:
                 lines += ["", f"[{name}]", *(f"{k} = {_toml(v)}" for k, v in keys.items() if v is not None)]
         scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def write_table(scan_file: Path, name: str, header: str, *columns: Any) -> str:
+    """A CSV file beside a scan file, whose name it gives."""
+    file = scan_file.with_name(f"{scan_file.stem}-{name}.csv")
+    rows = (",".join(map(repr, row)) for row in np.column_stack(columns).tolist())
+    file.write_text("\n".join([header, *rows]) + "\n", encoding="utf-8")
+    return file.name
 
 
 def _placement(detector: Detector) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -131,8 +135,7 @@ def _scanner_tables(scanner: Scanner, table: Any) -> dict[str, Any]:
         path = {key: value for key, value in vars(geometry).items() if key == "angles_deg" or value}
         path["angles_deg"] = _angles(geometry.angles_deg)
     else:
-        names = ",".join(f"{part}_{axis}" for part in ("source", "detector", "u", "v") for axis in "xyz")
-        path = {"vectors": table("vectors", names, geometry.vectors.reshape(-1, 12))}
+        path = {"vectors": table("vectors", VECTOR_COLUMNS, geometry.vectors.reshape(-1, 12))}
     panel = {k: v for k, v in vars(detector).items() if k not in ("response", "grid") and np.any(v)}
     response, ideal = detector.response, Response.energy()
     if np.array_equal([response.energy_kev, response.signal], [ideal.energy_kev, ideal.signal]):

@@ -143,11 +143,10 @@ def _finished(task: Task) -> dict[str, Any] | None:
         for key, value in plain(task.options).items()
         if key not in _SAME_RESULT and used.get(key) != value
     ]
-    if (report["command"], report.get("input")) != (task.command, str(task.source.resolve())):
+    file = io.load(task.source)
+    if (report["command"], report.get("input")) != (task.command, str(file.path.resolve())):
         reason = f"holds the results of `wambte {report['command']}` for {report.get('input')}"
-    elif report.get("fingerprint") != fingerprint(
-        io.load(task.source).input_files, whole_seconds="stamps" not in report
-    ):
+    elif report.get("fingerprint") != fingerprint(file.input_files, whole_seconds="stamps" not in report):
         reason = "was made before the input changed"
     elif changed:
         reason = f"was made with another {', '.join(changed)}"

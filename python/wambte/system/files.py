@@ -7,6 +7,7 @@ import math
 import os
 import shutil
 import tempfile
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -41,10 +42,13 @@ def existing(path: PathLike) -> Path:
     with suppress(OSError, ValueError):
         if path.exists():
             return path
+        for form in ("NFC", "NFD"):  # macOS stores an accent apart from its letter.
+            if (other := Path(unicodedata.normalize(form, str(path)))).exists():
+                return other
     names = []
     with suppress(OSError, ValueError):
         names = [entry.name for entry in path.parent.iterdir()]
-    near = difflib.get_close_matches(path.name, names, 1, 0.8)
+    near = difflib.get_close_matches(path.name[:255], names, 1, 0.8)
     raise InputError(f"{path}: no such file; " + (f"did you mean {near[0]}?" if near else "check the path"))
 
 

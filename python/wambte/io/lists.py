@@ -1,0 +1,204 @@
+"""Files with a row for each view: angles, exposures or vectors."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wambte._values import Doubles, as_array
+from wambte.errors import InputError
+from wambte.io.csv_text import COMMENT, NumberTable, parse_table
+from wambte.io.readers import IMAGE_SUFFIXES, RAW_SUFFIXES, SCANNER_SUFFIXES
+from wambte.io.units import DEGREES, unit_in
+from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
+
+ANGLE = r"angle|winkel|theta|\bphi\b|\brot|gantry|\b(deg|m?rad)|\u00b0"
+OUTPUT = r"output|exposure|\bmas?\b|current|dose|chamber|monitor|intensit|flux"
+_INDEX = (
+    r"^\W*((view|proj(ection)?|frame|ima?ge?)\W*(index|idx|n[or]\.?|num(ber)?|id|#)?|index|idx|n[or]?|i)\W*$"
+)
+_SUFFIXES = "|".join(re.escape(s[1:]) for s in (*IMAGE_SUFFIXES, *SCANNER_SUFFIXES, *RAW_SUFFIXES))
+_FILE_NAME = re.compile(rf".+\.({_SUFFIXES})", re.IGNORECASE)
+_LABEL = re.compile(r"[^\W\d][\w.\-/\\]*\d")
+_CELL = re.compile(r'"[^"]*"|[^,;\t|]+')
+_FIGURES = re.compile(r"""[-+\u2212\d.,;|eE\s"']*""")
+_ONE_COMMA = re.compile(r"\s*([-+]?\d+),([-+]?\d+)\s*")
+_SPLIT_BY_COMMA = re.compile(r"(?m)^\s*[-+]?(\d+,\s*[-+]?(\d{1,2}|\d{4,})\.\d+|[\d.]+,(\s+|[-+])[\d.]+)\s*$")
+
+
+@dataclass(frozen=True)
+class ViewList:
+    """A number for each view."""
+
+    values: Doubles
+    labels: list[str] | None = None
+    """What the file calls each view, if it does: a frame's file, or some other name."""
+
+    @property
+    def names_files(self) -> bool:
+        return self.labels is not None and _FILE_NAME.fullmatch(self.labels[0]) is not None
+
+
+def read_rows(path: PathLike, columns: int) -> Doubles:
+    """Rows of `columns` numbers from text or .npy. A column that counts the rows may come first."""
+    if columns == 1:
+        return read_list(path, ANGLE).values[:, None]
+    with blame(path):
+        path = existing(path)
+        values = (
+            _load_array(path) if suffix_of(path) == ".npy" else parse_table(read_text(path), columns).values
+        )
+        if values.shape[1] == columns + 1 and _is_numbering(values[:, 0]):
+            values = values[np.argsort(values[:, 0]), 1:]
+        if values.shape[1] != columns:
+            raise InputError(f"a row has {values.shape[1]} numbers; give {columns} in each")
+        return values
+
+
+def read_list(path: PathLike, wanted: str) -> ViewList:
+    """The column whose name matches `wanted`, ANGLE or OUTPUT, or the only one. Angles come in degrees."""
+    with blame(path):
+        path, labels = existing(path), None
+        if suffix_of(path) == ".npy":
+            table = NumberTable(_load_array(path), [], "")
+        else:
+            text, labels = _without_labels(_tidied(read_text(path)))
+            table = parse_table(text, 2 if labels or _has_two_columns(text) else 1)
+        if len(table.values) == 1 and len(table.names) < 2 and not labels:  # All on one line.
+            table = NumberTable(table.values.T, [], table.notes)
+        names = [name.lower().replace("_", " ") for name in table.names] or [""] * table.values.shape[1]
+        column = _column(table.values, names, wanted, labelled=bool(labels))
+        values = table.values[:, column]
+        if wanted == ANGLE:
+            values = values * _degrees(names[column], table.notes)
+        if labels and len(labels) != len(values):
+            raise InputError(f"it has {len(labels)} names for {len(values)} numbers; give one in each row")
+        order = _order(table.values, names, column)
+        return ViewList(values[order], labels and [labels[i] for i in order])
+
+
+def _tidied(text: str) -> str:
+    # Nikon's _ctdata.txt has a small table of settings first, and its .ang has "1: 0.000" on each line.
+    text = re.sub(r"(?is)\AProjections\s+Frames.*?\n(?=Projection\s+Angle)", "\n\n", text)
+    text = re.sub(r"(?m)^[ \t]*\d+:[ \t]*(?=[-+]?[\d.,]+[ \t]*$)", "", text)
+    text = re.sub(r"(?<=\d) ?\u00b0(?=[\s,;\"]|$)", "", text)
+    listed = re.fullmatch(r"[\[(]?([^\n]*)", text.strip().rstrip("])"))
+    if (
+        listed
+        and listed[1].count(",") > 1
+        and re.fullmatch(r"[-+.\deE]+(\s*,\s*[-+.\deE]+)+", listed[1].strip())
+    ):
+        return listed[1].replace(",", "\n")  # A list on one line, where no comma can be a decimal mark.
+    return text
+
+
+def _without_labels(text: str) -> tuple[str, list[str] | None]:
+    """Puts the row's number in place of each frame's name, so that the header still fits the columns."""
+    labels: list[str] = []
+    lines = text.split("\n")
+    for n, line in enumerate(lines):
+        line = COMMENT.split(line, 1)[0]
+        for cell in (
+            (*re.finditer(r"\S+", line), *_CELL.finditer(line)) if re.search("[a-df-zA-DF-Z]", line) else ()
+        ):
+            label, rest = cell[0].strip(' "'), line[: cell.start()] + line[cell.end() :]
+            is_name = not re.search("[,;|]", label) and (
+                _FILE_NAME.fullmatch(label) or _LABEL.fullmatch(label)
+            )
+            if is_name and _FIGURES.fullmatch(rest) and re.search(r"\d", rest):
+                lines[n] = f"{line[: cell.start()]}{len(labels)}{line[cell.end() :]}"
+                labels.append(label)
+                break
+    if len(labels) > 1 and len(set(labels)) < len(labels) and _FILE_NAME.fullmatch(labels[0]):
+        twice = next(label for i, label in enumerate(labels) if label in labels[:i])
+        raise InputError(f"it lists {twice} twice; keep one")
+    rows = sum(1 for line in lines if _FIGURES.fullmatch(line) and re.search(r"\d", line))
+    usable = len(labels) > 1 and len(set(labels)) == len(labels) and 2 * len(labels) > rows
+    return ("\n".join(lines), labels) if usable else (text, None)
+
+
+def _has_two_columns(text: str) -> bool:
+    """Whether the comma in rows like 0,90 parts two columns. It may as well mark decimals."""
+    lines = [COMMENT.split(line, 1)[0] for line in text.split("\n")]
+    if _SPLIT_BY_COMMA.search("\n".join(lines)):
+        return True
+    rows = {n: match for n, line in enumerate(lines) if (match := _ONE_COMMA.fullmatch(line))}
+    if len(rows) < max(2, sum(1 for line in lines if re.fullmatch(r"\s*[-+]?[\d.,]+\s*", line)) - 1):
+        return False
+    if any(re.match(r"0\d", match[2]) for match in rows.values()):  # No one writes a number as 05.
+        return False
+    above = [line.lstrip("#%!/ ") for line in text.split("\n")[: min(rows)] if re.search(r"[^\W\d_]", line)]
+    header = [name.strip(' "').lower().replace("_", " ") for name in above[-1].split(",")] if above else []
+    known = [bool(re.search(f"{_INDEX}|{ANGLE}|{OUTPUT}", name)) for name in header]
+    if len(header) == 2 and (any(re.search(_INDEX, name) for name in header) or header[0] == ""):
+        return True
+    if known == [True]:
+        return False
+    if len(header) == 2 and any(known) and not all(re.search(ANGLE, name) for name in header):
+        return True
+    first, second = np.array([(float(match[1]), float(match[2])) for match in rows.values()]).T
+    if (_is_numbering(first) and np.ptp(second) > 0) or (_is_numbering(second) and len(second) > 10):
+        n, match = next(iter(rows.items()))
+        raise InputError(
+            f"line {n + 1}: the comma in {match[0].strip()!r} may part two columns or mark decimals; "
+            "add the header view,angle_deg, or write decimals with a point"
+        )
+    return False
+
+
+def _column(values: Doubles, names: list[str], wanted: str, labelled: bool) -> int:
+    columns = list(range(values.shape[1]))
+    if len(columns) == 1:
+        return 0
+    counting = [i for i in columns if _is_numbering(values[:, i])]
+    named = [i for i in columns if re.search(wanted, names[i]) and not re.search(_INDEX, names[i])]
+    if len(named) > 1:
+        named = [i for i in named if i not in counting] or named
+    if len(named) > 1 and wanted == ANGLE:  # The same angles in two units.
+        in_degrees = [values[:, i] * (unit_in(names[i], DEGREES) or 1) for i in named]
+        named = named[:1] if np.ptp(in_degrees, axis=0).max() < 0.01 else named
+    rest = [i for i in columns if i not in counting]
+    if not rest and len(columns) == 2:  # Steps of one degree count the rows as well.
+        rest = [0] if labelled and np.any(values[:, 0] != np.arange(len(values))) else [1]
+    for candidates in (named, [] if named else rest):
+        if len(candidates) == 1:
+            return candidates[0]
+    name = "angle_deg" if wanted == ANGLE else "output"
+    raise InputError(
+        f"a row has {len(columns)} numbers, and no header says which to use; keep one, or name it {name}"
+    )
+
+
+def _order(values: Doubles, names: list[str], column: int) -> list[int]:
+    """A spreadsheet may have sorted the rows by another column than the views' numbers."""
+    others = [i for i in range(values.shape[1]) if i != column]
+    named = [i for i in others if re.search(_INDEX, names[i]) and len(set(values[:, i])) == len(values)]
+    numbered = [i for i in others if not names[i] and _is_numbering(values[:, i])]
+    return list(np.argsort(values[:, (named + numbered)[0]]) if named or numbered else range(len(values)))
+
+
+def _degrees(name: str, notes: str) -> float:
+    """Of the unit that the column's name tells, or else the text above the numbers."""
+    if "\u00b0" in name or (scale := unit_in(name, DEGREES)) == 1:
+        return 1.0
+    if scale is None and re.search(r"[(\[/]\W*(turns?|rev\w*|steps?|counts|arc ?(min|sec)|mdeg)\W*$", name):
+        raise InputError(f"the column {name!r} is in no known unit; give degrees or radians")
+    told = {unit_in(word, DEGREES) for word in re.findall(r"[^\W\d_]+", notes)} - {None}
+    return scale or (told.pop() if len(told) == 1 and "\u00b0" not in notes else None) or 1.0
+
+
+def _is_numbering(column: Doubles) -> bool:
+    ordered = np.sort(column)
+    return bool(ordered[0] in (0, 1) and np.all(np.diff(ordered) == 1))
+
+
+def _load_array(path: Path) -> Doubles:
+    try:
+        values = np.load(path, mmap_mode="r", allow_pickle=False)  # Which believes no size that it is told.
+    except Exception as error:  # A damaged header may raise anything.
+        raise InputError(f"this is no whole .npy file of numbers ({error}); save it again") from error
+    values = np.array(np.atleast_1d(as_array(values, "it")), np.float64)
+    if values.size == 0 or not np.isfinite(values).all():
+        raise InputError("it is empty, or holds NaN or infinity; give finite numbers")
+    return np.asarray(values.reshape(len(values), -1))
