@@ -111,6 +111,25 @@ def test_lag_is_removed_from_the_light_in_any_views_that_are_asked_for():
     np.testing.assert_allclose(fractions(scan, [17, 0, 4])[0], true[[17, 0, 4]], rtol=1e-4)
 
 
+def test_rings_go_and_the_edges_of_a_centred_tube_and_wire_stay():
+    scanner, u = shadows.scanner(np.arange(0, 360, 6.0), columns=200, rows=24), np.arange(200) - 99.5
+
+    def chord(radius):
+        return 2 * np.sqrt(np.maximum(radius**2 - u**2, 0))
+
+    lines = 0.01 * chord(80.3) + 0.04 * (chord(41.2) - chord(39.9)) + 0.2 * chord(0.9)
+    true = np.broadcast_to(np.exp(-lines), scanner.shape)
+    np.testing.assert_allclose(read(true, scanner, flat=1, remove_rings=True)[0], true, rtol=1e-3)
+
+    errors = RANDOM.normal(0, 0.003, (24, 200)) + RANDOM.normal(0, 0.003, 200)
+    errors[:, [30, 75, 76, 150]] += [0.05, -0.04, -0.04, 0.03]
+    left = np.log(read(true * np.exp(errors), scanner, flat=1, remove_rings=True)[0][0] / true[0])
+    assert np.abs(left[:, [30, 75, 76, 150]]).mean() < 0.004
+    # What the ramp filter makes rings of is the difference between neighbours.
+    assert np.diff(left).std() < 0.45 * np.diff(errors).std()
+    assert np.abs(left.mean(axis=0)).max() < 0.015
+
+
 def test_the_bowtie_is_inferred_from_the_flat():
     aluminium, angles = wambte.Material(formula="Al"), np.linspace(-12, 12, 97)
     source = wambte.Source(wambte.Spectrum(np.array([30.0, 60, 100]), np.array([2.0, 3, 1])))

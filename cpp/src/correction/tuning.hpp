@@ -21,6 +21,22 @@ constexpr double kGlareSamplesASigma = 4;
 constexpr double kGlareResidual = 1e-5;  ///< Of the open beam: 1 % of the primary behind 7 mean free paths.
 constexpr double kBlurReach = 5;         ///< In sigmas. Past it a Gaussian is under 4e-6 of its peak.
 
+constexpr double kMedianOfNormal = 0.6745;  ///< The median of |x| for a standard normal x.
+/// Rings are sought over this many pixels to either side: a parabola through 13 leaves a sixth of the
+/// variance of independent gains, all of it at the low frequencies that the ramp filter damps.
+constexpr int kRingReach = 6;
+constexpr double kRingOutlier = 4;  ///< In sigmas. One pixel in 16,000 of normal ones lies beyond it.
+/// A feature with a mirror image of this share is the object's. The two are sampled at different phases.
+constexpr float kRingMirrorShare = 0.25F;
+
+// ---- The noise filter ----
+
+// bench/noise.py measures the noise and the sharpness that these give.
+constexpr double kNoiseGuidePixels = 1.2;  ///< Edges are sought at this sigma, with a fifth of the noise.
+constexpr double kNoiseEdgeSigmas = 2;     ///< A bend of this many sigmas of the noise halves the smoothing.
+constexpr int kNoiseSteps = 2;             ///< Two binomial blurs leave 7 % of white noise's variance.
+constexpr std::size_t kNoiseSamples = 4096;  ///< Their median gives the noise's level within 2 %.
+
 // ---- The binned scan ----
 
 /// A head then has voxels of 3 mm, a fifteenth of a mean free path, which moves scatter by under 1 %.

@@ -1,15 +1,31 @@
 #include "correction/frames/reader.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <string>
 
+#include "correction/frames/rings.hpp"
 #include "correction/tuning.hpp"
 #include "recon/arrays.hpp"
 
 namespace wambte::correction {
+namespace {
 
-FrameReader::FrameReader(Readout readout, const Geometry& geometry, const Compute& compute)
+void write_exposure(const float* counts, const float* fractions, const Calibration& calibration,
+                    std::size_t pixels, float* out) {
+  for (std::size_t p = 0; p < pixels; ++p) {
+    const float open = 1 / (calibration.gain[p] * *calibration.scale),
+                signal = counts[p] - calibration.dark[p];
+    // A saturated pixel that was taken for the open beam still tells that nothing is there.
+    const bool trusted = counts[p] < calibration.saturation || fractions[p] >= 1;
+    out[p] = open > 0 && signal > 0 && std::isfinite(signal) && trusted ? open : 0;
+  }
+}
+
+}  // namespace
+
+FrameReader::FrameReader(Readout readout, const Geometry& geometry, Compute& compute)
     : readout_(std::move(readout)),
       geometry_(geometry),
       lit_(geometry.lit()),
@@ -18,6 +34,7 @@ FrameReader::FrameReader(Readout readout, const Geometry& geometry, const Comput
   if (!readout_.glare.empty()) glare_.emplace(readout_.glare, geometry.detector, compute.isa);
   if (!readout_.lag.empty()) lag_.emplace(readout_.lag);
   if (glare_ || lag_) open_ = open_signal(flat_.gain().frame(0), compute.executor());
+  if (readout_.remove_rings) find_rings(compute);
 }
 
 FrameShape FrameReader::shape(std::size_t frames) const {
@@ -46,7 +63,7 @@ void FrameReader::fetch(Indices views, RawFrames& raw) {
   for (std::size_t i = 0; i < raw.views.size(); ++i) flat_.gain_at(raw.views[i], &raw.gains[i * pixels]);
 }
 
-void FrameReader::normalise(RawFrames& raw, float* out, const Compute& compute) {
+void FrameReader::normalise(RawFrames& raw, float* out, const Compute& compute, float* exposure) {
   const std::size_t pixels = geometry_.pixels();
   compute.executor().run(raw.views.size(), [&](std::size_t i, const Executor& inner) {
     float* values = &raw.values[i * pixels];
@@ -55,6 +72,8 @@ void FrameReader::normalise(RawFrames& raw, float* out, const Compute& compute) 
     const float* gain = flat_.varies() ? &raw.gains[i * pixels] : flat_.gain().frame(0);
     const Calibration calibration{flat_.dark().frame(0), gain, false, &scale, readout_.saturation, lit_};
     faults_[raw.views[i]] = normalise_frames(values, shape(1), calibration, out + i * pixels, inner)[0];
+    if (exposure != nullptr)
+      write_exposure(values, out + i * pixels, calibration, pixels, exposure + i * pixels);
   });
   for (const std::size_t view : raw.views) {
     if (!faults_[view].empty) continue;
@@ -63,6 +82,34 @@ void FrameReader::normalise(RawFrames& raw, float* out, const Compute& compute) 
                      "dark, and projections.values");
   }
   if (glare_ || lag_) remove_lag_and_glare(raw, out, compute.executor());
+  if (ring_gain_.empty()) return;
+  compute.executor().run(raw.views.size(), [&](std::size_t i, const Executor&) {
+    for (std::size_t p = 0; p < pixels; ++p) out[i * pixels + p] *= ring_gain_[p];
+  });
+}
+
+void FrameReader::find_rings(Compute& compute) {
+  compute.begin_stage(0, 0.03);
+  // Every view, since the noise in the mean of a few would itself become rings.
+  const std::size_t views = geometry_.views.size(), pixels = geometry_.pixels();
+  std::vector<double> total(pixels);
+  const auto add = [&](const Indices& some, float* frames) {
+    const std::size_t columns = geometry_.detector.columns;
+    compute.executor().run(geometry_.detector.rows, [&](std::size_t row, const Executor&) {
+      for (std::size_t i = 0; i < some.size(); ++i) {
+        float* lines = frames + i * pixels + row * columns;
+        WAMBTE_KERNEL(compute.isa, log_run)(lines, -1, lines, columns);
+        for (std::size_t c = 0; c < columns; ++c) total[row * columns + c] += lines[c];
+      }
+    });
+  };
+  read_in_order(geometry_.indices, add, compute);
+  Stack mean_lines(1, geometry_.detector.rows, geometry_.detector.columns);
+  for (std::size_t p = 0; p < pixels; ++p)
+    mean_lines[p] = static_cast<float>(total[p] / static_cast<double>(views));
+  const Stack errors =
+      gain_errors(cropped(mean_lines, lit_), axis_column(geometry_) - lit_.first_column, compute);
+  ring_gain_ = uncropped(exp_of(errors, 1, compute.isa), lit_, mean_lines.rows, mean_lines.columns);
 }
 
 FrameReader::OpenSignal FrameReader::open_signal(const float* gain, const Executor& executor) const {
@@ -109,18 +156,26 @@ void FrameReader::visit(const Indices& views, const Visit& visit, Compute& compu
   for (std::size_t view = 0; view <= place.rbegin()->first; ++view) {
     if (lag_ || place.count(view) != 0) needed.push_back(view);
   }
-  RawFrames raw;
-  const std::size_t step = std::min<std::size_t>(chunk_views(), std::size_t{2} * compute.threads());
-  std::vector<float> frames(step * geometry_.pixels());
-  for (std::size_t first = 0; first < needed.size(); first += step) {
-    const std::size_t end = std::min(first + step, needed.size());
-    fetch({needed.data() + first, needed.data() + end}, raw);
-    normalise(raw, frames.data(), compute);
-    compute.executor().run(raw.views.size(), [&](std::size_t i, const Executor& inner) {
-      if (const auto found = place.find(raw.views[i]); found != place.end())
-        visit(found->second, &frames[i * geometry_.pixels()], inner);
+  const auto hand_over = [&](const Indices& some, const float* frames) {
+    compute.executor().run(some.size(), [&](std::size_t i, const Executor& inner) {
+      if (const auto found = place.find(some[i]); found != place.end())
+        visit(found->second, frames + i * geometry_.pixels(), inner);
     });
-    compute.advance(static_cast<double>(end) / static_cast<double>(needed.size()));
+  };
+  read_in_order(needed, hand_over, compute);
+}
+
+void FrameReader::read_in_order(const Indices& views, const std::function<void(const Indices&, float*)>& take,
+                                Compute& compute) {
+  RawFrames raw;
+  const std::size_t step = chunk_views();
+  std::vector<float> frames(step * geometry_.pixels());
+  for (std::size_t first = 0; first < views.size(); first += step) {
+    const std::size_t end = std::min(first + step, views.size());
+    fetch({views.data() + first, views.data() + end}, raw);
+    normalise(raw, frames.data(), compute);
+    take(raw.views, frames.data());
+    compute.advance(static_cast<double>(end) / static_cast<double>(views.size()));
   }
 }
 

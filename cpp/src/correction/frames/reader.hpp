@@ -20,15 +20,17 @@ struct RawFrames {
 /// Reading is in two steps, so that one thread can fetch a chunk while others work on the one before.
 class FrameReader {
  public:
-  FrameReader(Readout readout, const Geometry& geometry, const Compute& compute);
+  /// To find rings, it reads every view once.
+  FrameReader(Readout readout, const Geometry& geometry, Compute& compute);
   FrameReader(const FrameReader&) = delete;
   FrameReader& operator=(const FrameReader&) = delete;
 
   /// Calls the frame sources, and nothing else does.
   void fetch(Indices views, RawFrames& raw);
   /// Writes positive, finite fractions of the open beam, and may overwrite `raw`. With lag, every view must
-  /// come, in order from the first.
-  void normalise(RawFrames& raw, float* out, const Compute& compute);
+  /// come, in order from the first. `exposure`, unless null, gets the open beam's counts in each pixel, and 0
+  /// where the pixel was mended.
+  void normalise(RawFrames& raw, float* out, const Compute& compute, float* exposure = nullptr);
 
   /// Gets the place of a view in the list that was asked for, and its frame, on any thread.
   using Visit = std::function<void(std::size_t place, const float* frame, const Executor& inner)>;
@@ -48,6 +50,9 @@ class FrameReader {
   };
   [[nodiscard]] OpenSignal open_signal(const float* gain, const Executor& executor) const;
   void remove_lag_and_glare(RawFrames& raw, float* fractions, const Executor& executor);
+  void find_rings(Compute& compute);
+  void read_in_order(const Indices& views, const std::function<void(const Indices&, float*)>& take,
+                     Compute& compute);
   [[nodiscard]] float output_of(std::size_t view) const;
   [[nodiscard]] FrameShape shape(std::size_t frames) const;
 
@@ -58,6 +63,7 @@ class FrameReader {
   std::optional<GlareFilter> glare_;
   std::optional<LagFilter> lag_;
   OpenSignal open_;
+  Stack ring_gain_;
   std::vector<Faults> faults_;
 };
 
