@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from reference import Reference, heading, row
-from wambte.methods.monte_carlo import smoothed
+from wambte.solve.noise import smoothed
 
 RUNS = 8
 HISTORIES = {False: 1_000_000, True: 6000}

@@ -9,8 +9,9 @@ import xraylib
 from wambte import _core, io
 from wambte.describe.panels import block_sums
 from wambte.describe.settings import Settings
-from wambte.methods.monte_carlo import MonteCarlo, smoothed
+from wambte.methods.monte_carlo import MonteCarlo
 from wambte.plan import open_beam
+from wambte.solve.noise import smoothed
 
 WATER, BONE = wambte.water(), wambte.bone()
 LEAD, ALUMINIUM = wambte.Material(formula="Pb"), wambte.Material(formula="Al")

@@ -89,8 +89,8 @@ TEST(TableFile, RefusesEveryFlippedBit) {
 TEST(TableFile, SaysWhatIsWrongWithAFile) {
   const std::string file = bytes_of(kSmallestFile);
   std::string newer = file;
-  overwrite(newer, kFormatAt, 4, 2);
-  EXPECT_TRUE(refused_both_ways(sealed(newer), "format 2, which is newer"));
+  overwrite(newer, kFormatAt, 4, 3);
+  EXPECT_TRUE(refused_both_ways(sealed(newer), "format 3, which is newer"));
   EXPECT_TRUE(refused_both_ways(file + '\0', "longer than its header says"));
   EXPECT_TRUE(refused_both_ways("format = 1\n", "not a wambte table file"));
   EXPECT_TRUE(refused([] { load_tables(WAMBTE_TEST_DATA "/absent.wbt"); }, "absent.wbt cannot be read"));

@@ -1,6 +1,6 @@
 #include "geometry/resample.hpp"
 #include "host/stages.hpp"
-#include "transport/plan/fine_images.hpp"
+#include "transport/secondary/secondary.hpp"
 
 namespace wambte::gpu {
 namespace {
@@ -36,11 +36,12 @@ void ImageStage::start(const ForwardPeakStage& forward_peak, const Images& image
   std::vector<Beam> beams(views);
   std::vector<std::vector<float>> ends(views), fine(views * wanted.size());
   std::vector<std::vector<Tap>> taps(views);
-  executor.run(views, [&](std::size_t i, const Executor&) {
+  executor.run(views, [&](std::size_t i, const Executor& inner) {
     ViewState& view = c_.views[i];
     const ViewSetup& setup = view.setup;
     judge_view(model, setup, view.signals, view.report);
     FineImages all = fine_images(model, setup, view.signals, forward_peak.map(i), setup.forward_peak.size[0]);
+    add_secondary(model, setup, all, view.report, inner);
     for (std::size_t image = 0; image < wanted.size(); ++image)
       fine[i * wanted.size() + image] = std::move(all[wanted[image]]);
     beams[i] = setup.beam;

@@ -2,7 +2,7 @@
 // those that the roulette picked, one after another, with the nodes in its lanes: so scoring, the larger
 // part, keeps every lane busy however few photons are left, and reads the optical-depth cache in whole lines.
 #include "kernels/launch.cuh"
-#include "transport/multiple/depth_cache.hpp"
+#include "transport/multiple/collision.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {
@@ -23,43 +23,25 @@ __device__ __forceinline__ Vertex from_lane(Vertex v, int lane) {
   return v;
 }
 
-struct Outcome {
-  Vertex vertex;
-  bool scored;
-  float to_walk, to_connect;
-};
-
-// Takes a photon through one collision. With `bids`, one that is to be scored bids for its cell instead.
+// Takes a photon through one collision, and returns whether `vertex` is to be scored. With `bids`, it bids
+// for the vertex's cell instead.
 template <int Channels>
-__device__ __forceinline__ Outcome collide(const Job& job, const ViewData& data, const Walk& walk,
-                                           const Importance* importance, int collision, Photon& photon,
-                                           unsigned long long* bids) {
-  const Beam& beam = data.beam;
+__device__ __forceinline__ bool step(const Job& job, const ViewData& data, const Walk& walk,
+                                     const Importance* importance, int collision, Photon& photon,
+                                     unsigned long long* bids, Outcome& outcome, Vertex& vertex) {
   Flight flight;
   set_flight<Channels>(job.physics, job.matter, walk, photon, collision, flight);
-  Collision at{};
-  land(job.physics, job.matter, beam, walk, flight, collision, photon, at);
-  const Real3 in = photon.direction, here = photon.position;
-  scatter(job.physics, job.matter, beam, walk, photon, at, collision);
-  const float to_connect = connect_importance(beam, importance, in, at);
-  const float to_walk = walk_importance(beam, walk, importance, photon, at);
-  // The first collision is the source blocks' to score.
-  const float factor =
-      collision > 0 ? roulette(to_connect * walk.keep_connect, qmc_sample(walk, photon.id, collision, kScore))
-                    : 0.F;
-  Bid bid{};
-  if (factor > 0) set_bid(job.matter, walk, photon, at, collision, to_connect * factor, bid);
-  if (bids != nullptr && factor > 0)
+  const Real3 in = photon.direction, &here = photon.position;
+  collide(job.physics, job.matter, data.beam, walk, importance, data.multiple_nodes.soft_mm, flight,
+          collision, photon, outcome);
+  const Bid& bid = outcome.bid;
+  vertex = {{{here.x, here.y, here.z}, {in.x, in.y, in.z}, outcome.level},
+            outcome.weight,
+            outcome.tables,
+            bid.cell};
+  if (bids != nullptr && outcome.weight > 0)
     atomicMin(bids + bid.cell, static_cast<unsigned long long>(whole_bid(bid.ticket, bid.spot)));
-  photon.weight *= roulette(to_walk * walk.keep_walk, qmc_sample(walk, photon.id, collision, kGoOn));
-  const int level = soft_level(shadow_of(beam, here).gap_mm, data.multiple_nodes.soft_mm);
-  return {{{{here.x, here.y, here.z}, {in.x, in.y, in.z}, level},
-           at.scattered * factor,
-           vertex_tables(job.physics, at),
-           bid.cell},
-          bids == nullptr && factor > 0,
-          to_walk,
-          to_connect};
+  return bids == nullptr && outcome.weight > 0;
 }
 
 // By the whole warp, into its own `sums`.
@@ -93,17 +75,17 @@ __global__ void __launch_bounds__(kPathsABlock, kResidentBlocks)
   unsigned long long collisions = 0, scored = 0;
   for (int collision = 0; collision < kMostCollisions; ++collision) {
     Outcome outcome{};
-    if (alive)
-      outcome = collide<Channels>(job, data, walk, rating.importance[view], collision, photon,
-                                  paths.bidding ? cache.bids[view] : nullptr);
+    Vertex vertex{};
+    const bool wanted = alive && step<Channels>(job, data, walk, rating.importance[view], collision, photon,
+                                                paths.bidding ? cache.bids[view] : nullptr, outcome, vertex);
     if (collision == 0) {
       const float to_walk = warp_sum(outcome.to_walk), to_connect = warp_sum(outcome.to_connect);
       if (lane == 0) sums[job.multiple_padded + Paths::kWalkImportance] = to_walk;
       if (lane == 0) sums[job.multiple_padded + Paths::kConnectImportance] = to_connect;
     }
     collisions += __popc(__ballot_sync(kAllLanes, alive));
-    for (unsigned left = __ballot_sync(kAllLanes, outcome.scored); left != 0; left &= left - 1, ++scored)
-      score<Channels, Grid>(job, data, cache.records[view], from_lane(outcome.vertex, __ffs(left) - 1), sums);
+    for (unsigned left = __ballot_sync(kAllLanes, wanted); left != 0; left &= left - 1, ++scored)
+      score<Channels, Grid>(job, data, cache.records[view], from_lane(vertex, __ffs(left) - 1), sums);
     alive = alive && photon.weight > 0;
     if (__ballot_sync(kAllLanes, alive) == 0) break;
   }

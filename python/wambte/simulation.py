@@ -16,7 +16,9 @@ from wambte.describe.scanner import Orbit, Scanner
 from wambte.describe.settings import settings_from
 from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
-from wambte.plan import Plan, open_beam, primary
+from wambte.plan import Plan
+from wambte.solve.direct import flat_scatter, open_beam, primary
+from wambte.solve.noise import noise_block, smoothed
 
 _NOISELESS_LEVEL = 1e5
 _MOST_PHOTONS = 1e15
@@ -32,7 +34,7 @@ class Simulation:
     phantom: Phantom
     counts: Floats
     flat: Floats
-    """The open beam, free of noise: one frame, or one for each view of a `Trajectory` that needs that."""
+    """The scan with no object and no noise: one frame, or one a view if the spectrum or the pose changes."""
     primary: Floats
     scatter: Floats
     report: dict[str, Any]
@@ -128,9 +130,10 @@ def simulate(
         device=chosen.device,
         progress=stage(_SCATTER_SHARE, 1 - _SCATTER_SHARE),
     )
-    flat, scatter = _flat(scanner, chosen.physics) * np.float32(level), solved.scatter
+    beam, flat = (frames * np.float32(level) for frames in _flats(scanner, chosen.physics))
+    scatter = solved.scatter
     counts, random = np.empty_like(direct), np.random.default_rng(chosen.seed)
-    for view, open_frame in enumerate(np.broadcast_to(flat, counts.shape)):
+    for view, open_frame in enumerate(np.broadcast_to(beam, counts.shape)):
         if chosen.method == "monte-carlo":
             scatter[view] = without_pixel_noise(scatter[view], open_frame)
         mean = (direct[view] + scatter[view]) * open_frame
@@ -147,19 +150,22 @@ def simulate(
     )
 
 
-def _flat(scanner: Scanner, physics: str) -> Floats:
-    if not isinstance(scanner.geometry, Orbit):
-        source, centre, u, v = np.moveaxis(scanner.vectors(), 1, 0)
-        poses = np.einsum("aij,ij->ia", np.array([u, v, np.cross(u, v)]), source - centre)
-        if np.ptp(poses, axis=0).max() > 1e-3:
-            return np.stack([open_beam(scanner, view, physics=physics) for view in range(len(poses))])
-    return open_beam(scanner, physics=physics)
+def _flats(scanner: Scanner, physics: str) -> tuple[Floats, Floats]:
+    """The open beam, and the flat that is measured of it: one frame each, or one a view if they differ."""
+    count, spectra = scanner.shape[0], scanner.source.spectrum.views
+    source, centre, u, v = np.moveaxis(scanner.vectors(), 1, 0)
+    poses = np.einsum("aij,ij->ia", np.array([u, v, np.cross(u, v)]), source - centre)
+    moves = not isinstance(scanner.geometry, Orbit) and np.ptp(poses, axis=0).max() > 1e-3
+    views = np.arange(count if moves or spectra else 1)
+    beams, flats = np.empty((2, len(views), *scanner.shape[1:]), np.float32)
+    for alike in views[:, None] if moves else scanner.by_spectrum(views):
+        beams[alike] = beam = open_beam(scanner, alike[0], physics=physics)
+        flats[alike] = beam * (1 + flat_scatter(scanner, alike[0], physics=physics))
+    return (beams, flats) if len(views) > 1 else (beams[0], flats[0])
 
 
 def without_pixel_noise(scatter: Floats, flat: Floats) -> Floats:
     """Monte Carlo's own noise is not the scan's. It is small only over blocks, so smooth to their size."""
-    from wambte.methods.monte_carlo import noise_block, smoothed
-
     sigma = np.array(noise_block(scatter.shape)[::-1]) / 2
     return np.asarray(smoothed(scatter * flat, sigma) / flat, np.float32)
 
@@ -177,14 +183,12 @@ def _materials(phantom: Phantom) -> list[Material]:
 
 
 def _write_densities(folder: Path, phantom: Phantom) -> list[dict[str, Any]]:
-    from xraylib import AtomicNumberToSymbol
-
     from wambte.io import write_volume
+    from wambte.io.writers import material_keys
 
     parts = []
     for index, (material, density) in enumerate(zip(phantom.materials, phantom.densities, strict=True)):
         name = f"density-{index}-{re.sub('[^a-z0-9]+', '-', material.name.lower())[:40]}.mha"
         write_volume(folder / name, Volume(density, phantom.grid), compress=True)
-        shares = {AtomicNumberToSymbol(z): share for z, share in material.mass_fractions}
-        parts.append({"name": material.name, "mass_fractions": shares, "density": name})
+        parts.append(material_keys(material) | {"density_g_cm3": None, "density": name})
     return parts

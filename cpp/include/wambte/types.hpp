@@ -67,6 +67,9 @@ struct GridTable {
 };
 
 /// All that depends on energy. Everything is interpolated linearly between its samples.
+///
+/// Under the full physics a material's `incoherent_per_g` and the bowtie's `attenuation_per_mm` may go on
+/// past their axis, with its fluorescence and with the scatter of the bowtie and the air; see docs/sdk.md.
 struct Tables {
   std::vector<double> energy_kev;      ///< Ascending, with a sample on each side of each absorption edge.
   std::vector<double> q_per_angstrom;  ///< sin(theta / 2) / wavelength, ascending from 0.

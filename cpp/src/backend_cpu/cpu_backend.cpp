@@ -4,6 +4,7 @@
 
 #include "backend_cpu/cpu_images.hpp"
 #include "backend_cpu/stopwatch.hpp"
+#include "transport/secondary/secondary.hpp"
 
 namespace wambte {
 
@@ -31,8 +32,22 @@ ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, co
     if (task == 1) judge_view(model_, setup, stages.signals, report);
     watch.charge(kUpsample);
   });
+  Stopwatch secondary(report.work);
+  add_secondary(model_, setup, fine, report, executor);
+  secondary.charge(kHigherOrders);
   write_images(model_, setup, fine, images, task.index, isa_, executor, report.work);
   return report;
+}
+
+void CpuBackend::add_stray_to_dark(const std::vector<View>& views, const Images& images,
+                                   std::vector<ViewReport>& reports, const Executor& executor) {
+  for (std::size_t index = 0; model_.stray && index < views.size(); ++index) {
+    if (reports[index].paths > 0) continue;
+    const ViewSetup setup(model_, views[index]);
+    FineImages fine;
+    add_secondary(model_, setup, fine, reports[index], executor);
+    write_images(model_, setup, fine, images, index, isa_, executor, reports[index].work);
+  }
 }
 
 void CpuBackend::run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,

@@ -13,6 +13,10 @@ class CpuBackend : public Backend {
 
   /// For each voxel of level 0, the level of the source block that holds it in this view, or -1.
   std::vector<std::int8_t> source_levels(const View& view, const Executor& executor);
+  /// Either back end leaves a view empty if its beam meets no matter, but the bowtie and the air still
+  /// scatter.
+  void add_stray_to_dark(const std::vector<View>& views, const Images& images,
+                         std::vector<ViewReport>& reports, const Executor& executor);
 
  private:
   void run(const std::vector<ViewTask>& tasks, const Images& images, const Executor& executor,

@@ -64,6 +64,7 @@ std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Imag
     done = 0;
   }
   if (!gpu_) reports = cpu_.solve(views, images, executor, [&] { ++done; });
+  cpu_.add_stray_to_dark(views, images, reports, executor);
   if (progress) progress(1);
   return reports;
 }

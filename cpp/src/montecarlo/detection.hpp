@@ -64,7 +64,4 @@ WAMBTE_FN const std::int32_t* plane_of(const mc::Voxels& cells, int pair) {
 WAMBTE_FN Real low_number(Int word) { return to_real(word & 0xffff); }
 WAMBTE_FN Real high_number(Int word) { return to_real(as_signed(as_unsigned(word) >> 16)); }
 
-/// 1 / x, kept finite for a ray that runs along a plane of voxels.
-WAMBTE_FN Real safe_inverse(Real x) { return 1.F / (abs(x) < 1e-12F ? splat(1e-12F) : x); }
-
 }  // namespace wambte::WAMBTE_ISA

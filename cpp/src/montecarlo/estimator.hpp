@@ -33,11 +33,11 @@ class Estimator {
 
   /// Calls history(i) for the whole batch, in slices that are short enough to cancel between.
   template <class History>
-  static void for_each_history(const Batch& batch, const Executor& executor, History history) {
+  static void for_each_history(std::int64_t histories, const Executor& executor, History history) {
     constexpr std::int64_t kSlice = 512;
-    executor.run((batch.histories + kSlice - 1) / kSlice, [&](std::size_t slice, const Executor&) {
+    executor.run((histories + kSlice - 1) / kSlice, [&](std::size_t slice, const Executor&) {
       const std::int64_t first = static_cast<std::int64_t>(slice) * kSlice;
-      for (std::int64_t i = first; i < std::min(first + kSlice, batch.histories); ++i) history(i);
+      for (std::int64_t i = first; i < std::min(first + kSlice, histories); ++i) history(i);
     });
   }
 };
@@ -47,5 +47,7 @@ class Estimator {
 std::unique_ptr<Estimator> make_analog(const Exposure& exposure, Isa isa);
 /// Every collision sends rays to the panel; see forced.cpp.
 std::unique_ptr<Estimator> make_forced(const Exposure& exposure, Isa isa);
+/// What the analog one leaves out: the scatter of the bowtie and the air, by forced detection.
+std::unique_ptr<Estimator> make_stray(const Exposure& exposure, Isa isa);
 
 }  // namespace wambte::mc

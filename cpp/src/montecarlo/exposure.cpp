@@ -3,11 +3,11 @@
 #include <numeric>
 
 #include "physics/cross_sections.hpp"
+#include "transport/detector/next_event_tables.hpp"
+#include "transport/plan/view_setup.hpp"
 
 namespace wambte::mc {
 namespace {
-
-Point to_point(Vec3 a) { return {static_cast<float>(a.x), static_cast<float>(a.y), static_cast<float>(a.z)}; }
 
 Surface make_surface(const Panel& panel, const GridTable& grid) {
   const Detector& d = panel.detector;
@@ -54,21 +54,6 @@ Sheet sheet(const Panel& panel, const std::array<double, 4>& field_mm, Vec3 midd
 
 double total(const std::vector<double>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
-/// The signal for each photon that the source sends towards a point of the panel.
-double open_signal(const Exposure& e, const PanelPoint& at, Vec3 direction) {
-  const Tables& t = e.tables;
-  const auto bowtie_mm =
-      static_cast<float>(bowtie_thickness_mm(t, e.panel.fan_angle_deg(e.panel.project(at.position)[0])));
-  const scalar::SurfacePoint point{to_point(at.position), to_point(at.normal), to_point(at.tangent)};
-  double signal = 0;
-  for (std::size_t line = 0; line < t.line_kev.size(); ++line) {
-    const int bin = e.interactions.bin(static_cast<float>(t.line_kev[line]));
-    signal += t.line_photons[line] * std::exp(-bowtie_mm * e.interactions.bowtie_per_mm(bin)) *
-              scalar::detect(e.interactions.spectra(), e.surface, point, to_point(direction), bin);
-  }
-  return signal / total(t.line_photons);
-}
-
 }  // namespace
 
 Lines::Lines(const Tables& tables, const std::vector<double>& preference) {
@@ -90,11 +75,12 @@ Lines::Lines(const Tables& tables, const std::vector<double>& preference) {
   }
 }
 
-Exposure::Exposure(const Tables& t, const Interactions& i, const Medium& m, const Detector& detector,
-                   const View& view)
+Exposure::Exposure(const Tables& t, const Interactions& i, const Medium& m, const Outside* o,
+                   const Detector& detector, const View& view)
     : tables(t),
       interactions(i),
       medium(m),
+      outside(o),
       panel(detector, view, m.grid()),
       surface(make_surface(panel, t.grid)),
       field_mm_(useful_field(panel, m.extent_mm())),
@@ -143,22 +129,24 @@ void open_beam(const Exposure& e, const Executor& executor, double* image) {
   const Detector& d = e.panel.detector;
   // A bowtie changes across a large pixel, so that is averaged over several points.
   const int across = (191 + d.columns) / d.columns, down = (47 + d.rows) / d.rows;
-  const double area_mm2 = d.pixel_mm[0] * d.pixel_mm[1] / (across * down);
-  const bool filtered = e.surface.grid.layers > 0 || !e.tables.bowtie.fan_angle_deg.empty();
-  const double bare = open_signal(e, e.panel.at(0, 0), e.panel.normal);
+  Panel finer = e.panel;
+  finer.detector.columns *= across;
+  finer.detector.rows *= down;
+  finer.detector.pixel_mm = {d.pixel_mm[0] / across, d.pixel_mm[1] / down};
+  const OwnedPhysics physics(e.tables);
+  const Beam beam = beam_of(e.panel);
+  const double scale =
+      finer.detector.pixel_mm[0] * finer.detector.pixel_mm[1] * ScaledResponse(e.tables).signal;
   executor.run(d.rows, [&](std::size_t row, const Executor&) {
-    for (int column = 0; column < d.columns; ++column) {
-      double sum = 0;
-      for (int j = 0; j < down; ++j) {
-        for (int i = 0; i < across; ++i) {
-          const PanelPoint at = e.panel.at(column - 0.5 + (i + 0.5) / across,
-                                           static_cast<double>(row) - 0.5 + (j + 0.5) / down);
-          const Vec3 ray = (at.position - e.panel.source) * e.panel.start.share, direction = unit(ray);
-          sum +=
-              dot(direction, at.normal) / dot(ray, ray) * (filtered ? open_signal(e, at, direction) : bare);
-        }
+    for (int j = 0; j < down; ++j) {
+      const OwnedNodes points = OwnedNodes::pixel_row(
+          finer, e.surface.grid.layers > 0 ? e.tables.grid.focus_mm : 0, static_cast<double>(row * down + j));
+      for (int i = 0; i < points.columns; ++i) {
+        image[row * d.columns + i / across] +=
+            scale *
+            scalar::direct_signal(physics.view(), physics.open_lines(), beam, points.view(), i, nullptr, 0)
+                .open;
       }
-      image[row * d.columns + column] = sum * area_mm2;
     }
   });
 }

@@ -12,6 +12,8 @@
 
 namespace wambte::mc {
 
+struct Outside;
+
 /// Draws a line of the spectrum, with the weight that makes up for any bias.
 class Lines {
  public:
@@ -42,7 +44,7 @@ struct Sheet {
 class Exposure {
  public:
   Exposure(const Tables& tables, const Interactions& interactions, const Medium& medium,
-           const Detector& detector, const View& view);
+           const Outside* outside, const Detector& detector, const View& view);
 
   /// The photon at (a, b) in (0, 1) across the part of the field that can meet the object, moved to where it
   /// enters the object's box. False if it misses.
@@ -57,6 +59,7 @@ class Exposure {
   const Tables& tables;
   const Interactions& interactions;
   const Medium& medium;
+  const Outside* outside;  ///< Null if nothing but the object scatters.
   Panel panel;
   Surface surface;
 
@@ -66,7 +69,7 @@ class Exposure {
   float area_times_distance_;
 };
 
-/// What each pixel reads with no object and an open collimator, for the same source.
+/// Adds what each pixel reads with no object and an open collimator, for the same source.
 void open_beam(const Exposure& exposure, const Executor& executor, double* image);
 
 }  // namespace wambte::mc

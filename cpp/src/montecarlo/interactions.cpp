@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "geometry/vec3.hpp"
+#include "physics/annex.hpp"
 #include "physics/cross_sections.hpp"
 
 namespace wambte::mc {
@@ -28,16 +29,17 @@ std::vector<double> bin_energies(const Tables& tables, const Spectra& spectra) {
   return kev;
 }
 
-/// In cm2/g. The versine is 2 t^4, which crowds the samples into the coherent peak.
+/// In cm2/g. The versine is 2 t^4, which crowds the samples into the coherent peak. Rings, and the
+/// narrow peak of a megavolt beam, need more of them.
 double integrated(const Tables& tables, int material, Process process, double energy_kev) {
-  constexpr int kSamples = 256;
+  const int samples = energy_kev > 1000 || has_rings(tables.materials[material]) ? 1024 : 256;
   const auto differential = process == kCompton ? compton_cm2_g_sr : rayleigh_cm2_g_sr;
   double sum = 0;
-  for (int i = 0; i < kSamples; ++i) {
-    const double t = (i + 0.5) / kSamples, cube = t * t * t;
+  for (int i = 0; i < samples; ++i) {
+    const double t = (i + 0.5) / samples, cube = t * t * t;
     sum += differential(tables, material, energy_kev, 1 - 2 * cube * t) * 8 * cube;
   }
-  return std::max(2 * kPi * sum / kSamples, 1e-20);
+  return std::max(2 * kPi * sum / samples, 1e-20);
 }
 
 }  // namespace
@@ -66,6 +68,14 @@ Interactions::Interactions(const Tables& tables, const std::vector<double>& dens
     tabulate_shapes(tables, material);
     tabulate_coefficients(tables, material, density_steps[material], bin_kev);
   }
+  for (const EmissionLine& line : emission_lines(tables)) {
+    Emitter emitter{line.material, static_cast<float>(line.energy_kev), {}};
+    for (const double kev : bin_kev) {
+      emitter.per_mm.push_back(static_cast<float>(density_steps[line.material] * kCmPerMm *
+                                                  interpolate(tables.energy_kev, line.cm2_g, kev)));
+    }
+    emitters_.push_back(std::move(emitter));
+  }
   spectra_.response = response_.data();
   spectra_.strip_per_mm = strip_per_mm_.data();
   spectra_.gap_per_mm = gap_per_mm_.data();
@@ -88,6 +98,17 @@ void Interactions::tabulate_shapes(const Tables& tables, int material) {
       shape_.push_back(static_cast<float>(value));
       bound_.push_back(static_cast<float>(bound));
     }
+  }
+  // The largest F(q)^2 further out, but no more than its largest mean over a disc.
+  const float *coherent = &shape_[shape_.size() - kTransferBins],
+              *integral = &bound_[bound_.size() - kTransferBins];
+  float level = coherent[0], outside = 0;
+  for (int bin = 0; bin < kTransferBins; ++bin)
+    level = std::max(level, integral[bin] / transfer_edge(bin + 1));
+  envelope_.resize(envelope_.size() + kTransferBins);
+  for (int bin = kTransferBins - 1; bin >= 0; --bin) {
+    outside = std::max(outside, coherent[bin]);
+    envelope_[material * kTransferBins + bin] = std::min(outside, level);
   }
 }
 

@@ -4,11 +4,10 @@
 #include <vector>
 
 #include "montecarlo/detection.hpp"
+#include "volume/lattice.hpp"
 #include "wambte/types.hpp"
 
 namespace wambte::mc {
-
-using Point = scalar::Real3;
 
 inline void put(float (&points)[3][kRayRoom], int i, const Point& p) {
   points[0][i] = p.x;
@@ -28,6 +27,13 @@ struct Coefficients {
   float total, scatter[2];
 };
 
+/// A line of fluorescence or annihilation.
+struct Emitter {
+  int material;
+  float energy_kev;
+  std::vector<float> per_mm;  ///< The photons that it gives, by bin, for a stored density of 1.
+};
+
 /// Each energy bin holds the value at its middle, or at the spectrum's line if one falls in it. The
 /// scattering coefficients are the integrals of the differential cross sections; the rest of the tabulated
 /// attenuation absorbs.
@@ -44,9 +50,11 @@ class Interactions {
   [[nodiscard]] float phase_scale(int bin, int material, Process process) const {
     return phase_scale_[2 * (row(bin) + material) + process];
   }
-  [[nodiscard]] float shape(int material, Process process, int transfer_bin) const {
-    return shape_[(2 * material + process) * kTransferBins + transfer_bin];
+  /// F(q)^2, with the gaps between any rings filled in: a guide for aiming rays.
+  [[nodiscard]] float coherent_envelope(int material, int transfer_bin) const {
+    return envelope_[material * kTransferBins + transfer_bin];
   }
+  [[nodiscard]] const std::vector<Emitter>& emitters() const { return emitters_; }
   /// The largest S(q) that a photon of this energy can meet.
   [[nodiscard]] float most_incoherent(int material, float energy_kev) const {
     return bound_[(2 * material + kCompton) * kTransferBins + scalar::transfer_bin(energy_kev, 2)];
@@ -68,7 +76,8 @@ class Interactions {
 
   std::vector<Coefficients> coefficients_;
   std::vector<float> response_, most_response_, strip_per_mm_, gap_per_mm_, bowtie_per_mm_;
-  std::vector<float> shape_, bound_, phase_scale_;
+  std::vector<float> shape_, bound_, envelope_, phase_scale_;
+  std::vector<Emitter> emitters_;
 };
 
 }  // namespace wambte::mc

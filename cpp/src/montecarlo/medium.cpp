@@ -129,28 +129,11 @@ void Medium::build_bricks(double most_per_mm) {
 }
 
 bool Medium::enter(Photon& photon) const {
-  float near = 0, far = HUGE_VALF;
-  const auto clip = [&](float position, float direction, float extent) {
-    const float inverse = scalar::safe_inverse(direction);
-    const float a = -position * inverse, b = (extent - position) * inverse;
-    near = std::max(near, std::min(a, b));
-    far = std::min(far, std::max(a, b));
-  };
-  clip(photon.position.x, photon.direction.x, extent_mm_.x);
-  clip(photon.position.y, photon.direction.y, extent_mm_.y);
-  clip(photon.position.z, photon.direction.z, extent_mm_.z);
+  const auto [near, far] = fine_.clip(photon.position, photon.direction);
   const Point p = photon.position + photon.direction * near;
   const auto within = [](float mm, float extent) { return std::min(std::max(mm, 0.F), extent); };
   photon.position = {within(p.x, extent_mm_.x), within(p.y, extent_mm_.y), within(p.z, extent_mm_.z)};
   return near < far;
-}
-
-float Medium::exit_mm(const Point& p, const Point& d) const {
-  const auto wall = [](float position, float direction, float extent) {
-    const float inverse = scalar::safe_inverse(direction);
-    return std::max(-position * inverse, (extent - position) * inverse);
-  };
-  return std::min({wall(p.x, d.x, extent_mm_.x), wall(p.y, d.y, extent_mm_.y), wall(p.z, d.z, extent_mm_.z)});
 }
 
 Coefficients Medium::mixture(int voxel, const Coefficients* c) const {

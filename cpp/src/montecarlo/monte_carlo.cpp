@@ -85,6 +85,7 @@ MonteCarlo::MonteCarlo(Tables tables, const Object& object, const Detector& dete
       detector_(detector),
       medium_(tables_, object),
       interactions_(tables_, medium_.density_steps()),
+      outside_(has_surroundings(tables_) ? std::make_unique<Outside>(tables_) : nullptr),
       isa_(isa),
       pool_(threads) {
   validate(detector);
@@ -92,7 +93,7 @@ MonteCarlo::MonteCarlo(Tables tables, const Object& object, const Detector& dete
 
 Exposure MonteCarlo::expose(const View& view) const {
   validate(view);
-  return {tables_, interactions_, medium_, detector_, view};
+  return {tables_, interactions_, medium_, outside_.get(), detector_, view};
 }
 
 Tally MonteCarlo::run(const View& view, const Run& run, const std::function<void(double)>& progress) {
@@ -101,6 +102,7 @@ Tally MonteCarlo::run(const View& view, const Run& run, const std::function<void
   }
   const Exposure exposure = expose(view);
   const auto estimator = (run.forced_detection ? make_forced : make_analog)(exposure, isa_);
+  const auto stray = outside_ && !run.forced_detection ? make_stray(exposure, isa_) : nullptr;
   const std::int64_t batches = std::min(kBatches, run.histories);
   const auto size = [&](std::int64_t batch) { return (run.histories + batch) / batches; };
   std::int64_t first = 0;
@@ -120,6 +122,7 @@ Tally MonteCarlo::run(const View& view, const Run& run, const std::function<void
       images[i].assign(values, 0);
       Batch batch{size(number), Random(run.seed, number + 1), images[i].data()};
       estimator->run(batch, inner);
+      if (stray) stray->run(batch, inner);
     });
     for (std::int64_t i = 0; i < count; ++i) sums.add(images[i], size(first + i));
   }

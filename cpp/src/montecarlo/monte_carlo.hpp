@@ -1,13 +1,13 @@
 // Photon transport on the voxels: the reference that the solver is held against.
 //
-// It shares the tables, the cross sections, the panel and the grid with the solver, and nothing else.
+// It shares the tables, the cross sections, the scanner's parts and the open beam with the solver.
 #pragma once
 
 #include <cstdint>
 #include <functional>
 #include <vector>
 
-#include "montecarlo/exposure.hpp"
+#include "montecarlo/stray.hpp"
 
 namespace wambte::mc {
 
@@ -43,6 +43,7 @@ class MonteCarlo {
   Detector detector_;
   Medium medium_;
   Interactions interactions_;
+  std::unique_ptr<Outside> outside_;
   Isa isa_;
   ThreadPool pool_;
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <cstdint>
 
 namespace wambte::mc {
@@ -36,6 +37,11 @@ class Random {
     return {static_cast<std::uint32_t>(both), static_cast<std::uint32_t>(both >> 32U)};
   }
   float uniform() { return to_unit(word()); }
+  /// A unit vector, even over the sphere.
+  std::array<float, 3> direction() {
+    const float z = 2 * uniform() - 1, radius = std::sqrt(1 - z * z), azimuth = 6.2831853F * uniform();
+    return {radius * std::cos(azimuth), radius * std::sin(azimuth), z};
+  }
   /// One of the two whole numbers next to `mean` >= 0, with that mean.
   int round(float mean) {
     return static_cast<int>(static_cast<double>(mean) + static_cast<double>(word() >> 11U) * 0x1p-53);

@@ -13,11 +13,13 @@ namespace wambte::mc {
 /// Tables are indexed by the top bits of a float: 512 bins an octave of energy, 64 an octave of q squared.
 constexpr int kEnergyShift = 14, kTransferShift = 17;
 constexpr float kLeastTransfer = 0x1p-22F;
-constexpr int kFirstTransferBin = (127 - 22) << 6, kTransferBins = (22 + 13) << 6;
+constexpr int kFirstTransferBin = (127 - 22) << 6, kTransferBins = (22 + 20) << 6;
 /// q squared in 1/angstrom^2 is this times the squared energy times one minus the cosine.
 constexpr float kTransferPerKev2 = 0.5F / (12.39841984F * 12.39841984F);
 constexpr float kPerElectronKev = 1 / 510.99895F;
 constexpr float kLog2E = 1.44269504F;
+/// The shape of fluorescence and annihilation. It is odd, like those that keep their energy.
+constexpr int kIsotropic = -1;
 /// Rays are aimed and traced this many at a time: a multiple of every lane count.
 constexpr int kRays = 1024;
 /// The spare entries take stores that run past the end, and keep the arrays out of each other's cache sets.
@@ -60,10 +62,11 @@ struct Surface {
 struct Aims {
   float position[3][kRayRoom], direction[3][kRayRoom], energy_kev[kRayRoom];
   float centre_mm[2][kRayRoom], width_mm[kRayRoom], s[2][kRayRoom];
-  std::int32_t shape[kRayRoom];  ///< Twice the material, plus 1 for Rayleigh scatter.
+  std::int32_t shape[kRayRoom];  ///< Twice the material, plus 1 for Rayleigh scatter; or kIsotropic.
   /// The kernel multiplies this by all that the ray meets but the object, and turns `direction` to the ray's.
   float score[kRayRoom];
   float length_mm[kRayRoom];  ///< This and the rest are results. Inside the voxels' box.
+  float enter_mm[kRayRoom];   ///< To that box, from a point outside it.
   std::int32_t energy_bin[kRayRoom], pixel[kRayRoom], zone[kRayRoom], steps[kRayRoom];
 };
 

@@ -1,33 +1,70 @@
 #include "montecarlo/scorer.hpp"
 
 #include <numeric>
+#include <utility>
 
 namespace wambte::mc {
 
-Emission::Emission(const Exposure& exposure, const Photon& p, int bin, int material, Process process)
+namespace {
+
+// The narrowest spot for which floats still resolve the far end of the panel.
+float least_mm(const Surface& s) { return std::max(s.half_mm[0], s.half_mm[1]) / 100; }
+
+float height_mm(const Surface& s, const Point& position) {
+  return std::max(dot(scalar::splat3(s.centre) - position, scalar::splat3(s.normal)), least_mm(s));
+}
+
+}  // namespace
+
+Emission::Emission(const Surface& s, const Interactions& interactions, const Photon& p, int bin, int material,
+                   Process process)
     : photon(p), shape(2 * material + process) {
-  const Surface& s = exposure.surface;
-  const Interactions& interactions = exposure.interactions;
-  const Point axes[2] = {scalar::splat3(s.u), scalar::splat3(s.v)}, normal = scalar::splat3(s.normal);
-  const Point from = p.position - scalar::splat3(s.centre);
-  // The narrowest spot for which floats still resolve the far end of the panel.
-  const float least_mm = std::max(s.half_mm[0], s.half_mm[1]) / 100;
-  const float height = std::max(-dot(from, normal), least_mm), approach = dot(p.direction, normal);
+  const float height = height_mm(s, p.position), approach = dot(p.direction, scalar::splat3(s.normal));
   const float phase_scale = interactions.phase_scale(bin, material, process);
 
   // Coherent scatter makes a spot about the photon's own line; all else is brightest straight below.
   float flight_mm = 0;
   width_mm = 3 * height;
   if (process == kRayleigh && approach > 0.3F) {
-    const float peak_sr = 1 / (2 * phase_scale * interactions.shape(material, kRayleigh, 0));
+    const float peak_sr = 1 / (2 * phase_scale * interactions.coherent_envelope(material, 0));
     flight_mm = height / approach;
-    width_mm = std::max(0.8F * flight_mm * std::sqrt(peak_sr), least_mm);
+    width_mm = std::max(0.8F * flight_mm * std::sqrt(peak_sr), least_mm(s));
   }
+  const Point way = place_spot(s, flight_mm);
+  scale = p.weight * phase_scale * span_s[0] * span_s[1];
+
+  const float per_mm = 1 / std::sqrt(dot(way, way));
+  const float versine = std::max(1 - dot(way, p.direction) * per_mm, 0.F);
+  float phase = 0;
+  if (process == kCompton) {
+    phase = scalar::angular_factor(1 / (1 + p.energy_kev * kPerElectronKev * versine), versine) *
+            interactions.most_incoherent(material, p.energy_kev);
+  } else {
+    // The spot is drawn wider than it is, so its middle overstates it.
+    phase = interactions.coherent_envelope(material, scalar::transfer_bin(p.energy_kev, versine));
+  }
+  guess = scale * phase * width_mm * width_mm * height * per_mm * per_mm * per_mm *
+          interactions.most_response(bin);
+}
+
+Emission::Emission(const Surface& s, const Interactions& interactions, const Photon& p)
+    : photon(p), shape(kIsotropic) {
+  const float height = height_mm(s, p.position);
+  width_mm = 3 * height;
+  const Point way = place_spot(s, 0);
+  scale = p.weight * static_cast<float>(1 / (4 * kPi)) * span_s[0] * span_s[1];
+  guess = scale * width_mm * width_mm * height * std::pow(dot(way, way), -1.5F) *
+          interactions.most_response(interactions.bin(p.energy_kev));
+}
+
+Point Emission::place_spot(const Surface& s, float flight_mm) {
+  const Point axes[2] = {scalar::splat3(s.u), scalar::splat3(s.v)},
+              from = photon.position - scalar::splat3(s.centre);
   float nearest_mm[2];
-  Point way = normal * height;
+  Point way = scalar::splat3(s.normal) * height_mm(s, photon.position);
   for (int side = 0; side < 2; ++side) {
     const float below = dot(from, axes[side]);
-    centre_mm[side] = below + flight_mm * dot(p.direction, axes[side]);
+    centre_mm[side] = below + flight_mm * dot(photon.direction, axes[side]);
     nearest_mm[side] = std::clamp(centre_mm[side], -s.half_mm[side], s.half_mm[side]);
     width_mm = std::max(width_mm, std::abs(centre_mm[side] - nearest_mm[side]));
     way = way + axes[side] * (nearest_mm[side] - below);
@@ -43,24 +80,18 @@ Emission::Emission(const Exposure& exposure, const Photon& p, int bin, int mater
     first_s[side] = integral(-s.half_mm[side] - centre_mm[side]);
     span_s[side] = integral(s.half_mm[side] - centre_mm[side]) - first_s[side];
   }
-  scale = p.weight * phase_scale * span_s[0] * span_s[1];
-
-  const float per_mm = 1 / std::sqrt(dot(way, way));
-  const float versine = std::max(1 - dot(way, p.direction) * per_mm, 0.F);
-  float phase = 0;
-  if (process == kCompton) {
-    phase = scalar::angular_factor(1 / (1 + p.energy_kev * kPerElectronKev * versine), versine) *
-            interactions.most_incoherent(material, p.energy_kev);
-  } else {
-    // The spot is drawn wider than it is, so its middle overstates it.
-    phase = interactions.shape(material, kRayleigh, scalar::transfer_bin(p.energy_kev, versine));
-  }
-  guess = scale * phase * width_mm * width_mm * height * per_mm * per_mm * per_mm *
-          interactions.most_response(bin);
+  return way;
 }
 
-Scorer::Scorer(const Exposure& exposure, Isa isa, Random& random, double* parts)
-    : exposure_(exposure), isa_(isa), random_(random), parts_(parts), even_(random.pair()) {
+Scorer::Scorer(const Exposure& exposure, const Spectra& spectra, Isa isa, Random& random, double* parts,
+               Filter filter)
+    : exposure_(exposure),
+      spectra_(spectra),
+      filter_(std::move(filter)),
+      isa_(isa),
+      random_(random),
+      parts_(parts),
+      even_(random.pair()) {
   for (Zone& zone : zones_) zone.owed = random.uniform();
 }
 
@@ -147,7 +178,7 @@ void Scorer::sort_by_length(int kept) {
     const int i = kept_[k], ray = start[group(i)]++;
     sorted_[ray] = i;
     for (int axis = 0; axis < 3; ++axis) {
-      rays_->position[axis][ray] = aims_->position[axis][i];
+      rays_->position[axis][ray] = aims_->position[axis][i] + aims_->direction[axis][i] * aims_->enter_mm[i];
       rays_->direction[axis][ray] = aims_->direction[axis][i];
     }
     rays_->length_mm[ray] = aims_->length_mm[i];
@@ -157,14 +188,16 @@ void Scorer::sort_by_length(int kept) {
 
 void Scorer::flush() {
   if (waiting_ == 0) return;
-  const Spectra& spectra = exposure_.interactions.spectra();
   const Voxels voxels = exposure_.medium.voxels();
-  WAMBTE_KERNEL(isa_, aim_rays)(spectra, voxels, exposure_.surface, *aims_, waiting_);
+  WAMBTE_KERNEL(isa_, aim_rays)(spectra_, voxels, exposure_.surface, *aims_, waiting_);
   const int kept = roulette();
   sort_by_length(kept);
-  WAMBTE_KERNEL(isa_, trace_rays)(spectra, voxels, *rays_, kept);
+  WAMBTE_KERNEL(isa_, trace_rays)(spectra_, voxels, *rays_, kept);
   for (int ray = 0; ray < kept; ++ray) {
     const int i = sorted_[ray];
+    const auto point = [i](const auto& axes) { return Point{axes[0][i], axes[1][i], axes[2][i]}; };
+    if (filter_)
+      aims_->score[i] *= filter_(point(aims_->position), point(aims_->direction), aims_->energy_bin[i]);
     parts_[part_[i] * exposure_.pixels() + aims_->pixel[i]] +=
         static_cast<double>(aims_->score[i]) * rays_->transmission[ray];
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 
 #include "montecarlo/exposure.hpp"
@@ -11,20 +12,30 @@ namespace wambte::mc {
 /// The photons that one process at one collision sends to the panel, and where to draw points for them.
 struct Emission {
   /// `photon` arrives at the collision, with the weight that scatters this way.
-  Emission(const Exposure& exposure, const Photon& photon, int bin, int material, Process process);
+  Emission(const Surface& surface, const Interactions& interactions, const Photon& photon, int bin,
+           int material, Process process);
+  /// Fluorescence or annihilation: `photon` has the line's energy, and the weight that is sent out evenly.
+  Emission(const Surface& surface, const Interactions& interactions, const Photon& photon);
 
   Photon photon;
   int shape;
-  bool even = false;                                          ///< Points are drawn evenly over the panel.
-  float centre_mm[2]{}, width_mm, first_s[2]{}, span_s[2]{};  ///< See Aims.
-  float scale;                                                ///< Of the score, for a single ray.
-  float guess;                                                ///< Of the signal, were the object clear.
+  bool even = false;                                              ///< Points are drawn evenly over the panel.
+  float centre_mm[2]{}, width_mm = 0, first_s[2]{}, span_s[2]{};  ///< See Aims.
+  float scale = 0;                                                ///< Of the score, for a single ray.
+  float guess = 0;                                                ///< Of the signal, were the object clear.
+
+ private:
+  /// Places the spot `flight_mm` along the photon's line. Returns the way to the panel's point nearest to it.
+  Point place_spot(const Surface& surface, float flight_mm);
 };
 
 /// Gathers rays until they fill the vector kernels. Each thread needs its own.
 class Scorer {
  public:
-  Scorer(const Exposure& exposure, Isa isa, Random& random, double* parts);
+  /// The transmission of what lies outside the voxels, for a ray's start, direction and energy bin.
+  using Filter = std::function<float(const Point&, const Point&, int)>;
+  Scorer(const Exposure& exposure, const Spectra& spectra, Isa isa, Random& random, double* parts,
+         Filter filter = {});
 
   /// Sends on average `rays` rays. `transmission` is a guess, for the roulette before they are traced.
   void send(const Emission& emission, float rays, float transmission, int part);
@@ -37,6 +48,8 @@ class Scorer {
   void sort_by_length(int kept);
 
   const Exposure& exposure_;
+  Spectra spectra_;
+  Filter filter_;
   Isa isa_;
   Random& random_;
   double* parts_;

@@ -50,6 +50,11 @@ inline void push(Bank& bank, const Photon& p, int part) {
   ++bank.count;
 }
 
+/// Moves the latest photons to the bank, as far as it has room.
+inline void fill(Bank& bank, std::vector<Photon>& photons) {
+  for (; !photons.empty() && bank.count < kPhotons; photons.pop_back()) push(bank, photons.back(), kMultiple);
+}
+
 inline Photon photon_in(const Bank& bank, int i) {
   const auto at = [&](Bank::Field f) { return bank.field[f][i]; };
   return {{at(Bank::kX), at(Bank::kY), at(Bank::kZ)},

@@ -5,13 +5,13 @@
 #include <functional>
 #include <string>
 
+#include "physics/annex.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {
 namespace {
 
 constexpr double kHalfElectronRadiusSquaredCm2 = 0.5 * 2.8179403262e-13 * 2.8179403262e-13;
-constexpr double kKevAngstrom = 12.39841984;
 
 double momentum_transfer(double energy_kev, double cosine) {
   return std::sqrt(std::max(0.0, (1 - cosine) / 2)) * energy_kev / kKevAngstrom;
@@ -25,8 +25,9 @@ void check_axis(const std::vector<double>& x, std::size_t least, const std::stri
   }
 }
 
-void check_values(const std::vector<double>& y, const std::vector<double>& axis, const std::string& name) {
-  if (y.size() != axis.size())
+void check_values(const std::vector<double>& y, const std::vector<double>& axis, const std::string& name,
+                  bool with_annex = false) {
+  if (with_annex ? y.size() < axis.size() : y.size() != axis.size())
     throw InputError("tables: " + name + " needs one value for each sample of its axis");
   if (!std::all_of(y.begin(), y.end(), [](double a) { return std::isfinite(a) && a >= 0; })) {
     throw InputError("tables: " + name + " must be finite and not negative");
@@ -63,20 +64,22 @@ void validate(const Tables& t) {
   if (t.materials.empty()) throw InputError("tables: there must be at least one material");
   for (const MaterialTable& m : t.materials) {
     check_values(m.attenuation_cm2_g, t.energy_kev, "the attenuation of " + m.name);
-    check_values(m.incoherent_per_g, t.q_per_angstrom, "S(q) of " + m.name);
+    check_values(m.incoherent_per_g, t.q_per_angstrom, "S(q) of " + m.name, true);
     check_values(m.coherent_per_g, t.q_per_angstrom, "F(q) of " + m.name);
   }
   if (!t.bowtie.fan_angle_deg.empty()) {
     check_axis(t.bowtie.fan_angle_deg, 1, "the bowtie's fan_angle_deg");
     check_values(t.bowtie.thickness_mm, t.bowtie.fan_angle_deg, "the bowtie's thickness_mm");
-    check_values(t.bowtie.attenuation_per_mm, t.energy_kev, "the bowtie's attenuation_per_mm");
   }
+  if (!t.bowtie.fan_angle_deg.empty() || has_surroundings(t))
+    check_values(t.bowtie.attenuation_per_mm, t.energy_kev, "the bowtie's attenuation_per_mm", true);
+  validate_annexes(t);
   if (t.grid.height_mm != 0) check_grid(t.grid, t.energy_kev);
 }
 
 double interpolate(const std::vector<double>& x, const std::vector<double>& y, double at) {
   if (!(at > x.front())) return y.front();
-  if (at >= x.back()) return y.back();
+  if (at >= x.back()) return y[x.size() - 1];
   const auto i = static_cast<std::size_t>(std::upper_bound(x.begin(), x.end(), at) - x.begin());
   return y[i - 1] + (y[i] - y[i - 1]) * (at - x[i - 1]) / (x[i] - x[i - 1]);
 }
@@ -92,6 +95,16 @@ double rayleigh_cm2_g_sr(const Tables& t, int material, double energy_kev, doubl
   const double f2 = interpolate(t.q_per_angstrom, t.materials[material].coherent_per_g,
                                 momentum_transfer(energy_kev, cosine));
   return kHalfElectronRadiusSquaredCm2 * (1 + cosine * cosine) * f2;
+}
+
+bool has_rings(const MaterialTable& material) {
+  // Free atoms' tables wobble by less than this, and at a large q where nothing is left of them.
+  double least = HUGE_VAL, most = 0;
+  return std::any_of(material.coherent_per_g.begin(), material.coherent_per_g.end(), [&](double value) {
+    least = std::min(least, value);
+    most = std::max(most, value);
+    return value - least > 0.01 * most;
+  });
 }
 
 double bowtie_thickness_mm(const Tables& t, double fan_angle_deg) {

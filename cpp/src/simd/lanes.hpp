@@ -38,6 +38,9 @@ WAMBTE_FN Int max(Int a, Int b) { return a > b ? a : b; }
 WAMBTE_FN Real clamp(Real x, float lo, float hi) { return min(max(x, splat(lo)), splat(hi)); }
 WAMBTE_FN Real abs(Real x) { return from_bits(to_bits(x) & 0x7fffffff); }
 
+/// 1 / x, kept finite for a ray that runs along a plane of voxels.
+WAMBTE_FN Real safe_inverse(Real x) { return 1.F / (abs(x) < 1e-12F ? splat(1e-12F) : x); }
+
 /// 2^x to 4 parts in a million; it never underflows to 0 or overflows.
 WAMBTE_FN Real exp2(Real x) {
   x = clamp(x, -100.F, 100.F);

@@ -9,6 +9,7 @@
 #include <system_error>
 #include <vector>
 
+#include "physics/annex.hpp"
 #include "physics/cross_sections.hpp"
 #include "wambte/error.hpp"
 
@@ -175,7 +176,7 @@ std::string encode(const Tables& tables) {
   const std::size_t length = kHeaderBytes + body.bytes.size() + kChecksumBytes;
   if (length > kMostBytes) throw InputError("the tables pass a file's limit of 256 MiB; use fewer materials");
   Writer file{{kSignature.begin(), kSignature.end()}};
-  file.whole(kFormat, 4);
+  file.whole(has_annex(tables) ? kFormat : 1, 4);
   file.whole(length, 8);
   file.bytes += body.bytes;
   file.whole(checksum(reinterpret_cast<const unsigned char*>(file.bytes.data()), file.bytes.size()),
@@ -198,6 +199,8 @@ Tables decode(const unsigned char* bytes, std::size_t size, const std::string& n
     transfer(reader, tables);
     if (reader.left != 0) throw InputError("bytes follow its last field");
     validate(tables);
+    if (little_endian(bytes + kFormatAt, 4) == 1 && has_annex(tables))
+      throw InputError("a list is longer than its axis");
     return tables;
   } catch (const InputError& error) {
     throw InputError(name + " is damaged (" + error.what() + ")" + kMend);

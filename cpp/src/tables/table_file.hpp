@@ -9,7 +9,8 @@
 
 namespace wambte::table_file {
 
-constexpr std::uint32_t kFormat = 1;
+/// The newest. Format 2 has annexes (physics/annex.hpp); tables with none are written in format 1.
+constexpr std::uint32_t kFormat = 2;
 /// The signature, the format and the file's length.
 constexpr std::size_t kFormatAt = 8, kLengthAt = 12, kHeaderBytes = 20;
 constexpr std::size_t kChecksumBytes = 4;

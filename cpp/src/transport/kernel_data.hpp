@@ -30,6 +30,16 @@ constexpr int kSiblings = 4;    ///< So many paths in a row leave the source alo
 constexpr int kDepthRays = 48;  ///< Along each side of the map of the beam's depth.
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
 
+constexpr int kMostEmitters = 12;
+
+/// A line of fluorescence or annihilation that photon paths follow.
+struct Emitter {
+  int material;
+  int tables;    ///< Where its own start in Physics::rows. They are laid out as a material's.
+  float energy;  ///< In electron rest masses.
+  float chance;  ///< Paths take it this many times as often as photons do.
+};
+
 /// A row holds all that a photon of one energy needs to reach the detector. It starts with the attenuation of
 /// each channel, and of the grid's strips and gaps. Then come, for each material:
 ///  - lines for the same after scatter;
@@ -52,9 +62,12 @@ struct Physics {
   const float* source;             ///< kSourceQuantiles x (energy, weight, attenuation of the bowtie).
 
   /// Tables of kMostBins floats: roughly what a photon adds to the signal, each channel's attenuation, and
-  /// each material's chance to scatter, per mm and g/cm3.
+  /// each material's chance to scatter and each emitter's to be taken, per mm and g/cm3.
   const float* by_bin;
   const std::int32_t* quantiles;  ///< bins x materials x kQuantiles x 2; see fit_quantiles.
+
+  int emitters;
+  Emitter emitter[kMostEmitters];
 };
 
 /// The object.
@@ -150,7 +163,7 @@ struct SourceBlock {
 struct Vertex {
   Scatterer from;
   float weight;  ///< Of the photons that scatter.
-  int tables;    ///< Where those of its bin and material start in Physics::rows.
+  int tables;    ///< Where those of its bin and material, or of its emitter, start in Physics::rows.
   int cell;      ///< Of the optical-depth cache.
 };
 

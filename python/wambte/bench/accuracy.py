@@ -12,8 +12,8 @@ from wambte.correction.views import Path as ViewPath
 from wambte.describe.panels import block_sums
 from wambte.describe.scanner import Orbit, Scanner
 from wambte.errors import InputError
-from wambte.methods.monte_carlo import noise_block
 from wambte.plan import Plan
+from wambte.solve.noise import noise_block
 
 _REFERENCE_SEED = 1  # The rival Monte Carlo has seed 0, so their noise is independent.
 _SHORT_SECONDS = 0.2

@@ -11,7 +11,7 @@ from wambte.bench.cases import VARIANTS
 from wambte.bench.experiments import Pictures
 from wambte.bench.tables import Cases
 from wambte.bench.wavelets import RANDOM
-from wambte.methods.monte_carlo import noise_block, smoothed
+from wambte.solve.noise import noise_block, smoothed
 
 _COLOURS = dict(zip(VARIANTS, ("C7", "C1", "C4", "C0", "C2", "C5", "C3"), strict=True)) | {
     "reference": "black"

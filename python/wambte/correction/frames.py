@@ -74,7 +74,9 @@ def whole_scanner(scan: Scan) -> Scanner:
     if scan.bowtie_material is None:
         return scan.scanner
     _, (gain,), _ = _core.read_fractions(readout(scan), scan.scanner, (), _on_the_cpu(1))
-    return with_inferred_bowtie(scan.scanner, np.reciprocal(gain), scan.bowtie_material)
+    return with_inferred_bowtie(
+        scan.scanner, np.reciprocal(gain), scan.bowtie_material, scan.bowtie_distance_mm
+    )
 
 
 def _on_the_cpu(threads: int | None) -> dict[str, Any]:

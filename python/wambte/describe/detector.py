@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wambte._values import Doubles, curve, number, numbers, settle, whole
+from wambte.describe.atoms import XRAYLIB_KEV
 from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev
 from wambte.errors import InputError
 
@@ -47,7 +48,8 @@ class Response:
 
         thickness = number(thickness_mm, "the scintillator's thickness_mm", above=0)
         steps = np.outer(edges_kev(material), [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
-        energy = np.union1d(np.geomspace(LOWEST_KEV, HIGHEST_KEV, 300), steps[steps > LOWEST_KEV])
+        energy = np.union1d(np.geomspace(LOWEST_KEV, XRAYLIB_KEV, 300), steps[steps > LOWEST_KEV])
+        energy = np.append(energy, np.geomspace(XRAYLIB_KEV, HIGHEST_KEV, 25)[1:])
         return cls(energy, absorbed_kev(material, thickness, energy))
 
 

@@ -1,19 +1,24 @@
-"""Materials by composition, and their cross sections from xraylib."""
+"""Materials by composition, and their attenuation."""
 
 import difflib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from wambte._values import Doubles, number, series, settle
+from wambte._values import Doubles, choice, number, series, settle
+from wambte.describe.atoms import cross_section_cm2_g
+from wambte.describe.settings import PHYSICS
+from wambte.describe.structure import (
+    Structure,
+    attenuation_change_cm2_g,
+    checked_structure,
+    coherent_change_per_g,
+)
 from wambte.errors import InputError
 
 LOWEST_KEV = 1.0
-HIGHEST_KEV = 800.0  # xraylib's cross sections end here.
 DENSEST_G_CM3 = 25.0  # Osmium has 22.6.
+HIGHEST_KEV = 9000.0  # Above this, the bremsstrahlung of electrons, which is left out, grows too large.
 _HEAVIEST_ELEMENT = 98
 
 
@@ -23,12 +28,16 @@ class Material:
 
     `density_g_cm3` is the density of the pure material. Filters and reconstructions need it; a phantom
     brings its own densities. A NIST name or a single element has a default.
+
+    `structure` is how its atoms interfere under the full physics: "atoms" for not at all, "polycrystal", or a
+    pair of lists, q and the form factor. By default it follows from the composition; see docs/physics.md.
     """
 
     name: str
     mass_fractions: tuple[tuple[int, float], ...]
     """Pairs of atomic number and share of the mass."""
     density_g_cm3: float | None
+    structure: Structure = None
 
     def __init__(
         self,
@@ -38,6 +47,7 @@ class Material:
         mass_fractions: Mapping[str, float] | None = None,
         nist: str | None = None,
         density_g_cm3: float | None = None,
+        structure: Any = None,
     ) -> None:
         label = name or formula or nist or "material"
         if sum(given is not None for given in (formula, mass_fractions, nist)) != 1:
@@ -60,27 +70,27 @@ class Material:
         total = sum(fractions.values())
         shares = tuple(sorted((z, share / total) for z, share in fractions.items() if share > 0))
         settle(self, name=label, mass_fractions=shares, density_g_cm3=density)
+        settle(self, structure=checked_structure(structure, shares, label))
 
-    def attenuation_cm2_g(self, energy_kev: Any) -> Doubles:
-        """The total mass attenuation coefficient, coherent scatter included."""
+    def attenuation_cm2_g(self, energy_kev: Any, physics: str = "paper") -> Doubles:
+        """The total mass attenuation coefficient, coherent scatter included.
+
+        By default it is the tabulated one, of free atoms. With `physics="full"` it allows for interference.
+        """
         energies = series(energy_kev, "energy_kev")
         if energies.min() < LOWEST_KEV or energies.max() > HIGHEST_KEV:
             raise InputError(f"energy_kev must lie from {LOWEST_KEV:g} to {HIGHEST_KEV:g} keV")
-        key = tuple(energies.tolist())
-        return np.asarray(sum(share * _attenuation(z, key) for z, share in self.mass_fractions))
+        total = cross_section_cm2_g(self.mass_fractions, "total", energies)
+        if choice(physics, "physics", PHYSICS) == "paper":
+            return total
+        change = coherent_change_per_g(self.mass_fractions, self.structure)
+        return total if change is None else total + attenuation_change_cm2_g(change, energies)
 
-    def attenuation_per_mm(self, energy_kev: Any) -> Doubles:
+    def attenuation_per_mm(self, energy_kev: Any, physics: str = "paper") -> Doubles:
         """The linear attenuation coefficient at `density_g_cm3`."""
         if self.density_g_cm3 is None:
             raise InputError(f"material {self.name!r} needs density_g_cm3 here; add it")
-        return self.attenuation_cm2_g(energy_kev) * (self.density_g_cm3 / 10)
-
-
-def scattering_per_g(material: Material, q_per_angstrom: Doubles) -> tuple[Doubles, Doubles]:
-    """S(q) and F(q)^2, each summed over the atoms in a gram."""
-    key = tuple(q_per_angstrom.tolist())
-    both = np.asarray(sum(share * _scattering(z, key) for z, share in material.mass_fractions))
-    return both[0], both[1]
+        return self.attenuation_cm2_g(energy_kev, physics) * (self.density_g_cm3 / 10)
 
 
 def edges_kev(material: Material) -> list[float]:
@@ -90,25 +100,6 @@ def edges_kev(material: Material) -> list[float]:
     shells = (xraylib.K_SHELL, xraylib.L1_SHELL, xraylib.L2_SHELL, xraylib.L3_SHELL)
     edges = [xraylib.EdgeEnergy(z, s) for z, _ in material.mass_fractions if z > 10 for s in shells]
     return [edge for edge in edges if edge > LOWEST_KEV]
-
-
-@lru_cache(maxsize=512)
-def _attenuation(z: int, energies_kev: tuple[float, ...]) -> Doubles:
-    import xraylib
-
-    # The last sample of some elements' tables is a rounding error short of 800 keV.
-    return np.array([xraylib.CS_Total(z, min(energy, HIGHEST_KEV - 0.05)) for energy in energies_kev])
-
-
-@lru_cache(maxsize=128)
-def _scattering(z: int, q_per_angstrom: tuple[float, ...]) -> Doubles:
-    import xraylib
-
-    lowest = 0.01  # xraylib refuses q at and near 0, where S rises as q squared.
-    s = [xraylib.SF_Compt(z, max(q, lowest)) * min(1.0, q / lowest) ** 2 for q in q_per_angstrom]
-    f = [xraylib.FF_Rayl(z, q) for q in q_per_angstrom]
-    atoms_per_g = 6.02214076e23 / xraylib.AtomicWeight(z)
-    return np.asarray(atoms_per_g * np.array([np.maximum(s, 0), np.square(f)]))
 
 
 def _from_formula(formula: str) -> tuple[dict[int, float], float | None]:
@@ -159,3 +150,8 @@ def bone() -> Material:
     """Adult cortical bone."""
     shares = dict(H=0.036, C=0.159, N=0.042, O=0.448, Na=0.003, Mg=0.002, P=0.094, S=0.003, Ca=0.213)
     return Material("bone", mass_fractions=shares, density_g_cm3=1.92)
+
+
+def air() -> Material:
+    """Dry, at sea level."""
+    return Material("air", nist="Air, Dry (near sea level)")

@@ -89,6 +89,8 @@ class Scan:
     """The share of the modelled scatter that reaches the panel, where a grid or housing is not described."""
     remove_rings: bool = False
     """Find and remove the errors of the pixels' gains that the flat has left."""
+    bowtie_distance_mm: float | None = None
+    """From the source to the inferred bowtie. With it, that bowtie scatters."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.scanner, Scanner):
@@ -110,6 +112,14 @@ class Scan:
         settle(self, scatter_scale=number(self.scatter_scale, "scatter_scale", at_least=0))
         if self.bowtie_material is not None:
             self._check_bowtie(self.bowtie_material)
+        if self.bowtie_distance_mm is not None:
+            settle(
+                self, bowtie_distance_mm=number(self.bowtie_distance_mm, "the bowtie's distance_mm", above=0)
+            )
+            if self.bowtie_material is None:
+                raise InputError(
+                    "bowtie_distance_mm goes with bowtie_material; a Bowtie has its own distance_mm"
+                )
 
     def _calibration(self, name: str) -> Frames:
         frames, frame = _frames(getattr(self, name), name), self.scanner.shape[1:]

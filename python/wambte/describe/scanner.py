@@ -1,18 +1,22 @@
 """Trajectories, and the scanner as a whole."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wambte._values import Doubles, as_array, number, series, settle
 from wambte.describe.detector import Detector
-from wambte.describe.source import Source
+from wambte.describe.source import Source, Spectrum
 from wambte.errors import InputError
 
+Indices = NDArray[np.intp]
+
 PARALLEL_MM = 1e9
-"""A parallel beam is one whose source is this far away. Its rays part by a millionth over a metre, and doubles
-still place each to a tenth of a nanometre."""
+"""A parallel beam is one whose source is this far away. Its rays part by a millionth over a metre, and
+doubles still place each to a tenth of a nanometre."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +101,8 @@ class Scanner:
     geometry: Orbit | Trajectory
     detector: Detector
     source: Source
+    air: bool = False
+    """Whether air fills the space around the object. It attenuates and scatters under the full physics."""
 
     def __post_init__(self) -> None:
         for name, kind in (("geometry", Orbit | Trajectory), ("detector", Detector), ("source", Source)):
@@ -106,6 +112,25 @@ class Scanner:
             raise InputError("per-view vectors already place the detector; remove its offset_mm and tilt_deg")
         if self.source.bowtie is not None and self.parallel:
             raise InputError("a parallel beam has no fan angles for a bowtie's profile; remove the bowtie")
+        if not isinstance(self.air, bool):
+            raise InputError(f"air is {self.air!r}; give true or false")
+        if self.air and self.parallel:
+            raise InputError("a parallel beam has no length that air could fill; remove air")
+        bowtie, path = self.source.bowtie, self.geometry
+        if (
+            bowtie
+            and bowtie.distance_mm
+            and isinstance(path, Orbit)
+            and bowtie.distance_mm >= path.source_to_axis_mm
+        ):
+            raise InputError(
+                f"the bowtie's distance_mm ({bowtie.distance_mm:g}) must be under source_to_axis_mm "
+                f"({path.source_to_axis_mm:g}); both are measured from the source"
+            )
+        if len(spectra := self.source.spectrum.views) not in (0, len(path)):
+            raise InputError(
+                f"the source has {len(spectra)} voltages or spectra for {len(path)} views; give one for each"
+            )
 
     @property
     def parallel(self) -> bool:
@@ -151,9 +176,37 @@ class Scanner:
 
     def select(self, views: Any) -> "Scanner":
         """The same scanner with only these views: indices or a slice."""
-        if isinstance(self.geometry, Orbit):
-            return replace(self, geometry=replace(self.geometry, angles_deg=self.geometry.angles_deg[views]))
-        return replace(self, geometry=Trajectory(self.geometry.vectors[views].reshape(-1, 4, 3)))
+        path, source = self.geometry, self.source
+        if spectra := source.spectrum.views:
+            picked = np.arange(len(spectra))[views].ravel()
+            source = replace(source, spectrum=Spectrum.by_view([spectra[view] for view in picked]))
+        if isinstance(path, Orbit):
+            return replace(self, geometry=replace(path, angles_deg=path.angles_deg[views]), source=source)
+        return replace(self, geometry=Trajectory(path.vectors[views].reshape(-1, 4, 3)), source=source)
+
+    def with_spectrum_of(self, view: int) -> "Scanner":
+        """The same scanner, with that view's spectrum in all its views."""
+        spectra = self.source.spectrum.views
+        return replace(self, source=replace(self.source, spectrum=spectra[view])) if spectra else self
+
+    def by_spectrum(self, views: Indices) -> list[Indices]:
+        """The places in `views`, sorted into groups that share a spectrum."""
+        spectra, groups = self.source.spectrum.views, defaultdict(list)
+        for place, view in enumerate(views.tolist()):
+            groups[spectra[view] if spectra else None].append(place)
+        return [np.array(places) for places in groups.values()]
+
+    def require_one_spectrum(self, what: str) -> None:
+        if self.source.spectrum.views:
+            raise InputError(
+                f"{what} cannot follow a tube voltage or spectrum that changes from view to view; "
+                "give one for all views"
+            )
+
+    def beam_length_mm(self) -> float:
+        """From the source to the middle of the detector, as a mean over the views."""
+        source, centre = np.moveaxis(self.vectors()[:, :2], 1, 0)
+        return float(np.linalg.norm(centre - source, axis=1).mean())
 
 
 def _rotated(vectors: Doubles, axes: Doubles, angle: float) -> Doubles:

@@ -1,9 +1,9 @@
 """The energy that X-rays leave in a scintillator.
 
 The layer is a wide slab, met at right angles. The first collision is followed exactly in depth and angle:
-K fluorescence, Compton and Rayleigh photons each escape through either face or collide again. Later
-collisions are taken as spread evenly through the slab. Electrons and L fluorescence stay where they are made,
-and light yield is in proportion to energy.
+K fluorescence, annihilation, Compton and Rayleigh photons each escape through either face or collide again.
+Later collisions are taken as spread evenly through the slab. Electrons and L fluorescence stay where they are
+made, and light yield is in proportion to energy.
 """
 
 from typing import Any
@@ -11,11 +11,16 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, number, series
+from wambte.describe.atoms import (
+    ELECTRON_KEV,
+    KEV_ANGSTROM,
+    cross_section_cm2_g,
+    emission_cm2_g,
+    scattering_per_g,
+)
 from wambte.describe.detector import EDGE_GAP
-from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev, scattering_per_g
+from wambte.describe.materials import LOWEST_KEV, Material, edges_kev
 
-_ELECTRON_KEV = 510.999
-_KEV_ANGSTROM = 12.39842
 _GENERATIONS = 12
 # The angles crowd forwards, where Rayleigh scatter is.
 _STEPS = (np.arange(96) + 0.5) / 96
@@ -62,31 +67,26 @@ def _mean_decay(depth: Doubles) -> Doubles:
 
 def _secondaries(material: Material, energy: Doubles) -> tuple[Doubles, Doubles, Doubles]:
     """For each energy, the photons that a collision makes: their number, direction cosine and energy."""
-    import xraylib
-
-    inside = np.minimum(energy, HIGHEST_KEV - 0.05).tolist()
     total = material.attenuation_cm2_g(energy)
 
-    def share_of(cross_section: Any) -> Doubles:
-        parts = [w * np.array([cross_section(z, e) for e in inside]) for z, w in material.mass_fractions]
-        return np.asarray(sum(parts) / total)[:, None]
+    def share_of(process: str) -> Doubles:
+        return np.asarray(cross_section_cm2_g(material.mass_fractions, process, energy) / total)[:, None]
 
     column = energy[:, None]
-    ratio = 1 / (1 + column / _ELECTRON_KEV * (1 - _COSINES))
+    ratio = 1 / (1 + column / ELECTRON_KEV * (1 - _COSINES))
     q_table = np.geomspace(1e-4, 65, 150)
-    q = column * np.sin(_ANGLES / 2) / _KEV_ANGSTROM
-    s, f_squared = (np.interp(q, q_table, table) for table in scattering_per_g(material, q_table))
+    q = column * np.sin(_ANGLES / 2) / KEV_ANGSTROM
+    s, f_squared = (
+        np.interp(q, q_table, table) for table in scattering_per_g(material.mass_fractions, q_table)
+    )
     compton = ratio**2 * (ratio + 1 / ratio - 1 + _COSINES**2) * s * _SOLID_ANGLES
     rayleigh = (1 + _COSINES**2) * f_squared * _SOLID_ANGLES
     shares = [
-        share_of(xraylib.CS_Compt) * compton / compton.sum(axis=1, keepdims=True),
-        share_of(xraylib.CS_Rayl) * rayleigh / rayleigh.sum(axis=1, keepdims=True),
+        share_of("incoherent") * compton / compton.sum(axis=1, keepdims=True),
+        share_of("coherent") * rayleigh / rayleigh.sum(axis=1, keepdims=True),
     ]
     energies = [column * ratio, np.broadcast_to(column, ratio.shape)]
-    for z, weight in material.mass_fractions:
-        for line in (xraylib.KA_LINE, xraylib.KB_LINE) if z > 13 else ():  # Lighter atoms hardly fluoresce.
-            edge = xraylib.EdgeEnergy(z, xraylib.K_SHELL)
-            emitted = np.array([xraylib.CS_FluorLine(z, line, e) if e > edge else 0.0 for e in inside])
-            shares.append(np.outer(weight * emitted / total, _SOLID_ANGLES))
-            energies.append(np.full(ratio.shape, xraylib.LineEnergy(z, line)))
+    for line_kev, emitted in emission_cm2_g(material.mass_fractions, energy):
+        shares.append(np.outer(emitted / total, _SOLID_ANGLES))
+        energies.append(np.full(ratio.shape, line_kev))
     return np.hstack(shares), np.tile(_COSINES, len(shares)), np.hstack(energies)

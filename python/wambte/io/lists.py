@@ -14,6 +14,7 @@ from wambte.io.units import DEGREES, unit_in
 from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
 
 ANGLE = r"angle|winkel|theta|\bphi\b|\brot|gantry|\b(deg|m?rad)|\u00b0"
+VOLTAGE = r"\bkvp?\b|volt"
 OUTPUT = r"output|exposure|\bmas?\b|current|dose|chamber|monitor|intensit|flux"
 _INDEX = (
     r"^\W*((view|proj(ection)?|frame|ima?ge?)\W*(index|idx|n[or]\.?|num(ber)?|id|#)?|index|idx|n[or]?|i)\W*$"
@@ -57,7 +58,7 @@ def read_rows(path: PathLike, columns: int) -> Doubles:
 
 
 def read_list(path: PathLike, wanted: str) -> ViewList:
-    """The column whose name matches `wanted`, ANGLE or OUTPUT, or the only one. Angles come in degrees."""
+    """The column whose name matches `wanted`, such as ANGLE, or the only one. Angles come in degrees."""
     with blame(path):
         path, labels = existing(path), None
         if suffix_of(path) == ".npy":

@@ -43,9 +43,9 @@ def build_reconstruction(keys: schema.ReconstructionKeys | None, folder: Folder)
     given = {} if keys is None else keys.given()
     if "materials" in given:
         listed = enumerate(given["materials"])
-        given["materials"] = [material(m, f"reconstruction.materials[{i}]") for i, m in listed]
+        given["materials"] = [material(m, f"reconstruction.materials[{i}]", folder) for i, m in listed]
     if "beam_hardening" in given:
-        given["beam_hardening"] = material(given["beam_hardening"], "reconstruction.beam_hardening")
+        given["beam_hardening"] = material(given["beam_hardening"], "reconstruction.beam_hardening", folder)
     for name in given.keys() & {"prior", "extra"}:
         given[name] = build_object(given[name], folder, f"reconstruction.{name}")
     if isinstance(given.get("extra"), Volume):
@@ -61,7 +61,7 @@ def _densities(
     grids: list[VoxelGrid] = []
     for i, part in enumerate(parts):
         key = f"{table}.materials[{i}]"
-        made_of = material(part, key)
+        made_of = material(part, key, folder)
         with blame(f"{key}.density"):
             path = folder.path(part.density)
             image = read_volume(path, voxel_mm=voxel_mm)

@@ -36,7 +36,8 @@ log = logging.getLogger("wambte")
 
 _PATH_KEYS = (
     "angles_deg", "astra", "ct", "dark", "dead_pixels", "density", "extra", "files", "flat",
-    "flat_angles_deg", "nikon", "prior", "profile", "response", "rtk", "spectrum", "tube_output", "vectors",
+    "flat_angles_deg", "kvp", "nikon", "prior", "profile", "response", "rtk", "spectra", "spectrum",
+    "structure", "tube_output", "vectors",
 )  # fmt: skip
 
 
@@ -122,8 +123,9 @@ class ScanFile:
                     options["glare"] = Glare(glare.share, glare.sigma_mm)
             if self._infers_bowtie and self._keys.source and self._keys.source.bowtie:
                 options["bowtie_material"] = material(
-                    self._keys.source.bowtie.material, "source.bowtie.material"
+                    self._keys.source.bowtie.material, "source.bowtie.material", self._folder
                 )
+                options["bowtie_distance_mm"] = self._keys.source.bowtie.distance_mm
             return Scan(
                 scanner, self._projections(keys), values=keys.values, saturation=keys.saturation, **options
             )

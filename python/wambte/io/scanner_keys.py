@@ -1,7 +1,7 @@
 """From a scan file's [geometry], [detector] and [source] tables to a Scanner."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from wambte.io import schema
 from wambte.io.curves import read_bowtie, read_response, read_spectrum
 from wambte.io.finding import find_files, spelt
 from wambte.io.headers import ITK_SUFFIXES
-from wambte.io.lists import read_rows
+from wambte.io.lists import VOLTAGE, read_list, read_rows
 from wambte.io.named_materials import element_symbol, named_material
 from wambte.io.nikon import NikonFields, read_nikon
 from wambte.system.files import blame, suffix_of
@@ -62,16 +62,17 @@ def build_scanner(keys: schema.FileKeys, layout: Layout, folder: Folder) -> Scan
     if (grid := keys.detector.grid) is not None:
         given = grid.given()
         for name in given.keys() & {"strip_material", "gap_material"}:
-            given[name] = material(given[name], f"detector.grid.{name}")
+            given[name] = material(given[name], f"detector.grid.{name}", folder)
         with blame("detector.grid"):
             detector = replace(detector, grid=AntiScatterGrid(**given))
-    return Scanner(layout.geometry, detector, _source(keys.source or _nikon_source(layout.nikon), folder))
+    source = _source(keys.source or _nikon_source(layout.nikon), folder)
+    return Scanner(layout.geometry, detector, source, air=keys.geometry is not None and keys.geometry.air)
 
 
 def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[[], Any]) -> Layout:
     if keys.geometry is None:
         raise InputError("there is no [geometry] table; add one")
-    given = keys.geometry.given()
+    given = keys.geometry.given("air")
     parallel = given.pop("beam", "cone") == "parallel"
     kind = next((name for name in _GEOMETRY_FILES if name in given), None)
     if kind is None:
@@ -163,7 +164,7 @@ def angles(given: str | list[float] | schema.AngleRange, folder: Folder, key: st
     return given.start + (given.step or 0.0) * np.arange(given.count, dtype=np.float64)
 
 
-def material(given: str | schema.MaterialKeys, key: str) -> Material:
+def material(given: str | schema.MaterialKeys, key: str, folder: Folder) -> Material:
     with blame(key):
         if isinstance(given, str):
             return named_material(given)
@@ -174,7 +175,17 @@ def material(given: str | schema.MaterialKeys, key: str) -> Material:
             known = named_material(keys["name"])
             keys["mass_fractions"] = {xraylib.AtomicNumberToSymbol(z): w for z, w in known.mass_fractions}
             keys.setdefault("density_g_cm3", known.density_g_cm3)
+        if "structure" in keys:
+            keys["structure"] = _structure(keys["structure"], folder)
         return Material(**keys)
+
+
+def _structure(given: str | list[list[float]], folder: Folder) -> Any:
+    if not isinstance(given, str):
+        return np.reshape(given, (-1, 2)).T
+    # Any other word is for Material to refuse, with the words that it knows.
+    is_file = given not in ("atoms", "polycrystal") and ("." in given or folder.path(given).exists())
+    return read_rows(folder.path(given), 2).T if is_file else given
 
 
 def _require(given: dict[str, Any], table: str, *names: str) -> None:
@@ -204,7 +215,7 @@ def _response(given: str | schema.ResponseKeys, folder: Folder) -> Response:
             raise InputError("scintillator and thickness_mm go together; give both, or threshold_kev alone")
         if given.scintillator is None or given.thickness_mm is None:
             return Response.counting(given.threshold_kev or 0.0)
-        return Response.scintillator(material(given.scintillator, "scintillator"), given.thickness_mm)
+        return Response.scintillator(material(given.scintillator, "scintillator", folder), given.thickness_mm)
 
 
 def _nikon_source(fields: NikonFields | None) -> schema.SourceKeys:
@@ -223,26 +234,44 @@ def _nikon_source(fields: NikonFields | None) -> schema.SourceKeys:
 
 
 def _source(keys: schema.SourceKeys, folder: Folder) -> Source:
-    if keys.spectrum is not None:
+    bowtie = None
+    if keys.bowtie is not None and keys.bowtie.profile != "flat":
+        with blame("source.bowtie"):
+            made_of = material(keys.bowtie.material, "material", folder)
+            bowtie = replace(
+                read_bowtie(folder.path(keys.bowtie.profile), made_of), distance_mm=keys.bowtie.distance_mm
+            )
+    spectrum = _spectrum(keys, folder)
+    field_mm: Any = keys.field_mm and (keys.field_mm.u, keys.field_mm.v)
+    with blame("source"):
+        return Source(spectrum, field_mm, bowtie)
+
+
+def _spectrum(keys: schema.SourceKeys, folder: Folder) -> Spectrum:
+    def filters(listed: Sequence[schema.FilterKeys]) -> list[tuple[Material, float]]:
+        return [(material(f.material, "filters", folder), f.thickness_mm) for f in listed]
+
+    if (given := keys.spectrum) is not None:
         with blame("source.spectrum"):
-            given = keys.spectrum
-            spectrum = (
+            return (
                 read_spectrum(folder.path(given))
                 if isinstance(given, str)
                 else Spectrum(*np.transpose(given))
             )
-    elif keys.tube is not None:
+    if keys.spectra is not None:
+        with blame("source.spectra"):
+            distinct = {name: read_spectrum(folder.path(name)) for name in dict.fromkeys(keys.spectra)}
+            return Spectrum.by_view([distinct[name] for name in keys.spectra])
+    if keys.tube is not None:
         with blame("source.tube"):
-            filters = [(material(f.material, "filters"), f.thickness_mm) for f in keys.tube.filters]
-            anode: dict[str, Any] = {"anode": element_symbol(keys.tube.anode)} if keys.tube.anode else {}
-            spectrum = Spectrum.from_tube(**keys.tube.given("filters") | anode, filters=filters)
-    else:
-        with blame("source.energy_kev"):
-            spectrum = Spectrum.line(keys.energy_kev or 0.0)
-    bowtie = None
-    if keys.bowtie is not None and keys.bowtie.profile != "flat":
-        with blame("source.bowtie"):
-            bowtie = read_bowtie(folder.path(keys.bowtie.profile), material(keys.bowtie.material, "material"))
-    field_mm: Any = keys.field_mm and (keys.field_mm.u, keys.field_mm.v)
-    with blame("source"):
-        return Source(spectrum, field_mm, bowtie)
+            tube = keys.tube.given() | {"filters": filters(keys.tube.filters)}
+            if keys.tube.anode:
+                tube["anode"] = element_symbol(keys.tube.anode)
+            if isinstance(keys.tube.kvp, str):
+                tube["kvp"] = read_list(folder.path(keys.tube.kvp), VOLTAGE).values
+            return Spectrum.from_tube(**tube)
+    if keys.linac is not None:
+        with blame("source.linac"):
+            return Spectrum.from_linac(keys.linac.mv, filters=filters(keys.linac.filters))
+    with blame("source.energy_kev"):
+        return Spectrum.line(keys.energy_kev or 0.0)

@@ -25,6 +25,9 @@ class MaterialKeys(Keys):
     mass_fractions: dict[str, float] | None = None
     nist: str | None = None
     density_g_cm3: float | None = None
+    structure: Annotated[str | list[Pair], '"atoms", "polycrystal", a path, or rows of 2 numbers'] | None = (
+        None
+    )
 
 
 AnyMaterial = Annotated[str | MaterialKeys, "a material's name or table"]
@@ -54,6 +57,7 @@ class GeometryKeys(Keys):
     rtk: str | None = None
     nikon: str | None = None
     astra: str | None = None
+    air: bool = False
 
 
 class ResponseKeys(Keys):
@@ -96,9 +100,14 @@ class FilterKeys(Keys):
 
 
 class TubeKeys(Keys):
-    kvp: float
+    kvp: Annotated[float | list[float] | str, "a number, a list with one for each view, or a path"]
     anode: str | None = None
     anode_angle_deg: float | None = None
+    filters: Sequence[FilterKeys] = ()
+
+
+class LinacKeys(Keys):
+    mv: float
     filters: Sequence[FilterKeys] = ()
 
 
@@ -110,12 +119,15 @@ class FieldKeys(Keys):
 class BowtieKeys(Keys):
     material: AnyMaterial
     profile: str
+    distance_mm: float | None = None
 
 
 class SourceKeys(Keys):
-    one_of = ("spectrum", "tube", "energy_kev")
+    one_of = ("spectrum", "spectra", "tube", "linac", "energy_kev")
     spectrum: Curve | None = None
+    spectra: Annotated[list[str], Within(1)] | None = None
     tube: TubeKeys | None = None
+    linac: LinacKeys | None = None
     energy_kev: float | None = None
     field_mm: FieldKeys | None = None
     bowtie: BowtieKeys | None = None

@@ -143,12 +143,22 @@ def _scanner_tables(scanner: Scanner, table: Any) -> dict[str, Any]:
     else:
         panel["response"] = table("response", "energy_kev,signal", response.energy_kev, response.signal)
     spectrum, bowtie = source.spectrum, source.bowtie
+    files = {
+        one: table(
+            f"spectrum-{index}" if spectrum.views else "spectrum",
+            "energy_kev,photons",
+            one.energy_kev,
+            one.photons,
+        )
+        for index, one in enumerate(dict.fromkeys(spectrum.views or [spectrum]))
+    }
     return {
-        "geometry": path,
+        "geometry": path | {"air": scanner.air or None},
         "detector": panel,
         "detector.grid": vars(detector.grid) if detector.grid else None,
         "source": {
-            "spectrum": table("spectrum", "energy_kev,photons", spectrum.energy_kev, spectrum.photons),
+            "spectrum": files.get(spectrum),
+            "spectra": [files[one] for one in spectrum.views] or None,
             "field_mm": source.field_mm and dict(zip("uv", source.field_mm, strict=True)),
         },
         "source.bowtie": bowtie
@@ -157,6 +167,7 @@ def _scanner_tables(scanner: Scanner, table: Any) -> dict[str, Any]:
             "profile": table(
                 "bowtie", "fan_angle_deg,thickness_mm", bowtie.fan_angle_deg, bowtie.thickness_mm
             ),
+            "distance_mm": bowtie.distance_mm,
         },
     }
 
@@ -172,18 +183,26 @@ def _angles(angles: Any) -> Any:
     )
 
 
-def _material_keys(material: Material) -> dict[str, Any]:
+def material_keys(material: Material) -> dict[str, Any]:
     import xraylib
 
     shares = {xraylib.AtomicNumberToSymbol(z): share for z, share in material.mass_fractions}
-    return {"name": material.name, "mass_fractions": shares, "density_g_cm3": material.density_g_cm3}
+    structure = (
+        np.transpose(material.structure) if isinstance(material.structure, tuple) else material.structure
+    )
+    return {
+        "name": material.name,
+        "mass_fractions": shares,
+        "density_g_cm3": material.density_g_cm3,
+        "structure": structure,
+    }
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Material):
-        value = _material_keys(value)
+        value = material_keys(value)
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{k} = {_toml(v)}" for k, v in value.items() if v is not None) + " }"
     if isinstance(value, list | tuple):

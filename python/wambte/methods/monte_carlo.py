@@ -2,9 +2,7 @@
 
 import hashlib
 import logging
-import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,11 +14,10 @@ from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings, instruction_set
 from wambte.describe.volume import Phantom
 from wambte.errors import InputError
+from wambte.solve.noise import noise_block
 from wambte.solve.result import Estimate
 from wambte.tables.sampling import build_tables
 
-_BLOCKS = (32, 24)
-"""Noise is measured on about this many blocks across and down the panel."""
 _MARGIN = 0.7
 """The share of the tolerance that the noise is brought down to."""
 _MOST_GROWTH = 30  # A short run measures its noise too roughly to plan further ahead.
@@ -146,33 +143,6 @@ class MonteCarlo:
             "noise_block_pixels": list(self._block),
             "warnings": warnings,
         }
-
-
-def noise_block(frame_shape: tuple[int, ...]) -> tuple[int, int]:
-    """The columns and rows of a block, for a frame of rows x columns."""
-    return math.ceil(frame_shape[1] / _BLOCKS[0]), math.ceil(frame_shape[0] / _BLOCKS[1])
-
-
-def smoothed(frame: Any, sigma_pixels: Any) -> Doubles:
-    """A local quadratic fit under a Gaussian window, along rows and then columns.
-
-    Unlike a plain Gaussian it keeps the height of a broad peak, and the slope at the panel's edges.
-    """
-    result = np.asarray(frame, np.float64)
-    for sigma in np.broadcast_to(sigma_pixels, 2):
-        if sigma > 0.5 and len(result) > 3:
-            result = _smoother(len(result), float(sigma)) @ result
-        result = result.T
-    return np.maximum(result, 0)
-
-
-@lru_cache(maxsize=4)
-def _smoother(count: int, sigma: float) -> Doubles:
-    x = (np.arange(count) - np.arange(count)[:, None]) / sigma
-    window = np.exp(-x * x / 2)
-    moments = np.stack([(window * x**power).sum(axis=1) for power in range(5)], axis=1)
-    a, b, c = np.linalg.inv(moments[:, np.add.outer(range(3), range(3))])[:, 0].T[:, :, None]
-    return np.asarray(window * (a + x * (b + x * c)))
 
 
 def _seed(seed: int, view: Doubles, histories_before: int) -> int:

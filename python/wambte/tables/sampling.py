@@ -1,4 +1,4 @@
-"""All that depends on energy, sampled for the core. It mirrors `Tables` in wambte/types.hpp."""
+"""All that depends on energy, sampled for the core."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -8,69 +8,44 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, choice
+from wambte.describe.atoms import KEV_ANGSTROM, XRAYLIB_KEV, emission_cm2_g, scattering_per_g
+from wambte.describe.crystals import RINGS_END
 from wambte.describe.detector import EDGE_GAP, AntiScatterGrid
-from wambte.describe.materials import LOWEST_KEV, Material, edges_kev, scattering_per_g
+from wambte.describe.materials import LOWEST_KEV, Material, air, edges_kev
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import PHYSICS
 from wambte.describe.source import Bowtie
+from wambte.describe.structure import Q_SAMPLES, coherent_change_per_g
+from wambte.tables.types import BowtieTable, GridTable, MaterialTable, Tables
 
 _SAMPLES_AN_OCTAVE = 64  # Linear interpolation of E^-3 is then right to 2e-4.
 _Q_PER_ANGSTROM = np.concatenate([[0], np.geomspace(2e-3, 65, 500)])  # 800 keV backwards gives 64.5.
-
-
-@dataclass(frozen=True, eq=False)
-class MaterialTable:
-    name: str
-    attenuation_cm2_g: Doubles
-    incoherent_per_g: Doubles
-    coherent_per_g: Doubles
-
-
-@dataclass(frozen=True, eq=False)
-class BowtieTable:
-    fan_angle_deg: Doubles
-    thickness_mm: Doubles
-    attenuation_per_mm: Doubles
-
-
-@dataclass(frozen=True, eq=False)
-class GridTable:
-    strip_mm: float
-    gap_mm: float
-    height_mm: float
-    focus_mm: float
-    crossed: bool
-    strip_per_mm: Doubles
-    gap_per_mm: Doubles
-
-
-@dataclass(frozen=True, eq=False)
-class Tables:
-    energy_kev: Doubles
-    q_per_angstrom: Doubles
-    materials: tuple[MaterialTable, ...]
-    line_kev: Doubles
-    line_photons: Doubles
-    response: Doubles
-    bowtie: BowtieTable | None
-    grid: GridTable | None
+_SOFTEST_LINE_KEV = 4.2  # Calcium's lines, and softer ones, are stopped by 0.2 mm of water.
+_WEAKEST_LINE = 1e-4  # Of the energy that a material takes from the beam. Weaker lines are left out.
 
 
 @dataclass(frozen=True)
 class _Request:
-    """Two requests are equal if they give the same tables, whatever their scanners' paths."""
+    """Two requests are equal if they give the same tables."""
 
     key: Any
     physics: str
     materials: tuple[Material, ...]
+    air_mm: float
     scanner: Scanner = field(compare=False)
 
 
 def build_tables(scanner: Scanner, materials: Sequence[Material], physics: str = "full") -> Tables:
-    """The tables of the last few requests are kept and shared, so nothing may change them."""
+    """The tables of the last few requests are kept and shared, so nothing may change them.
+
+    They hold one spectrum: split a scanner that has several with `Scanner.with_spectrum_of`.
+    """
+    scanner.require_one_spectrum("this step")
     source, panel = scanner.source, scanner.detector
     key = _by_value((source.spectrum, source.bowtie, panel.response, panel.grid))
-    return _build(_Request(key, choice(physics, "physics", PHYSICS), tuple(materials), scanner))
+    full = choice(physics, "physics", PHYSICS) == "full"
+    air_mm = round(scanner.beam_length_mm(), 1) if full and scanner.air else 0.0
+    return _build(_Request(key, physics, tuple(materials), air_mm, scanner))
 
 
 def _by_value(thing: Any) -> Any:
@@ -81,28 +56,27 @@ def _by_value(thing: Any) -> Any:
     return tuple(map(_by_value, thing)) if isinstance(thing, tuple) else thing
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=64)
 def _build(request: _Request) -> Tables:
-    scanner, materials = request.scanner, request.materials
+    scanner, materials, physics = request.scanner, request.materials, request.physics
     spectrum, bowtie = scanner.source.spectrum, scanner.source.bowtie
     response, grid = scanner.detector.response, scanner.detector.grid
     lit = spectrum.photons > 0
     lines, photons = spectrum.energy_kev[lit], spectrum.photons[lit]
+    if request.air_mm:  # Every photon that arrives has crossed about this much, scattered or not.
+        photons = photons * np.exp(-np.minimum(air().attenuation_per_mm(lines) * request.air_mm, 200))
     filters = [bowtie and bowtie.material, grid and grid.strip_material, grid and grid.gap_material]
     edges = [edge for m in (*materials, *filters) if m for edge in edges_kev(m)]
-    energy = _energies(lines, edges, response.energy_kev)
+    axes = _Axes(_energies(lines, edges, response.energy_kev), _transfers(lines[-1], physics), physics)
     return Tables(
-        energy_kev=energy,
-        q_per_angstrom=_Q_PER_ANGSTROM,
-        materials=tuple(
-            MaterialTable(m.name, m.attenuation_cm2_g(energy), *scattering_per_g(m, _Q_PER_ANGSTROM))
-            for m in materials
-        ),
+        energy_kev=axes.kev,
+        q_per_angstrom=axes.q,
+        materials=tuple(map(axes.material_table, materials)),
         line_kev=lines,
         line_photons=photons / photons.sum(),
-        response=np.interp(energy, response.energy_kev, response.signal),
-        bowtie=None if bowtie is None else _bowtie_table(bowtie, energy),
-        grid=None if grid is None else _grid_table(grid, energy),
+        response=np.interp(axes.kev, response.energy_kev, response.signal),
+        bowtie=axes.bowtie_table(bowtie, in_air=request.air_mm > 0),
+        grid=None if grid is None else axes.grid_table(grid),
     )
 
 
@@ -114,11 +88,63 @@ def _energies(lines: Doubles, edges: Sequence[float], response_kev: Doubles) -> 
     return energy[(energy >= low) & (energy <= high)]
 
 
-def _bowtie_table(bowtie: Bowtie, energy: Doubles) -> BowtieTable:
-    return BowtieTable(bowtie.fan_angle_deg, bowtie.thickness_mm, bowtie.material.attenuation_per_mm(energy))
+def _transfers(highest_kev: float, physics: str) -> Doubles:
+    q = _Q_PER_ANGSTROM
+    if physics == "full":
+        # S(q) rises as a square, so it needs the close samples near 0; the rings need even ones.
+        even = Q_SAMPLES[(Q_SAMPLES > 0.1) & (Q_SAMPLES < RINGS_END)]
+        q = np.union1d(q[(q <= 0.1) | (q >= RINGS_END)], even)
+    if highest_kev > XRAYLIB_KEV:
+        q = np.append(q, np.geomspace(q[-1], 1.01 * highest_kev / KEV_ANGSTROM, 30)[1:])
+    return q
 
 
-def _grid_table(grid: AntiScatterGrid, energy: Doubles) -> GridTable:
-    strip = grid.strip_material.attenuation_per_mm(energy)
-    gap = grid.gap_material.attenuation_per_mm(energy) if grid.gap_material else np.zeros_like(energy)
-    return GridTable(grid.strip_mm, grid.gap_mm, grid.height_mm, grid.focus_mm, grid.crossed, strip, gap)
+@dataclass(frozen=True, eq=False)
+class _Axes:
+    """Samples materials at these energies and momentum transfers. docs/sdk.md lays out the annexes."""
+
+    kev: Doubles
+    q: Doubles
+    physics: str
+
+    def material_table(self, material: Material) -> MaterialTable:
+        total = material.attenuation_cm2_g(self.kev, self.physics)
+        incoherent, coherent = self._scattering_per_g(material)
+        lines = emission_cm2_g(material.mass_fractions, self.kev) if self.physics == "full" else []
+        annex = [
+            np.append(kev, emitted)
+            for kev, emitted in lines
+            if kev > _SOFTEST_LINE_KEV and np.max(kev * emitted / (self.kev * total)) > _WEAKEST_LINE
+        ]
+        return MaterialTable(material.name, total, np.concatenate([incoherent, *annex]), coherent)
+
+    def bowtie_table(self, bowtie: Bowtie | None, in_air: bool) -> BowtieTable | None:
+        angles, thickness = (bowtie.fan_angle_deg, bowtie.thickness_mm) if bowtie else (np.zeros(0),) * 2
+        distance_mm = bowtie.distance_mm if bowtie and self.physics == "full" else None
+        per_mm = np.zeros_like(self.kev)
+        if bowtie:  # One that does not scatter is a filter like the tube's, with the tabulated attenuation.
+            per_mm = bowtie.material.attenuation_per_mm(self.kev, "full" if distance_mm else "paper")
+        if not (distance_mm or in_air):
+            return BowtieTable(angles, thickness, per_mm) if bowtie else None
+        scatterers = (bowtie.material if bowtie and distance_mm else None, air() if in_air else None)
+        annex = [[distance_mm or 0.0], *map(self._scattering_per_cm3, scatterers)]
+        return BowtieTable(angles, thickness, np.concatenate([per_mm, *annex]))
+
+    def grid_table(self, grid: AntiScatterGrid) -> GridTable:
+        strip = grid.strip_material.attenuation_per_mm(self.kev)
+        gap = grid.gap_material.attenuation_per_mm(self.kev) if grid.gap_material else np.zeros_like(strip)
+        return GridTable(grid.strip_mm, grid.gap_mm, grid.height_mm, grid.focus_mm, grid.crossed, strip, gap)
+
+    def _scattering_per_g(self, material: Material) -> tuple[Doubles, Doubles]:
+        incoherent, coherent = scattering_per_g(material.mass_fractions, self.q)
+        if self.physics == "paper":
+            return incoherent, coherent
+        change = coherent_change_per_g(material.mass_fractions, material.structure)
+        if change is not None:
+            coherent = np.maximum(coherent + np.interp(self.q, Q_SAMPLES, change, right=0), 0)
+        return incoherent, coherent
+
+    def _scattering_per_cm3(self, material: Material | None) -> Doubles:
+        if material is None:
+            return np.zeros(2 * self.q.size)
+        return np.concatenate(self._scattering_per_g(material)) * (material.density_g_cm3 or 0.0)

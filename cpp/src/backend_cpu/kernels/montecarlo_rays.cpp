@@ -23,10 +23,14 @@ WAMBTE_FN Int zone(Real mm, float half_mm, int zones) {
   return min(to_int((mm + half_mm) * (static_cast<float>(zones) / (2 * half_mm))), splat(zones - 1));
 }
 
-WAMBTE_FN Real exit_mm(const mc::Voxels& voxels, int axis, Real position, Real direction) {
+/// Shortens a ray's span, in mm, to the voxels' slab along one axis.
+WAMBTE_FN void clip(const mc::Voxels& voxels, int axis, Real position, Real direction, Real& enter,
+                    Real& leave) {
   const Real inverse = safe_inverse(direction);
-  const float far = static_cast<float>(voxels.size[axis]) * voxels.voxel_mm[axis];
-  return (inverse > 0.F ? far - position : -position) * inverse;
+  const Real low = -position * inverse,
+             high = (static_cast<float>(voxels.size[axis]) * voxels.voxel_mm[axis] - position) * inverse;
+  enter = max(enter, min(low, high));
+  leave = min(leave, max(low, high));
 }
 
 /// Where a ray next crosses a plane of voxels along one axis.
@@ -66,15 +70,19 @@ void aim_rays(const mc::Spectra& t, const mc::Voxels& voxels, const mc::Surface&
     const Real kept =
         (shape & 1) == 1 ? splat(1.F) : reciprocal(1.F + energy * mc::kPerElectronKev * versine);
     const Int bin = energy_bin(t, energy * kept);
-    const Real phase = angular_factor(kept, versine) *
-                       gather(t.shape, shape * mc::kTransferBins + transfer_bin(energy, versine));
+    const Real table =
+        gather(t.shape, max(shape, splat(0)) * mc::kTransferBins + transfer_bin(energy, versine));
+    const Real phase = shape == mc::kIsotropic ? splat(1.F) : angular_factor(kept, versine) * table;
     const Real solid_angle =
         max(dot(out, point.normal), splat(0.F)) * per_mm * per_mm * along.mm_per_s * up.mm_per_s;
     store(aims.score + i, load(aims.score + i) * phase * solid_angle * detect(t, surface, point, out, bin));
 
-    const Real box = min(min(exit_mm(voxels, 0, from.x, out.x), exit_mm(voxels, 1, from.y, out.y)),
-                         exit_mm(voxels, 2, from.z, out.z));
-    const Real length = max(min(box, squared * per_mm), splat(0.F));
+    Real enter{}, leave = squared * per_mm;
+    clip(voxels, 0, from.x, out.x, enter, leave);
+    clip(voxels, 1, from.y, out.y, enter, leave);
+    clip(voxels, 2, from.z, out.z, enter, leave);
+    const Real length = max(leave - enter, splat(0.F));
+    store(aims.enter_mm + i, length > 0.F ? enter : splat(0.F));
     const Real steps_per_mm =
         abs(out.x) * voxels.per_mm[0] + abs(out.y) * voxels.per_mm[1] + abs(out.z) * voxels.per_mm[2];
     store(aims.direction[0] + i, out.x);

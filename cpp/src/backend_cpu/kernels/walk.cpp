@@ -1,6 +1,6 @@
 // Photon paths, a collision at a time, with the survivors packed together after each.
 #include "backend_cpu/kernels.hpp"
-#include "transport/multiple/depth_cache.hpp"
+#include "transport/multiple/collision.hpp"
 
 namespace wambte::WAMBTE_ISA {
 namespace {
@@ -55,38 +55,31 @@ struct Collider {
     set_flight<0>(scene.physics, scene.matter, walk, photon, collision, flight);
   }
 
-  WAMBTE_FN void list(const Photon& photon, const Real3& incoming, const Collision& at) const {
-    const Real to_connect = connect_importance(scene.beam, importance, incoming, at),
-               factor =
-                   roulette(to_connect * walk.keep_connect, qmc_sample(walk, photon.id, collision, kScore));
-    const Appender out{*vertices, vertices->count, factor > 0.F};
+  WAMBTE_FN void list(const Photon& photon, const Real3& incoming, const Outcome& outcome) const {
+    const Appender out{*vertices, vertices->count, outcome.weight > 0.F};
     out.put(Columns::kPosition, photon.position);
     out.put(Columns::kDirection, incoming);
-    out.put(Columns::kTables, from_bits(vertex_tables(scene.physics, at)));
-    Bid bid;
-    set_bid(scene.matter, walk, photon, at, collision, to_connect * factor, bid);
-    out.put(Columns::kCell, from_bits(bid.cell));
-    out.put(Columns::kTicket, from_bits(bid.ticket));
-    out.put(Columns::kSpot, from_bits(bid.spot));
-    out.put(Columns::kLevel, from_bits(soft_level(shadow_of(scene.beam, photon.position).gap_mm, soft_mm)));
-    out.put(Columns::kWeight, at.scattered * factor);
+    out.put(Columns::kTables, from_bits(outcome.tables));
+    out.put(Columns::kCell, from_bits(outcome.bid.cell));
+    out.put(Columns::kTicket, from_bits(outcome.bid.ticket));
+    out.put(Columns::kSpot, from_bits(outcome.bid.spot));
+    out.put(Columns::kLevel, from_bits(outcome.level));
+    out.put(Columns::kWeight, outcome.weight);
     vertices->count += count_selected(out.selected);
   }
 
-  void collide(const Flight& flight, const Photon& from, Bits id) {
+  void step(const Flight& flight, const Photon& from, Bits id) {
     const Real3 &p = from.position, &d = from.direction;
     Photon photon{{p.x, p.y, p.z}, {d.x, d.y, d.z}, from.energy, from.weight, id};
-    Collision at;
-    land(scene.physics, scene.matter, scene.beam, walk, flight, collision, photon, at);
-    scatter(scene.physics, scene.matter, scene.beam, walk, photon, at, collision);
-    const Real to_walk = walk_importance(scene.beam, walk, importance, photon, at);
+    Outcome outcome{};
+    collide(scene.physics, scene.matter, scene.beam, walk, importance, soft_mm, flight, collision, photon,
+            outcome);
     if (walk.pilot) {
-      walk_total += to_walk;
-      connect_total += connect_importance(scene.beam, importance, from.direction, at);
+      walk_total += outcome.to_walk;
+      connect_total += outcome.to_connect;
       return;
     }
-    if (vertices != nullptr) list(photon, from.direction, at);
-    photon.weight *= roulette(to_walk * walk.keep_walk, qmc_sample(walk, photon.id, collision, kGoOn));
+    if (vertices != nullptr) list(photon, from.direction, outcome);
     survivors = append_photons({photons, survivors, photon.weight > 0.F}, photon);
   }
 };
@@ -103,7 +96,7 @@ Pilot start_photons(const Scene& scene, const Walk& walk, const Importance* impo
     Flight flight;
     collider.fly(ray, flight);
     for (int sibling = 0; sibling < siblings; ++sibling)
-      collider.collide(flight, ray, path_id(walk, index + sibling));
+      collider.step(flight, ray, path_id(walk, index + sibling));
   }
   photons.count = collider.survivors;
   return {sum(collider.walk_total), sum(collider.connect_total)};
@@ -125,7 +118,7 @@ void collide_photons(const Scene& scene, const Walk& walk, const Importance* imp
                         as_unsigned(to_bits(get(photons, Columns::kId, i)))};
     Flight flight;
     collider.fly(photon, flight);
-    collider.collide(flight, photon, photon.id);
+    collider.step(flight, photon, photon.id);
   }
   photons.count = collider.survivors;
 }

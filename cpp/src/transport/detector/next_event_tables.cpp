@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
 
 namespace wambte {
@@ -43,6 +44,18 @@ Samples sampled(OfCosine f) {
   std::transform(sample_places().begin(), sample_places().end(), values.begin(),
                  [&](double s) { return f(1 - s); });
   return values;
+}
+
+// Each line of a group has its rings at other angles, so the group's one energy cannot stand for them.
+CrossSections group_cross_sections(const Tables& t, int material, const Group& group) {
+  CrossSections both = cross_sections(t, material, group.energy_kev);
+  if (group.lines.empty() || !has_rings(t.materials[material])) return both;
+  both.rayleigh = sampled([&](double cosine) {
+    double mean = 0;
+    for (const auto& [kev, share] : group.lines) mean += share * rayleigh_cm2_g_sr(t, material, kev, cosine);
+    return kCmPerMm * mean;
+  });
+  return both;
 }
 
 // What a softening level does at the sample places.
@@ -112,17 +125,26 @@ class Departure {
     std::array<float, kCubicFloats> sharp{};
     fit_cubics(sharp.data(), rayleigh);
     const double whole = integral(rayleigh);
+    const bool rings = has_rings(tables_.materials[material]);
     for (int level = 0; level < kSoftLevels; ++level) {
       const Softening& soft = softenings()[level];
       Samples sum = rayleigh;
       for (std::size_t i = 0; i < sum.size() && sample_places()[i] < 12 * soft_width(level); ++i)
-        sum[i] = scalar::cubic_at(sharp.data(), soft.read_at[i]);
+        sum[i] = wide_part(rayleigh[i], scalar::cubic_at(sharp.data(), soft.read_at[i]), rings);
       const double forward_peak = whole - integral(sum);
       for (std::size_t i = 0; i < sum.size(); ++i)
         sum[i] += compton[i] + (bell ? forward_peak * soft.bell[i] : 0);
       tables[scalar::peak_offset(physics, level)] = static_cast<float>(forward_peak);
       fit_cubics(tables + scalar::cubics_offset(physics, level), sum);
     }
+  }
+
+  void fill_even(float* tables) const {
+    const auto level = [](double value) { return sampled([&](double) { return value; }); };
+    for (std::size_t c = 0; c < own_.size(); ++c) fit_lines(tables + c * kLineFloats, level(own_[c]));
+    const Samples signal = level(filler_.response(kev_) / (4 * kPi));
+    for (int soft = 0; soft < kSoftLevels; ++soft)
+      fit_cubics(tables + scalar::cubics_offset(filler_.physics, soft), signal);
   }
 
  private:
@@ -178,8 +200,7 @@ double grid_per_mm(const Tables& tables, const std::vector<double>& per_mm, doub
 void RowFiller::fill_group(const Group& group, float* row, float* compton_row, float* rayleigh) const {
   const Departure departure(*this, group);
   for (int m = 0; m < physics.materials; ++m, rayleigh += kCubicFloats) {
-    const auto [shifted, unshifted] =
-        departure.signal(cross_sections(response.tables, m, group.energy_kev), 1);
+    const auto [shifted, unshifted] = departure.signal(group_cross_sections(response.tables, m, group), 1);
     departure.fill(row, m, shifted, unshifted, false);
     departure.fill(compton_row, m, shifted, {}, false);
     fit_cubics(rayleigh, unshifted);
@@ -193,6 +214,10 @@ void RowFiller::fill_bin(double energy_kev, const std::vector<CrossSections>& ma
     const auto [shifted, unshifted] = departure.signal(materials[m], total > 0 ? 1 / total : 0);
     departure.fill(row, m, shifted, unshifted, true);
   }
+}
+
+void RowFiller::fill_emitter(double energy_kev, float* tables) const {
+  Departure(*this, {energy_kev, 0, {}}).fill_even(tables);
 }
 
 }  // namespace wambte

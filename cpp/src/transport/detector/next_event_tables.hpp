@@ -23,6 +23,11 @@ constexpr double kLog2E = 1.4426950408889634;
 constexpr double soft_width(int level) { return 1.0 / (8 << level); }
 /// Where it reads the cross section in place of s.
 float softened(double s, int level);
+/// What it leaves of a cross section, which is `sharp` at s and `soft` there. It never fills the hole inside
+/// a ring, since a forward peak of both signs could not be scaled by its integral.
+inline double wide_part(double sharp, double soft, bool rings) {
+  return rings && sharp < soft ? sharp : soft;
+}
 
 /// The response, scaled so that an average photon from the tube gives 1.
 struct ScaledResponse {
@@ -45,6 +50,8 @@ struct RowFiller {
   void fill_group(const Group& group, float* row, float* compton_row, float* rayleigh) const;
   /// Its cubics are for each photon that scatters.
   void fill_bin(double energy_kev, const std::vector<CrossSections>& materials, float* row) const;
+  /// Fills tables like one material's, for each photon that is emitted evenly at this energy.
+  void fill_emitter(double energy_kev, float* tables) const;
 };
 
 }  // namespace wambte

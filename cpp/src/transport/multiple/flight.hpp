@@ -105,7 +105,9 @@ struct Collision {
   Real track_mm;
   Real energy_importance;
   Int material;    ///< That scatters.
-  Real scattered;  ///< The weight that does.
+  Real scattered;  ///< The weight that does, or that is emitted.
+  Real emitted;    ///< The energy of the line, or 0 for scatter.
+  Int tables;      ///< Vertex::tables.
 };
 
 /// Moves the photons to the end of their flight.

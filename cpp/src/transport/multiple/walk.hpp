@@ -12,8 +12,8 @@ constexpr int kMostCollisions = 60;
 
 namespace WAMBTE_ISA {
 
-/// Picks the material that scatters, and leaves `u` uniform.
-WAMBTE_FN void pick_material(const Physics& physics, const Matter& matter, Collision& at, Real& u) {
+/// Picks the material that scatters or the line that is emitted, and leaves `u` uniform.
+WAMBTE_FN void pick_source(const Physics& physics, const Matter& matter, Collision& at, Real& u) {
   Real total{};
   Int word{};
   at.material = Int{};
@@ -24,7 +24,24 @@ WAMBTE_FN void pick_material(const Physics& physics, const Matter& matter, Colli
     if (m > 0) at.material = takes_over(u, total, part) ? splat(m) : at.material;
     total += part;
   }
-  at.scattered = total * at.track_mm;
+  at.tables = (at.bin + 2 * physics.groups) * physics.row_floats +
+              at.material * cubics_offset(physics, kSoftLevels) + material_offset(physics, 0);
+  at.emitted = Real{};
+  Real chance = splat(1.F);
+  for (int e = 0; e < physics.emitters; ++e) {
+    const Emitter& line = physics.emitter[e];
+    word = gather(plane_words(matter.composition, line.material / 2), at.cell);
+    const Real part = to_real(line.material % 2 == 0 ? low_half(word) : high_half(word)) *
+                      matter.density_unit[line.material] *
+                      bin_value(physics, 1 + physics.channels + physics.materials + e, at.bin);
+    const auto taken = takes_over(u, total, part);
+    at.tables = taken ? splat(line.tables) : at.tables;
+    at.emitted = taken ? splat(line.energy) : at.emitted;
+    chance = taken ? splat(line.chance) : chance;
+    total += part;
+  }
+  at.scattered = total * at.track_mm / chance;
+  at.energy_importance *= chance;
 }
 
 /// How much more a photon is worth for having this cosine with the detector's normal.
@@ -54,11 +71,11 @@ WAMBTE_FN Real deflect(Real3& d, const Real3& normal, Real y, Real u, float pull
   return weight;
 }
 
-/// Scatters the photons. None is absorbed: the weight falls instead.
+/// Scatters the photons, or emits others in their place. None is absorbed: the weight falls instead.
 WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam& beam, const Walk& walk,
                        Photon& photon, Collision& at, int collision) {
   Real process = qmc_sample(walk, photon.id, collision, kProcess);
-  pick_material(physics, matter, at, process);
+  pick_source(physics, matter, at, process);
   // A little off the normal, or a pencil beam along it would have no azimuth.
   const Real3 normal =
       splat3(beam.normal) + splat3(beam.u) * splat(1.3e-3F) + splat3(beam.v) * splat(2.1e-3F);
@@ -69,10 +86,14 @@ WAMBTE_FN void scatter(const Physics& physics, const Matter& matter, const Beam&
              place = min(u * scale, splat(0.999999F)) * float{kQuantiles};
   const Int entry = 2 * ((at.bin * physics.materials + at.material) * kQuantiles + to_int(place)),
             ends = gather(physics.quantiles, entry);
-  const Real y =
+  Real y =
       (to_real(low_half(ends)) + fraction(place) * to_real(high_half(ends) - low_half(ends))) * kHalfSineUnit;
   const auto compton = process < from_bits(gather(physics.quantiles + 1, entry));
   photon.energy = compton ? photon.energy * reciprocal(1.F + 2.F * photon.energy * y * y) : photon.energy;
+  if (physics.emitters > 0) {  // Over the sphere, the square of y is even.
+    y = at.emitted > 0.F ? sqrt(place * (1.F / kQuantiles)) : y;
+    photon.energy = at.emitted > 0.F ? at.emitted : photon.energy;
+  }
   photon.weight = at.scattered * lean * scale * scale *
                   deflect(photon.direction, normal, y, qmc_sample(walk, photon.id, collision, kAzimuth),
                           0.5F + 0.5F * walk.stretch);
@@ -103,12 +124,6 @@ WAMBTE_FN Real connect_importance(const Beam& beam, const Importance* importance
 /// Russian roulette: the factor for the weight, which is 0 for those that lose.
 WAMBTE_FN Real roulette(Real chance, Real u) {
   return u < chance ? reciprocal(min(chance, splat(1.F))) : splat(0.F);
-}
-
-/// Vertex::tables.
-WAMBTE_FN Int vertex_tables(const Physics& physics, const Collision& at) {
-  return (at.bin + 2 * physics.groups) * physics.row_floats +
-         at.material * cubics_offset(physics, kSoftLevels) + material_offset(physics, 0);
 }
 
 }  // namespace WAMBTE_ISA

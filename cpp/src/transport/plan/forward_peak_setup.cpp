@@ -15,23 +15,29 @@ struct PeakShape {
   std::array<float, kCubicFloats> table{};
   double integral = 0;
   float strip = 0, gap = 0;  // The grid's attenuation.
+  bool rings = false;
 };
 
-// A grid passes each energy differently; without one, all groups make one shape.
+// A grid passes each energy differently, and what is left of rings is no sum over materials. Without either,
+// all make one shape.
 std::vector<PeakShape> peak_shapes(const Model& model, const Physics& physics, int level) {
-  std::vector<PeakShape> shapes(physics.grid.layers > 0 ? physics.groups : 1);
+  const std::vector<bool>& rings = model.physics.rings;
+  const std::size_t apart = 1 + std::count(rings.begin(), rings.end(), true);
+  const std::size_t bands = physics.grid.layers > 0 || apart > 1 ? physics.groups : 1;
+  std::vector<PeakShape> shapes(bands * apart);
   for (int g = 0; g < physics.groups; ++g) {
-    PeakShape& shape = shapes[g % shapes.size()];
     const float* row = scalar::table_row(physics, g);
-    for (int m = 0; m < physics.materials; ++m) {
+    for (int m = 0, with_rings = 0; m < physics.materials; ++m) {
+      PeakShape& shape = shapes[g % bands * apart + (rings[m] ? ++with_rings : 0)];
       const std::size_t entry = static_cast<std::size_t>(g) * physics.materials + m;
       const float share = model.group_share[entry];
       for (int i = 0; i < kCubicFloats; ++i)
         shape.table[i] += share * model.physics.rayleigh[entry * kCubicFloats + i];
       shape.integral += share * scalar::peak_part(physics, g, m, level);
+      shape.strip = row[physics.channels];
+      shape.gap = row[physics.channels + 1];
+      shape.rings = rings[m];
     }
-    shape.strip = row[physics.channels];
-    shape.gap = row[physics.channels + 1];
   }
   return shapes;
 }
@@ -76,8 +82,9 @@ void add_blur(const Model& model, int level, double gap_mm, ForwardPeakSetup& fo
       double passed = 0;
       for (std::size_t k = 0; k < shapes.size(); ++k) {
         const float* table = shapes[k].table.data();
-        const double value = (scalar::cubic_at(table, sharp) - scalar::cubic_at(table, soft)) * du * dv *
-                             cosine * cosine * cosine;
+        const double whole = scalar::cubic_at(table, sharp),
+                     wide = wide_part(whole, scalar::cubic_at(table, soft), shapes[k].rings);
+        const double value = (whole - wide) * du * dv * cosine * cosine * cosine;
         left[k] -= value * (i == 0 || j == 0 ? 2 : 4);
         passed += value * across[k][i] * down[k][j];
       }

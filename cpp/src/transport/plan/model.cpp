@@ -72,6 +72,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   }
   const Box box = bounding_box(levels[0], executor);
   outline = outline_of(tables, finest_within(levels, 200000), box);
+  if (has_surroundings(tables)) stray = std::make_unique<StrayRadiation>(tables, outline.thickness);
   if (outline.size_mm == 0) {
     top = std::max(options.level + splits, 0);
     return;
@@ -94,6 +95,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
   describe_matter(unit[0]);
+  emission = Emission(tables, outline);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
   std::copy(rough.cell_mm, rough.cell_mm + 3, bounding_mm.begin());

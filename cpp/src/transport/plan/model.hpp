@@ -8,6 +8,8 @@
 #include "transport/options.hpp"
 #include "transport/plan/outline.hpp"
 #include "transport/plan/tabulate.hpp"
+#include "transport/secondary/emission.hpp"
+#include "transport/secondary/stray.hpp"
 
 namespace wambte {
 
@@ -55,6 +57,9 @@ class Model {
   ImportanceCells importance_cells;
   std::vector<BoundingBlock> bounding_blocks;
   std::array<double, 3> bounding_mm{};
+
+  Emission emission;
+  std::unique_ptr<StrayRadiation> stray;  ///< Null if nothing but the object scatters.
 
  private:
   /// Returns what one count of each channel stands for.

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "geometry/vec3.hpp"
+#include "physics/annex.hpp"
 #include "physics/cross_sections.hpp"
 #include "transport/detector/next_event_tables.hpp"
 #include "wambte/error.hpp"
@@ -69,13 +70,14 @@ void OwnedPhysics::add_scattering(const Tables& t, const Shielding& shielding,
   }
   const double top_kev = t.line_kev.back();
   const double lowest_kev = std::max(t.energy_kev.front(), std::min(8.0, typical_kev / 4));
-  p.bins = std::clamp(static_cast<int>(std::log2(top_kev / lowest_kev) * kBinsAnOctave) + 1, 1, kMostBins);
-  p.bins_an_octave = kBinsAnOctave;
+  const double octaves = std::max(std::log2(top_kev / lowest_kev), 1e-6);
+  p.bins_an_octave = static_cast<float>(std::min(kBinsAnOctave, (kMostBins - 0.5) / octaves));
+  p.bins = static_cast<int>(octaves * p.bins_an_octave) + 1;
   p.log2_top = static_cast<float>(std::log2(top_kev / kElectronKev));
 
   const std::size_t bins = p.bins, materials = p.materials;
   const std::size_t floats = (2 * groups.size() + bins) * p.row_floats;
-  if (floats > std::numeric_limits<std::int32_t>::max())
+  if (floats + std::size_t{kMostEmitters} * p.row_floats > std::numeric_limits<std::int32_t>::max())
     throw InputError(std::to_string(materials) +
                      " materials are too many for the solver's tables; merge some");
   rows.resize(floats);
@@ -91,7 +93,7 @@ void OwnedPhysics::add_scattering(const Tables& t, const Shielding& shielding,
                                &rayleigh[task * materials * kCubicFloats]);
     }
     const std::size_t bin = task - groups.size();
-    const double kev = top_kev * std::exp2(-static_cast<double>(bin) / kBinsAnOctave);
+    const double kev = bin_kev(t, bin);
     const auto put = [&](std::size_t table, double value) {
       by_bin[table * kMostBins + bin] = static_cast<float>(value);
     };
@@ -106,7 +108,48 @@ void OwnedPhysics::add_scattering(const Tables& t, const Shielding& shielding,
     filler.fill_bin(kev, sections, row(groups.size() + task));
     for (std::size_t c = 0; c < unit.size(); ++c) put(1 + c, row(groups.size() + task)[c]);
   });
+  for (const MaterialTable& material : t.materials) rings.push_back(has_rings(material));
+  add_emitters(filler, shielding, typical_kev);
   add_source(t, shielding);
+}
+
+double OwnedPhysics::bin_kev(const Tables& t, std::size_t bin) const {
+  return t.line_kev.back() * std::exp2(-static_cast<double>(bin) / physics_.bins_an_octave);
+}
+
+void OwnedPhysics::add_emitters(const RowFiller& filler, const Shielding& shielding, double typical_kev) {
+  // Of the photons that are sent out evenly, about this share head for the panel's side as scattered ones do.
+  // A line that adds less than the least share of what a typical photon adds is not followed.
+  constexpr double kForwardShare = 0.15, kLeastImportance = 0.01;
+  const Tables& t = filler.response.tables;
+  Physics& p = physics_;
+  const double typical_importance = shielding.importance(t, typical_kev) + 1e-300;
+  const auto importance = [&](const EmissionLine& line) {
+    return std::min(shielding.importance(t, line.energy_kev) / typical_importance, 1.0);
+  };
+  const auto strength = [&](const EmissionLine& line) {
+    return importance(line) * shielding.typical[line.material] *
+           *std::max_element(line.cm2_g.begin(), line.cm2_g.end());
+  };
+  std::vector<EmissionLine> lines = emission_lines(t);
+  std::stable_sort(lines.begin(), lines.end(),
+                   [&](const auto& a, const auto& b) { return strength(a) > strength(b); });
+  for (const EmissionLine& line : lines) {
+    if (p.emitters == kMostEmitters || importance(line) < kLeastImportance ||
+        line.energy_kev < bin_kev(t, p.bins - 1))
+      continue;
+    const double chance = kForwardShare * std::sqrt(importance(line));
+    const std::size_t tables = rows.size(), table = by_bin.size();
+    p.emitter[p.emitters++] = {line.material, static_cast<int>(tables),
+                               static_cast<float>(line.energy_kev / kElectronKev),
+                               static_cast<float>(chance)};
+    rows.resize(tables + scalar::cubics_offset(p, kSoftLevels));
+    filler.fill_emitter(line.energy_kev, &rows[tables]);
+    by_bin.resize(table + kMostBins);
+    for (int bin = 0; bin < p.bins; ++bin)
+      by_bin[table + bin] =
+          static_cast<float>(chance * kCmPerMm * interpolate(t.energy_kev, line.cm2_g, bin_kev(t, bin)));
+  }
 }
 
 void OwnedPhysics::add_source(const Tables& t, const Shielding& shielding) {

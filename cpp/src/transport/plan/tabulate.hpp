@@ -11,6 +11,8 @@
 
 namespace wambte {
 
+struct RowFiller;
+
 class OwnedPhysics {
  public:
   /// The scanner's part alone: enough for the primary and the open beam.
@@ -30,8 +32,11 @@ class OwnedPhysics {
   std::vector<float> bowtie_mm, source, line_table, open_table;
   std::vector<std::int32_t> quantiles;
   std::vector<float> rayleigh;  ///< groups x materials: its cubics before softening.
+  std::vector<bool> rings;      ///< By material; see has_rings.
 
  private:
+  void add_emitters(const RowFiller& filler, const Shielding& shielding, double typical_kev);
+  [[nodiscard]] double bin_kev(const Tables& tables, std::size_t bin) const;
   void add_source(const Tables& tables, const Shielding& shielding);
   Physics physics_{};
 };

@@ -8,6 +8,8 @@
 namespace wambte {
 namespace {
 
+constexpr int kDarkLattice = 65;  // Along each side: as fine as the stray radiation is worked out.
+
 using namespace tuning;
 
 double spaced(int index, int count, int pixels) {
@@ -138,6 +140,7 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
     : panel(model.detector, view, model.grid), beam(beam_of(panel)) {
   const ViewExtent s = view_extent(model, panel);
   dark = s.bounding_blocks.empty();
+  fine = {std::min(model.detector.columns, kDarkLattice), std::min(model.detector.rows, kDarkLattice)};
   if (dark) return;
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);
 

@@ -1,0 +1,62 @@
+#include "transport/secondary/secondary.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace wambte {
+namespace {
+
+// Of the aim: a noise that adds little in quadrature.
+constexpr double kEmissionShare = 0.25;
+// The relative RMS error of the stray radiation, as bench/physics.py measures it against Monte Carlo.
+constexpr double kStrayError = 0.008;
+
+enum Part { kTotal, kCompton, kRayleigh, kMultiple };
+
+void add_emission(const Model& model, const ViewSetup& view, FineImages& fine, ViewReport& report) {
+  const OwnedNodes& nodes = view.multiple_nodes;
+  std::vector<float> others;
+  for (int node = 0; node < nodes.count(); ++node) {
+    const long column = std::lround(node_pixel(node / nodes.rows, nodes.columns, view.fine[0])),
+               row = std::lround(node_pixel(node % nodes.rows, nodes.rows, view.fine[1]));
+    others.push_back(std::max(fine[kTotal][row * view.fine[0] + column], 0.F));
+  }
+  const Emission::Result emitted =
+      model.emission.at_nodes(model.levels, model.physics.view(), view.beam, nodes.view(), others,
+                              kEmissionShare * model.aim, model.options.seed);
+  const std::vector<float> image = upsample(nodes, emitted.signal.data(), view.fine, 4);
+  for (const Part part : {kTotal, kMultiple}) {
+    for (std::size_t i = 0; i < image.size(); ++i) fine[part][i] += image[i];
+  }
+  report.error = std::hypot(report.error, emitted.error);
+}
+
+void add_stray(const Model& model, const ViewSetup& view, FineImages& fine, ViewReport& report,
+               const Executor& executor) {
+  const StrayRadiation::Result stray = model.stray->on_lattice(view.panel, model.levels, view.fine, executor);
+  const std::size_t count = stray.parts[0].size();
+  for (std::size_t part = 0; view.dark && part < fine.size(); ++part) fine[part].assign(count, 0.F);
+  double squares = 0;
+  for (std::size_t i = 0; i < count; ++i) {
+    const float own = fine[kTotal][i], again = stray.gain * own;
+    const float added = stray.parts[0][i] + stray.parts[1][i] + stray.parts[2][i] + again;
+    fine[kTotal][i] += added;
+    fine[kMultiple][i] += stray.parts[2][i] + again;
+    for (const Part part : {kCompton, kRayleigh}) {
+      if (!fine[part].empty()) fine[part][i] += stray.parts[part - kCompton][i];
+    }
+    squares += std::pow(
+        std::hypot(report.error * own, kStrayError * added) / (std::abs(own) + std::abs(added) + 1e-300), 2);
+  }
+  report.error = std::sqrt(squares / static_cast<double>(count));
+}
+
+}  // namespace
+
+void add_secondary(const Model& model, const ViewSetup& view, FineImages& fine, ViewReport& report,
+                   const Executor& executor) {
+  if (!view.dark && !model.emission.empty()) add_emission(model, view, fine, report);
+  if (model.stray) add_stray(model, view, fine, report, executor);
+}
+
+}  // namespace wambte
