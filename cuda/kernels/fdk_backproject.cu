@@ -9,6 +9,19 @@ namespace {
 
 constexpr int kDown = 4, kSlices = 8;
 
+// One view's term for slice `k`. The top and bottom rows repeat outwards, as for a long object.
+__device__ __forceinline__ float backprojected(const FdkLayout& g, const float* frame, const Footprint& f,
+                                               int k) {
+  const float at = clamp(f.row + to_real(k) * f.row_step, 0.F, to_real(g.height - 1));
+  const int row = to_int(at);
+  const auto blend = [&](int which) {
+    const float* left = frame + (which * g.filtered_width + f.column);
+    return f.left * left[0] + f.right * left[1];
+  };
+  const float below = blend(row), above = blend(min(row + 1, g.height - 1));
+  return below + (at - to_real(row)) * (above - below);
+}
+
 __global__ void __launch_bounds__(kWarp* kDown)
     add_views(const __grid_constant__ FdkLayout g, const __grid_constant__ FdkChunk chunk,
               const float* __restrict__ filtered, float* __restrict__ volume) {
@@ -26,8 +39,7 @@ __global__ void __launch_bounds__(kWarp* kDown)
   for (int view = 0; view < chunk.count; ++view) {
     const Footprint footprint = locate(g, views[view], to_real(x), to_real(y));
     const float* frame = filtered + static_cast<std::size_t>(view) * g.height * g.filtered_width;
-    for (int k = 0; k < kSlices; ++k)
-      sums[k] += backprojected(g, frame, 1, g.filtered_width, footprint, to_real(first + k));
+    for (int k = 0; k < kSlices; ++k) sums[k] += backprojected(g, frame, footprint, first + k);
   }
   for (int k = 0; k < kSlices; ++k) {
     if (k < count) voxels[k * slice] = sums[k];

@@ -35,19 +35,22 @@ struct FdkLayout {
   float axis_voxel[2];  ///< The rotation axis, as a fractional x and y index.
   float reach_mm;
   int first_slice, slices;
+  /// At a radius r, no view has more than row_step / (1 - r depth_per_mm) groups of rows to a slice.
+  float row_step, depth_per_mm;
 };
 
 /// One view, in its upright frame: "across" runs along the columns, "depth" away from the source, "up" along
-/// z.
+/// z. It holds no length from the source, so single floats serve however far that is.
 struct FdkView {
-  float first_pixel_mm[2];  ///< From the source to the first upright pixel: across and up.
-  float distance_mm;        ///< Its depth.
-  float to_axis_mm[2];      ///< From the source to the rotation axis: across and depth.
-  float across_mm[3];       ///< From the source to voxel (i, j, k): [0] + [1] i + [2] j.
-  float depth_mm[3];
-  float up_mm[2];  ///< [0] + [1] k.
+  /// The projection matrix. Each row gives [0] + [1] i + [2] j + [3] k for voxel (i, j, k): its depth over
+  /// that of the axis, and that times its filtered column and its group of rows.
+  float depth[4], column[4], group[4];
+  /// Of the ray to the first upright pixel, across and up, and the change from pixel to pixel.
+  float first_slope[2], slope_step[2];
+  /// From the source to the axis, across and in depth, times the frame's depth over the square of the axis's.
+  float to_axis[2];
   // For resampling, in the measured panel's frame (u, v, normal; from its middle):
-  float source_mm[3];
+  float first_pixel_mm[3];
   float directions[3][3];  ///< Across, up and depth.
 };
 

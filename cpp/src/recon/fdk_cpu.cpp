@@ -6,6 +6,7 @@
 
 #include "recon/fdk_backend.hpp"
 #include "recon/kernels.hpp"
+#include "simd/aligned.hpp"
 #include "simd/thread_pool.hpp"
 
 namespace wambte {
@@ -16,19 +17,6 @@ constexpr int kChunkViews = 16;
 
 int blocks_of(int count, int block) { return (count + block - 1) / block; }
 
-/// Zeroed floats that start on a cache line.
-class Aligned {
- public:
-  explicit Aligned(std::size_t count) : lines_(count / kMostLanes + 1) {}
-  float* data() { return lines_.front().values; }
-
- private:
-  struct alignas(64) Line {
-    float values[kMostLanes];
-  };
-  std::vector<Line> lines_;
-};
-
 class CpuFdk final : public FdkBackend {
  public:
   CpuFdk(const FdkLayout& layout, RampFilter ramp, int threads, Isa isa)
@@ -38,12 +26,15 @@ class CpuFdk final : public FdkBackend {
         pool_(threads),
         // An odd number of cache lines keeps neighbouring columns out of each other's cache sets.
         column_stride_(blocks_of(g_.height, kFilterRows) * kFilterRows + kMostLanes),
+        packed_stride_(blocks_of(g_.height, 2 * kPackedMargin) * 2 * kPackedMargin + 4 * kPackedMargin),
         frame_stride_(static_cast<std::size_t>(column_stride_) * g_.filtered_width),
-        z_stride_(blocks_of(g_.slices, kMostLanes) * kMostLanes),
+        z_stride_(g_.slices + 2 * kMostLanes),
         filtered_(kChunkViews * frame_stride_),
+        scales_(std::size_t{kChunkViews} * g_.filtered_width),
         volume_(static_cast<std::size_t>(g_.size[0]) * g_.size[1] * z_stride_),
-        scratch_(pool_.threads(), Aligned(std::size_t{kFilterRows} * (g_.fft_size + g_.width + kMostLanes))) {
-  }
+        packed_(scales_.size() * packed_stride_ + kLinePairs),
+        scratch_(pool_.threads(),
+                 AlignedVector<float>(std::size_t{kFilterRows} * (g_.fft_size + g_.width + kMostLanes))) {}
 
   [[nodiscard]] int chunk_views() const override { return kChunkViews; }
 
@@ -57,11 +48,16 @@ class CpuFdk final : public FdkBackend {
       filter({&g_, &chunk, ramp_.turns.data(), ramp_.gains.data(), filtered, index / bands,
               index % bands * kFilterRows, scratch_[inner.worker()].data()});
     });
+    const PackedFrames packed{packed_.data(), scales_.data(), packed_stride_};
+    executor.run(chunk.count, [&](std::size_t view, const Executor&) {
+      const auto pack = WAMBTE_KERNEL(isa_, pack_frame);
+      pack({&g_, filtered, packed, static_cast<int>(view)});
+    });
     const int across = blocks_of(g_.size[0], kTileVoxels), down = blocks_of(g_.size[1], kTileVoxels);
     executor.run(static_cast<std::size_t>(across) * down, [&](std::size_t task, const Executor&) {
       const auto index = static_cast<int>(task);
       const auto backproject = WAMBTE_KERNEL(isa_, backproject_tile);
-      backproject({&g_, &chunk, filtered, index % across * kTileVoxels, index / across * kTileVoxels,
+      backproject({&g_, &chunk, packed, index % across * kTileVoxels, index / across * kTileVoxels,
                    volume_.data(), z_stride_});
     });
   }
@@ -84,11 +80,12 @@ class CpuFdk final : public FdkBackend {
   RampFilter ramp_;
   Isa isa_;
   ThreadPool pool_;
-  int column_stride_;
+  int column_stride_, packed_stride_;
   std::size_t frame_stride_;
   int z_stride_;
-  Aligned filtered_, volume_;
-  std::vector<Aligned> scratch_;
+  AlignedVector<float> filtered_, scales_, volume_;
+  AlignedVector<std::int16_t> packed_;
+  std::vector<AlignedVector<float>> scratch_;
 };
 
 }  // namespace

@@ -13,7 +13,9 @@ namespace {
 constexpr Vec3 kUp{0, 0, 1};
 constexpr double kFar = std::numeric_limits<double>::max();
 constexpr double kMostColumns = 1 << 17;
+constexpr double kMostLeanDeg = 10;  // It costs 1.5 %, like the cone at the ends of an ordinary scan.
 
+std::string whole(double value) { return std::to_string(std::lround(value)); }
 float narrow(double x) { return static_cast<float>(x); }
 
 std::vector<View> in_volume_frame(const std::vector<View>& views, const VoxelGrid& grid) {
@@ -36,12 +38,6 @@ std::array<int, 2> run_of(int count, Inside inside) {
 }
 
 }  // namespace
-
-void refuse_path(const std::string& reason) {
-  throw InputError(
-      "FDK cannot reconstruct this scan: " + reason +
-      ". Check the geometry; any path can be corrected with a prior or a reconstructor of your own");
-}
 
 PixelWindow lit_window(const Detector& detector, const View& view) {
   validate(detector);
@@ -73,6 +69,7 @@ FdkGeometry::FdkGeometry(const Detector& detector, const std::vector<View>& scan
   }
   stand_upright(detector);
   measure_coverage();
+  check_heights();
   place_volume(grid, options);
   size_filter(options);
   for (std::size_t view = 0; view < scan.size(); ++view) views.push_back(flatten(view, grid));
@@ -104,10 +101,10 @@ void FdkGeometry::stand_upright(const Detector& detector) {
                 depth,
                 dot(view.centre_mm - view.source_mm, depth),
                 {}};
-    if (!(std::abs(panel.normal.z) < 0.7 &&
-          dot(circle_.centre - frame.source, depth) > 0.5 * circle_.radius_mm)) {
+    if (!(std::abs(panel.normal.z) < 0.7))
+      refuse_path("the detector leans 45 degrees or more from the rotation axis, as in laminography");
+    if (!(dot(circle_.centre - frame.source, depth) > 0.5 * circle_.radius_mm))
       refuse_path("the detector does not face the rotation axis");
-    }
     std::array<double, 2> least{kFar, kFar}, most{-kFar, -kFar};
     for (const auto [x, y] : {std::array{0.0, 0.5}, {1.0, 0.5}, {0.5, 0.0}, {0.5, 1.0}}) {
       const Vec3 ray = panel.at(left + x * g.lit.columns, low + y * g.lit.rows).position - frame.source;
@@ -139,22 +136,48 @@ double FdkGeometry::fan_angle(const Frame& frame, double column) const {
 }
 
 void FdkGeometry::measure_coverage() {
-  const double height_mm = upright_rows_ * static_cast<double>(layout.pitch_mm[1]) / zoom_;
-  if (circle_.height_range_mm > std::max(0.1 * height_mm, 0.003 * circle_.radius_mm)) {
-    refuse_path("the source moves " + std::to_string(std::lround(circle_.height_range_mm)) +
-                " mm along z, as on a helix or a tilted orbit");
-  }
-  low_fan_ = -kFar;
-  high_fan_ = kFar;
+  std::vector<double> angles;
+  std::vector<Fan> fans;
   for (const Frame& frame : frames_) {
     const double first = fan_angle(frame, -0.5), last = fan_angle(frame, layout.width - 0.5);
-    low_fan_ = std::max(low_fan_, std::min(first, last));
-    high_fan_ = std::min(high_fan_, std::max(first, last));
+    angles.push_back(circle_.angle(frame.source));
+    fans.push_back({std::min(first, last), std::max(first, last)});
   }
-  if (low_fan_ >= 0 || high_fan_ <= 0) refuse_path("the rotation axis is not on the detector in every view");
-  coverage = {circle_.closed, Redundancy(circle_, low_fan_, high_fan_).offset(), circle_.arc * 180 / kPi,
-              2 * std::min(-low_fan_, high_fan_) * 180 / kPi,
-              circle_.radius_mm * std::sin(std::max(-low_fan_, high_fan_))};
+  redundancy_ = Redundancy(angles, fans);
+  coverage = redundancy_.coverage(circle_.radius_mm);
+}
+
+void FdkGeometry::check_heights() {
+  const double height_mm = upright_rows_ * static_cast<double>(layout.pitch_mm[1]) / zoom_;
+  if (circle_.height_range_mm > std::max(0.1 * height_mm, 0.003 * circle_.radius_mm))
+    refuse_path("the source moves " + whole(circle_.height_range_mm) +
+                " mm along z, as on a helix or a tilted orbit");
+  double lowest = kFar, highest = -kFar;
+  for (const Frame& frame : frames_) {
+    const double up_mm = frame.first_mm[1] + (upright_rows_ - 1) / 2.0 * layout.pitch_mm[1];
+    const double z =
+        frame.source.z + up_mm * dot(circle_.centre - frame.source, frame.depth) / frame.distance_mm;
+    lowest = std::min(lowest, z);
+    highest = std::max(highest, z);
+    middle_mm_ += z / static_cast<double>(frames_.size());
+  }
+  // A gantry's wobble may well exceed the height of a detector with few rows.
+  const double moved = (highest - lowest) / std::max(height_mm, 0.1 * coverage.radius_mm);
+  const std::string moves = "the field of view moves along z by " +
+                            whole(100 * (highest - lowest) / height_mm) + " % of its height";
+  if (moved > 0.5) refuse_path(moves + ", as on a helix");
+  if (moved > 0.15) coverage.warnings.push_back(moves + "; the slices that some views miss are not exact");
+
+  // The rays through a point leave a cone of frequencies unmeasured, which holds this share of a ball's
+  // contrast.
+  const double lean = std::atan(std::abs(middle_mm_ - circle_.centre.z) / circle_.radius_mm);
+  if (lean > kMostLeanDeg * kPi / 180) {
+    coverage.warnings.push_back(
+        "the beam leans " + whole(lean * 180 / kPi) +
+        " degrees from the plane of the orbit, as in laminography, so the scan is incomplete: "
+        "shapes are smeared along the axis, and a ball comes out " +
+        whole(100 * (1 - std::cos(lean))) + " % too thin. Do not read densities from this volume");
+  }
 }
 
 void FdkGeometry::place_volume(const VoxelGrid& grid, const FdkOptions& options) {
@@ -170,21 +193,22 @@ void FdkGeometry::place_volume(const VoxelGrid& grid, const FdkOptions& options)
   g.reach_mm = narrow(std::min({coverage.radius_mm + options.side_margin_mm,
                                 std::hypot(corner_mm[0], corner_mm[1]), 0.9 * circle_.radius_mm}));
 
-  double middle_mm = 0;
-  for (const Frame& frame : frames_) {
-    middle_mm += frame.source.z + (frame.first_mm[1] + (upright_rows_ - 1) / 2.0 * g.pitch_mm[1]) / zoom_;
-  }
-  middle_mm /= static_cast<double>(frames_.size());
   const double row_mm = g.pitch_mm[1] / zoom_, half_mm = upright_rows_ * row_mm / 2 + options.end_margin_mm;
   const auto slice_from = [&](double z_mm) {
     return static_cast<int>(std::clamp<double>(std::ceil(z_mm / grid.voxel_mm[2] - 0.5), 0, grid.size[2]));
   };
-  g.first_slice = slice_from(middle_mm - half_mm);
-  g.slices = slice_from(middle_mm + half_mm) - g.first_slice;
+  g.first_slice = slice_from(middle_mm_ - half_mm);
+  g.slices = slice_from(middle_mm_ + half_mm) - g.first_slice;
   if (g.slices == 0)
     throw InputError("no slice of the volume is in the field of view; move or enlarge the volume");
   g.row_group = static_cast<int>(std::clamp<double>(grid.voxel_mm[2] / row_mm + 1e-3, 1, upright_rows_));
   g.height = (upright_rows_ + g.row_group - 1) / g.row_group;
+  for (const Frame& frame : frames_) {
+    const double depth = dot(circle_.centre - frame.source, frame.depth);
+    g.row_step = std::max(
+        g.row_step, narrow(grid.voxel_mm[2] * frame.distance_mm / (depth * g.pitch_mm[1] * g.row_group)));
+    g.depth_per_mm = std::max(g.depth_per_mm, narrow(1 / depth));
+  }
 }
 
 void FdkGeometry::size_filter(const FdkOptions& options) {
@@ -210,7 +234,7 @@ void FdkGeometry::size_filter(const FdkOptions& options) {
   const int farthest = std::max(g.width - g.first_filtered, g.first_filtered + g.filtered_width);
   g.fft_size = 8;
   while (g.fft_size < std::max(2 * farthest + g.pad / 2, g.width + 2 * g.pad)) g.fft_size *= 2;
-  if (static_cast<double>(g.filtered_width) * (g.height + 64) > std::numeric_limits<int>::max()) {
+  if (static_cast<double>(g.filtered_width) * (g.height + 128) > std::numeric_limits<int>::max()) {
     throw InputError("the filtered frames would have 2^31 pixels or more; bin the projections");
   }
 }
@@ -218,19 +242,32 @@ void FdkGeometry::size_filter(const FdkOptions& options) {
 FdkView FdkGeometry::flatten(std::size_t index, const VoxelGrid& grid) const {
   const Frame& f = frames_[index];
   const View& view = measured_[index];
+  const FdkLayout& g = layout;
   const auto [dx, dy, dz] = grid.voxel_mm;
   const Vec3 voxel = Vec3{dx, dy, dz} * 0.5 - f.source, inward = circle_.centre - f.source;
-  FdkView flat{{narrow(f.first_mm[0]), narrow(f.first_mm[1])},
-               narrow(f.distance_mm),
-               {narrow(dot(inward, f.across)), narrow(dot(inward, f.depth))},
-               {narrow(dot(voxel, f.across)), narrow(f.across.x * dx), narrow(f.across.y * dy)},
-               {narrow(dot(voxel, f.depth)), narrow(f.depth.x * dx), narrow(f.depth.y * dy)},
-               {narrow(voxel.z), narrow(dz)},
-               {},
-               {}};
+  const double axis_mm = dot(inward, f.depth), weight = f.distance_mm / (axis_mm * axis_mm);
+  FdkView flat{};
+  // The large lengths of a far source cancel here, in doubles.
+  const auto project = [&](Vec3 direction, float* terms) {
+    const Vec3 d = direction * (1 / axis_mm);
+    const std::array<double, 4> all{dot(voxel, d), d.x * dx, d.y * dy, d.z * dz};
+    std::transform(all.begin(), all.end(), terms, narrow);
+  };
+  const double group_mm = static_cast<double>(g.pitch_mm[1]) * g.row_group;
+  const std::array<double, 2> first_mm{f.first_mm[0] + static_cast<double>(g.first_filtered) * g.pitch_mm[0],
+                                       f.first_mm[1] + (group_mm - g.pitch_mm[1]) / 2};
+  project(f.depth, flat.depth);
+  project((f.across * f.distance_mm - f.depth * first_mm[0]) * (1.0 / g.pitch_mm[0]), flat.column);
+  project((kUp * f.distance_mm - f.depth * first_mm[1]) * (1 / group_mm), flat.group);
+  for (int axis = 0; axis < 2; ++axis) {
+    flat.first_slope[axis] = narrow(f.first_mm[axis] / f.distance_mm);
+    flat.slope_step[axis] = narrow(g.pitch_mm[axis] / f.distance_mm);
+    flat.to_axis[axis] = narrow(weight * dot(inward, axis == 0 ? f.across : f.depth));
+  }
   const Vec3 normal = cross(view.u, view.v) * (dot(cross(view.u, view.v), f.depth) < 0 ? -1 : 1);
   const auto on_panel = [&](Vec3 a) { return Vec3{dot(a, view.u), dot(a, view.v), dot(a, normal)}; };
-  to_floats(on_panel(f.source - view.centre_mm), flat.source_mm);
+  const Vec3 first = f.across * f.first_mm[0] + kUp * f.first_mm[1] + f.depth * f.distance_mm;
+  to_floats(on_panel(f.source + first - view.centre_mm), flat.first_pixel_mm);
   to_floats(on_panel(f.across), flat.directions[0]);
   to_floats(on_panel(kUp), flat.directions[1]);
   to_floats(on_panel(f.depth), flat.directions[2]);
@@ -238,13 +275,13 @@ FdkView FdkGeometry::flatten(std::size_t index, const VoxelGrid& grid) const {
 }
 
 void FdkGeometry::column_weights(std::size_t view, float* weights) const {
-  const Redundancy redundancy(circle_, low_fan_, high_fan_);
-  const bool even = coverage.closed && !coverage.offset;
-  for (int column = -layout.pad; column < layout.width + layout.pad; ++column) {
-    const double weight =
-        even ? 0.5 : redundancy.weight(circle_.angles[view], fan_angle(frames_[view], column));
-    *weights++ = narrow(circle_.shares[view] * weight);
+  const int count = layout.width + 2 * layout.pad;
+  if (redundancy_.even()) {
+    std::fill_n(weights, count, narrow(redundancy_.weight(view, 0)));
+    return;
   }
+  for (int i = 0; i < count; ++i)
+    weights[i] = narrow(redundancy_.weight(view, fan_angle(frames_[view], i - layout.pad)));
 }
 
 }  // namespace wambte

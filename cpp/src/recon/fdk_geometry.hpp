@@ -1,12 +1,11 @@
 // From a scan's views to what FDK's kernels read.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "recon/fdk_args.hpp"
-#include "recon/orbit.hpp"
 #include "recon/ramp.hpp"
+#include "recon/redundancy.hpp"
 #include "wambte/error.hpp"
 #include "wambte/types.hpp"
 
@@ -19,18 +18,6 @@ struct FdkOptions {
   /// Reconstruct this far past the field of view, sideways and along z, from continued and repeated pixels.
   double side_margin_mm = 0, end_margin_mm = 0;
 };
-
-/// What a scan covers.
-struct Coverage {
-  bool closed = false;  ///< A full turn, not a short scan.
-  bool offset = false;  ///< The panel lies to one side, as in a half-fan scan.
-  double arc_deg = 0;
-  double fan_deg = 0;    ///< Twice the angle from the axis to the panel's nearer edge.
-  double radius_mm = 0;  ///< Of the cylinder that some view sees.
-};
-
-/// Throws the InputError for a path that FDK cannot reconstruct.
-[[noreturn]] void refuse_path(const std::string& reason);
 
 /// The pixels that are wholly inside the collimated field. Throws InputError if there are none.
 PixelWindow lit_window(const Detector& detector, const View& view);
@@ -59,6 +46,7 @@ class FdkGeometry {
   void stand_upright(const Detector& detector);
   [[nodiscard]] double fan_angle(const Frame& frame, double column) const;
   void measure_coverage();
+  void check_heights();
   void place_volume(const VoxelGrid& grid, const FdkOptions& options);
   void size_filter(const FdkOptions& options);
   [[nodiscard]] FdkView flatten(std::size_t view, const VoxelGrid& grid) const;
@@ -67,8 +55,9 @@ class FdkGeometry {
   Circle circle_;
   std::vector<Frame> frames_;
   int upright_rows_ = 0;
-  double zoom_ = 0;  ///< The mean magnification of the axis.
-  double low_fan_ = 0, high_fan_ = 0;
+  double zoom_ = 0;       ///< The mean magnification of the axis.
+  double middle_mm_ = 0;  ///< The mean height of the field of view.
+  Redundancy redundancy_;
 };
 
 }  // namespace wambte

@@ -44,22 +44,21 @@ WAMBTE_FN Real measured_at(const FdkLayout& g, const float* frame, Real column, 
 /// The line integral at an upright pixel, its row not grouped, when `g.resample` is set.
 WAMBTE_FN Real resampled_at(const FdkLayout& g, const FdkView& view, const float* frame, Real column,
                             Real row) {
-  const Real3 source = splat3(view.source_mm);
-  const Real3 ray = splat3(view.directions[0]) * (view.first_pixel_mm[0] + column * g.pitch_mm[0]) +
-                    splat3(view.directions[1]) * (view.first_pixel_mm[1] + row * g.pitch_mm[1]) +
-                    splat3(view.directions[2]) * splat(view.distance_mm);
-  Real t = -source.z / ray.z;
-  Real along = source.x + t * ray.x;
+  const Real3 across = splat3(view.directions[0]), up = splat3(view.directions[1]);
+  const Real3 pixel =
+      splat3(view.first_pixel_mm) + across * (column * g.pitch_mm[0]) + up * (row * g.pitch_mm[1]);
+  const Real3 ray = across * (view.first_slope[0] + column * view.slope_step[0]) +
+                    up * (view.first_slope[1] + row * view.slope_step[1]) + splat3(view.directions[2]);
+  Real t = -pixel.z / ray.z;
+  Real along = pixel.x + t * ray.x;
   if (const float radius = g.radius_mm; radius > 0) {
-    const Real depth = source.z + radius, a = ray.x * ray.x + ray.z * ray.z;
-    const Real b = source.x * ray.x + depth * ray.z,
-               c = source.x * source.x + depth * depth - radius * radius;
+    const Real depth = pixel.z + radius, a = ray.x * ray.x + ray.z * ray.z;
+    const Real b = pixel.x * ray.x + depth * ray.z, c = pixel.x * pixel.x + depth * depth - radius * radius;
     t = (sqrt(max(b * b - a * c, Real{})) - b) / a;
-    along =
-        2 * radius * small_atan(clamp((source.x + t * ray.x) / (radius + depth + t * ray.z), -.55F, .55F));
+    along = 2 * radius * small_atan(clamp((pixel.x + t * ray.x) / (radius + depth + t * ray.z), -.55F, .55F));
   }
   return measured_at(g, frame, along / g.pixel_mm[0] + static_cast<float>(g.columns - 1) / 2,
-                     (source.y + t * ray.y) / g.pixel_mm[1] + static_cast<float>(g.rows - 1) / 2);
+                     (pixel.y + t * ray.y) / g.pixel_mm[1] + static_cast<float>(g.rows - 1) / 2);
 }
 
 /// How far inside the edge the second value for `continue_row` lies, in columns.
@@ -84,23 +83,23 @@ WAMBTE_FN Real continued_at(const Continuation& c, Real columns) {
   return sqrt(max(c.square + columns * (c.linear + columns * c.quadratic), Real{}));
 }
 
-/// From the source up to the middle of a group of rows.
-WAMBTE_FN Real group_height_mm(const FdkLayout& g, const FdkView& view, Real group) {
-  const auto rows = static_cast<float>(g.row_group);
-  return view.first_pixel_mm[1] + (group * rows + (rows - 1) / 2) * g.pitch_mm[1];
-}
-
-/// R cos(gamma) for an upright column and group of rows.
+/// R cos(gamma) for an upright column and group of rows, times D / depth^2 at the axis.
 WAMBTE_FN Real cosine_weight(const FdkLayout& g, const FdkView& view, Real column, Real group) {
-  const Real across = view.first_pixel_mm[0] + column * g.pitch_mm[0], up = group_height_mm(g, view, group);
-  return (across * view.to_axis_mm[0] + view.distance_mm * view.to_axis_mm[1]) *
-         inverse_sqrt(across * across + up * up + view.distance_mm * view.distance_mm);
+  const auto rows = static_cast<float>(g.row_group);
+  const Real across = view.first_slope[0] + column * view.slope_step[0];
+  const Real up = view.first_slope[1] + (group * rows + (rows - 1) / 2) * view.slope_step[1];
+  return (across * view.to_axis[0] + view.to_axis[1]) * inverse_sqrt(across * across + up * up + 1.F);
 }
 
-/// Whether the voxels (i, j) are reconstructed.
-WAMBTE_FN auto within_reach(const FdkLayout& g, Real i, Real j) {
+/// Of the voxels (i, j) from the rotation axis, in mm2.
+WAMBTE_FN Real squared_radius(const FdkLayout& g, Real i, Real j) {
   const Real x = (i - g.axis_voxel[0]) * g.voxel_mm[0], y = (j - g.axis_voxel[1]) * g.voxel_mm[1];
-  return x * x + y * y <= g.reach_mm * g.reach_mm;
+  return x * x + y * y;
+}
+
+/// Whether they are reconstructed.
+WAMBTE_FN auto within_reach(const FdkLayout& g, Real i, Real j) {
+  return squared_radius(g, i, j) <= g.reach_mm * g.reach_mm;
 }
 
 /// Where the voxels (i, j) fall on the filtered frame: slice k lies at `row + k * row_step`.
@@ -111,29 +110,12 @@ struct Footprint {
 };
 
 WAMBTE_FN Footprint locate(const FdkLayout& g, const FdkView& view, Real i, Real j) {
-  const Real inverse_depth = reciprocal(view.depth_mm[0] + view.depth_mm[1] * i + view.depth_mm[2] * j);
-  const Real zoom = view.distance_mm * inverse_depth, weight = zoom * inverse_depth;
-  const Real across = (view.across_mm[0] + view.across_mm[1] * i + view.across_mm[2] * j) * zoom;
-  const Real at =
-      clamp((across - view.first_pixel_mm[0]) * (1 / g.pitch_mm[0]) - static_cast<float>(g.first_filtered),
-            0.F, static_cast<float>(g.filtered_width - 2));
+  const auto at_first_slice = [&](const float* terms) { return terms[0] + terms[1] * i + terms[2] * j; };
+  const Real zoom = reciprocal(at_first_slice(view.depth)), weight = zoom * zoom;
+  const Real at = clamp(at_first_slice(view.column) * zoom, 0.F, static_cast<float>(g.filtered_width - 2));
   const Int column = to_int(at);
   const Real right = (at - to_real(column)) * weight;
-  const float rows_per_mm = 1 / (g.pitch_mm[1] * static_cast<float>(g.row_group));
-  return {column, weight - right, right,
-          (view.up_mm[0] * zoom - group_height_mm(g, view, Real{})) * rows_per_mm,
-          zoom * (view.up_mm[1] * rows_per_mm)};
-}
-
-/// One view's term for slice `k`. The top and bottom rows repeat outwards, as for a long object.
-WAMBTE_FN Real backprojected(const FdkLayout& g, const float* filtered, int column_stride, int row_stride,
-                             const Footprint& f, Real k) {
-  const Real at = clamp(f.row + k * f.row_step, 0.F, static_cast<float>(g.height - 1));
-  const Int row = to_int(at), start = f.column * column_stride;
-  const Int low = start + row * row_stride, high = start + min(row + 1, splat(g.height - 1)) * row_stride;
-  const Real below = f.left * gather(filtered, low) + f.right * gather(filtered, low + column_stride);
-  const Real above = f.left * gather(filtered, high) + f.right * gather(filtered, high + column_stride);
-  return below + (at - to_real(row)) * (above - below);
+  return {column, weight - right, right, at_first_slice(view.group) * zoom, view.group[3] * zoom};
 }
 
 }  // namespace wambte::WAMBTE_ISA

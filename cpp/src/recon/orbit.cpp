@@ -6,7 +6,7 @@
 #include <string>
 
 #include "geometry/vec3.hpp"
-#include "recon/fdk_geometry.hpp"
+#include "wambte/error.hpp"
 
 namespace wambte {
 namespace {
@@ -14,22 +14,16 @@ namespace {
 constexpr double kTurn = 2 * kPi, kDegree = kPi / 180;
 
 std::string degrees(double angle) { return std::to_string(std::lround(angle / kDegree)) + " degrees"; }
-double wrapped(double angle) { return angle - kTurn * std::floor(angle / kTurn); }
-
-/// Rises smoothly from 0 at 0 to 1 at 1.
-double rise(double x) {
-  const double s = std::sin(kPi / 2 * std::clamp(x, 0.0, 1.0));
-  return s * s;
-}
 
 }  // namespace
 
-Circle::Circle(const std::vector<View>& views) {
-  fit(views);
-  divide(views);
+void refuse_path(const std::string& reason) {
+  throw InputError(
+      "FDK cannot reconstruct this scan: " + reason +
+      ". Check the geometry; any path can be corrected with a prior or a reconstructor of your own");
 }
 
-void Circle::fit(const std::vector<View>& views) {
+Circle::Circle(const std::vector<View>& views) {
   if (views.size() < 3) refuse_path("it has fewer than 3 views");
   const auto count = static_cast<double>(views.size());
   Vec3 mean;
@@ -67,10 +61,18 @@ void Circle::fit(const std::vector<View>& views) {
   }
 }
 
-void Circle::divide(const std::vector<View>& views) {
-  const std::size_t count = views.size();
-  for (const View& view : views) {
-    angles.push_back(std::atan2(view.source_mm.y - centre.y, view.source_mm.x - centre.x));
+double Circle::angle(Vec3 source) const { return std::atan2(source.y - centre.y, source.x - centre.x); }
+
+double Circle::fan_angle(Vec3 source, Vec3 ray) const {
+  const Vec3 inward = centre - source;
+  return std::atan2(inward.x * ray.y - inward.y * ray.x, inward.x * ray.x + inward.y * ray.y);
+}
+
+Arc::Arc(const std::vector<double>& angles) {
+  const std::size_t count = angles.size();
+  if (count < 3) {
+    fault = "it has fewer than 3 views";
+    return;
   }
   std::vector<std::size_t> order(count);
   std::iota(order.begin(), order.end(), 0);
@@ -78,56 +80,27 @@ void Circle::divide(const std::vector<View>& views) {
   std::vector<double> gaps(count);  // gaps[k] comes before order[k].
   for (std::size_t k = 1; k < count; ++k) gaps[k] = angles[order[k]] - angles[order[k - 1]];
   gaps[0] = angles[order.front()] + kTurn - angles[order.back()];
-  const auto start = std::max_element(gaps.begin(), gaps.end()) - gaps.begin();
-  std::rotate(gaps.begin(), gaps.begin() + start, gaps.end());
-  std::rotate(order.begin(), order.begin() + start, order.end());
+  const auto widest = std::max_element(gaps.begin(), gaps.end()) - gaps.begin();
+  std::rotate(gaps.begin(), gaps.begin() + widest, gaps.end());
+  std::rotate(order.begin(), order.begin() + widest, order.end());
 
   // Views that repeat an angle, as on a second turn, do not make the steps finer.
   const auto steps = std::count_if(gaps.begin() + 1, gaps.end(), [](double gap) { return gap > 1e-6; });
-  const double step = (kTurn - gaps[0]) / static_cast<double>(steps);
+  const double step = (kTurn - gaps[0]) / static_cast<double>(std::max<std::ptrdiff_t>(steps, 1));
   const double hole = *std::max_element(gaps.begin() + 1, gaps.end());
-  if (hole > std::max(30 * kDegree, 4 * step))
-    refuse_path("it has a gap of " + degrees(hole) + " between views");
   closed = gaps[0] <= std::max({5 * kDegree, 2.5 * step, 1.5 * hole});
-  arc = closed ? kTurn : kTurn - gaps[0] + step;
-  if (arc < 179 * kDegree) {
-    refuse_path("it covers " + degrees(arc) + ", and at least 180 are needed (are the angles in radians?)");
+  length = closed ? kTurn : kTurn - gaps[0] + step;
+  if (hole > std::max(30 * kDegree, 4 * step)) {
+    fault = "it has a gap of " + degrees(hole) + " between views";
+  } else if (length < 179 * kDegree) {
+    fault = "it covers " + degrees(length) + ", and at least 180 are needed (are the angles in radians?)";
   }
   if (!closed) gaps[0] = step;
+  start = angles[order[0]] - gaps[0] / 2;
   shares.resize(count);
-  double angle = -gaps[0] / 2;
-  for (std::size_t k = 0; k < count; ++k) {
-    angles[order[k]] = angle += gaps[k];
-    shares[order[k]] = (gaps[k] + gaps[(k + 1) % count]) / 2;
-  }
+  for (std::size_t k = 0; k < count; ++k) shares[order[k]] = (gaps[k] + gaps[(k + 1) % count]) / 2;
 }
 
-double Circle::fan_angle(Vec3 source, Vec3 ray) const {
-  const Vec3 inward = centre - source;
-  return std::atan2(inward.x * ray.y - inward.y * ray.x, inward.x * ray.x + inward.y * ray.y);
-}
-
-Redundancy::Redundancy(const Circle& circle, double low, double high)
-    : closed_(circle.closed),
-      arc_(circle.arc),
-      inner_edge_(std::min(-low, high)),
-      outwards_(high > -low ? 1 : -1) {
-  // Even weights give the least noise, so a slight offset gets no taper and a moderate one a narrow taper.
-  const double excess = std::abs(high + low);
-  if (excess > 0.04 * (high - low)) panel_taper_ = std::min(2 * inner_edge_, 4 * excess);
-}
-
-double Redundancy::trust(double angle, double fan_angle) const {
-  constexpr double kArcTaper = 30 * kDegree;
-  // A line that only the panel's inner edge measures still needs its whole weight.
-  constexpr double kLeast = 1e-6;
-  const double panel = offset() ? kLeast + rise((outwards_ * fan_angle + inner_edge_) / panel_taper_) : 1;
-  return closed_ ? panel : panel * rise(angle / kArcTaper) * rise((arc_ - angle) / kArcTaper);
-}
-
-double Redundancy::weight(double angle, double fan_angle) const {
-  const double own = trust(angle, fan_angle);
-  return own > 0 ? own / (own + trust(wrapped(angle + kPi + 2 * fan_angle), -fan_angle)) : 0;
-}
+double Arc::along(double angle) const { return angle - start - kTurn * std::floor((angle - start) / kTurn); }
 
 }  // namespace wambte
