@@ -2,8 +2,8 @@
 
 python bench/fdk_release.py RELEASED [--views 900] [--threads 0] [--scans full half-fan fine]
 
-RELEASED is a folder that holds that build's package `wambte`. Time grows with the views, so fewer give a quick
-look. The frames take 1.4 GB in the temporary folder.
+RELEASED is a folder that holds that build's package `wambte`. Time grows with the views, so fewer give a
+quick look. The frames take 1.4 GB in the temporary folder.
 """
 
 import argparse

@@ -171,7 +171,7 @@ void bind_correction(py::module_& module) {
   using correction::Path;
   using Triple = std::array<double, 3>;
   py::class_<Path>(module, "Path", py::module_local())
-      .def(py::init([](const py::object& scanner) { return Path(to_geometry(scanner).views); }))
+      .def(py::init([](const py::object& scanner) { return Path(to_geometry(scanner)); }))
       .def_readonly("closed", &Path::closed)
       .def("evenly", &Path::evenly)
       .def("interpolate", &interpolate_views);

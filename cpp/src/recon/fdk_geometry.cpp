@@ -200,7 +200,9 @@ void FdkGeometry::place_volume(const VoxelGrid& grid, const FdkOptions& options)
   g.first_slice = slice_from(middle_mm_ - half_mm);
   g.slices = slice_from(middle_mm_ + half_mm) - g.first_slice;
   if (g.slices == 0)
-    throw InputError("no slice of the volume is in the field of view; move or enlarge the volume");
+    throw InputError("no slice of the volume is in the field of view, whose middle is at z = " +
+                     whole(grid.origin_mm.z + grid.axes[2].z * (middle_mm_ - grid.voxel_mm[2] / 2)) +
+                     " mm; move the volume there with centre_mm, or enlarge it");
   g.row_group = static_cast<int>(std::clamp<double>(grid.voxel_mm[2] / row_mm + 1e-3, 1, upright_rows_));
   g.height = (upright_rows_ + g.row_group - 1) / g.row_group;
   for (const Frame& frame : frames_) {

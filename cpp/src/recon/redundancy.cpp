@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "geometry/places.hpp"
 #include "geometry/vec3.hpp"
 
 namespace wambte {
@@ -13,7 +14,6 @@ namespace {
 constexpr double kDegree = kPi / 180;
 // These are shares of the panel's width.
 constexpr double kSlightOffset = 0.04;  // Even weights give the least noise, so it gets no taper.
-constexpr double kJump = 0.1;           // A larger step between the panel's places starts another sweep.
 constexpr double kLeastKept = 0.5;      // Of a panel that moves, in all views of a sweep.
 
 /// Rises smoothly from 0 at 0 to 1 at 1.
@@ -24,20 +24,6 @@ double rise(double x) {
 }
 
 std::string whole(double value) { return std::to_string(std::lround(value)); }
-
-/// The views, grouped by where the panel stands.
-std::vector<std::vector<std::size_t>> by_place(std::vector<std::size_t> views, const std::vector<Fan>& fans) {
-  const auto middle = [&](std::size_t view) { return (fans[view].low + fans[view].high) / 2; };
-  std::stable_sort(views.begin(), views.end(), [&](auto a, auto b) { return middle(a) < middle(b); });
-  std::vector<std::vector<std::size_t>> groups;
-  for (const std::size_t view : views) {
-    if (groups.empty() || middle(view) - middle(groups.back().back()) > kJump * fans[view].width())
-      groups.emplace_back();
-    groups.back().push_back(view);
-  }
-  for (auto& group : groups) std::sort(group.begin(), group.end());
-  return groups;
-}
 
 Fan mirrored(Fan fan) { return {-fan.high, -fan.low}; }
 
@@ -58,7 +44,9 @@ Redundancy::Redundancy(std::vector<double> angles, const std::vector<Fan>& fans)
     : angles_(std::move(angles)), shares_(fans.size()), sweep_of_(fans.size()) {
   std::vector<std::size_t> views(fans.size());
   std::iota(views.begin(), views.end(), 0);
-  form_sweeps(by_place(views, fans), fans);
+  std::vector<double> middles;
+  for (const Fan fan : fans) middles.push_back((fan.low + fan.high) / 2);
+  form_sweeps(sweeps_by_place(middles, fans.front().width()), fans);
   if (std::any_of(sweeps_.begin(), sweeps_.end(), [](const Sweep& s) { return !s.arc.fault.empty(); }))
     form_sweeps({views}, fans);
   for (const Sweep& sweep : sweeps_) {
@@ -123,26 +111,54 @@ Coverage Redundancy::coverage(double source_radius_mm) const {
   c.fan_deg = 2 * std::min(-all.low, all.high) / kDegree;
   c.radius_mm = source_radius_mm * std::sin(std::max(-all.low, all.high));
   c.kind = c.closed ? (c.offset ? "half-fan" : "full") : (c.offset ? "short, offset" : "short");
-  if (sweeps_.size() > 1) c.kind += ", in " + std::to_string(sweeps_.size()) + " sweeps";
-  if (!c.closed && c.arc_deg < 180 + c.fan_deg - 1) {
+  c.sweeps = sweeps_.size();
+  if (c.sweeps > 1) {
+    c.kind += ", in " + std::to_string(c.sweeps) + " sweeps";
+    const double complete_mm = source_radius_mm * std::sin(complete_within(std::max(-all.low, all.high)));
+    if (complete_mm < 0.95 * c.radius_mm) {
+      c.warnings.push_back(
+          "the sweeps are complete only within " + whole(complete_mm) +
+          " mm of the axis, since they cover too few angles together; expect shading outside that");
+    }
+  } else if (!c.closed && c.arc_deg < 180 + c.fan_deg - 1) {
     c.warnings.push_back("the scan covers " + whole(c.arc_deg) + " degrees, less than 180 and the fan's " +
                          whole(c.fan_deg) + "; expect shading away from the axis");
   }
-  if (!c.closed && c.offset) {
+  if (c.sweeps == 1 && !c.closed && c.offset) {
     c.warnings.emplace_back(
         "a short scan with an offset panel is complete only within the panel's nearer edge; expect shading "
         "outside it");
   }
-  if (kept < 1 - kJump) {
+  if (kept < 1 - kSweepJump) {
     c.warnings.push_back("the detector moves sideways by " + whole(100 * (1 - kept)) +
                          " % of its width; only the cylinder that stays in view is reconstructed");
   }
   return c;
 }
 
+double Redundancy::complete_within(double most) const {
+  constexpr int kSteps = 200;
+  for (int step = 0; step < kSteps; ++step) {
+    const double fan_angle = most * step / kSteps;
+    int missed_deg = 0;
+    for (int degree = 0; degree < 360; ++degree) {
+      const double angle = degree * kDegree;
+      missed_deg += std::none_of(sweeps_.begin(), sweeps_.end(), [&](const Sweep& sweep) {
+        return sweep.measures(angle, fan_angle) || sweep.measures(angle + kPi + 2 * fan_angle, -fan_angle);
+      });
+    }
+    if (missed_deg > 2) return fan_angle;
+  }
+  return most;
+}
+
 bool Redundancy::even() const {
   const Sweep& first = sweeps_.front();
   return sweeps_.size() == 1 && first.arc.closed && first.tapers.low == 0 && first.tapers.high == 0;
+}
+
+bool Redundancy::Sweep::measures(double angle, double fan_angle) const {
+  return fan_angle >= fan.low && fan_angle <= fan.high && arc.along(angle) <= arc.length;
 }
 
 double Redundancy::Sweep::trust(double angle, double fan_angle) const {

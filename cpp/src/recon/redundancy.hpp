@@ -13,8 +13,9 @@ struct Coverage {
   bool closed = false;  ///< A full turn, not a short scan.
   bool offset = false;  ///< The panel lies to one side, as in a half-fan scan.
   double arc_deg = 0;
-  double fan_deg = 0;                 ///< Twice the angle from the axis to the panel's nearer edge.
-  double radius_mm = 0;               ///< Of the cylinder that some view sees.
+  double fan_deg = 0;    ///< Twice the angle from the axis to the panel's nearer edge.
+  double radius_mm = 0;  ///< Of the cylinder that some view sees.
+  std::size_t sweeps = 1;
   std::string kind;                   ///< For the report, such as "full" or "half-fan".
   std::vector<std::string> warnings;  ///< Why the volume will be incomplete.
 };
@@ -50,11 +51,14 @@ class Redundancy {
     Fan fan;       ///< What all its views cover.
     double kept;   ///< That, over the panel's whole fan.
     Fan tapers{};  ///< The angle over which the trust rises from each edge, or 0.
+    [[nodiscard]] bool measures(double angle, double fan_angle) const;
     [[nodiscard]] double trust(double angle, double fan_angle) const;
   };
 
   void form_sweeps(const std::vector<std::vector<std::size_t>>& groups, const std::vector<Fan>& fans);
   void taper_edges();
+  /// The fan angle, up to `most`, within which some sweep measures every line.
+  [[nodiscard]] double complete_within(double most) const;
 
   std::vector<Sweep> sweeps_;
   std::vector<double> angles_, shares_;  ///< By view, as is the next.

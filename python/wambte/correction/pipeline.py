@@ -10,6 +10,8 @@ from wambte._values import Floats, Progress
 from wambte.correction.callbacks import Reconstructor
 from wambte.correction.problem import Problem
 from wambte.correction.result import Correction, Preview, Sink
+from wambte.correction.upright import moved_back, stood_upright
+from wambte.describe.axis import AxisFrame
 from wambte.describe.field import output_grid
 from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
@@ -36,13 +38,15 @@ def reconstruct(
 ) -> Volume:
     """The volume that `correct` would give, with no scatter correction."""
     settings, reconstruction = Settings(threads=threads, device=device), _checked(scan, reconstruction)
+    if frame := AxisFrame.of(scan.scanner):
+        scan, reconstruction = stood_upright(frame, scan, reconstruction)
     grid = output_grid(scan.scanner, reconstruction)
     require_memory(_memory_needs(scan, grid))
     problem = Problem(scan, reconstruction, settings, progress, solving=False)
     values, warnings = _core.reconstruct(problem.described, problem.readout, problem.advance)
     for warning in warnings:
         _LOG.warning("%s", warning)
-    return Volume(values, grid)
+    return Volume(values, frame.grid_out(grid) if frame else grid)
 
 
 def correct(
@@ -65,6 +69,8 @@ def correct(
     returned whole, unless `keep_projections` is false.
     """
     solving, reconstruction = settings_from(settings), _checked(scan, reconstruction)
+    if frame := None if reconstructor else AxisFrame.of(scan.scanner):
+        scan, reconstruction = stood_upright(frame, scan, reconstruction)
     grid = output_grid(scan.scanner, reconstruction)
     refusal = None if reconstructor else _fdk_refusal(scan, grid, reconstruction)
     kept = [keep_projections and sink is None for sink in (projections_out, scatter_out)]
@@ -84,13 +90,13 @@ def correct(
     report["solver"], refinement = _last_solve(problem, solving, found["last_solve"], found["views"][0])
     report["warnings"] += report["solver"]["warnings"]  # The solver has logged its own.
     preview = Preview(
-        before=_volume(found["before"]),
-        after=_volume(found["after"]),
+        before=moved_back(frame, _volume(found["before"])),
+        after=moved_back(frame, _volume(found["after"])),
         views=tuple(found["views"]),
         scatter_to_primary=found["scatter_to_primary"],
-        refinement=refinement,
+        refinement=moved_back(frame, refinement),
     )
-    volume = None if refusal else Volume(found["volume"], grid)
+    volume = None if refusal else moved_back(frame, Volume(found["volume"], grid))
     return Correction(volume=volume, projections=projections, scatter=scatter, report=report, preview=preview)
 
 

@@ -58,6 +58,8 @@ def output_grid(scanner: Scanner, reconstruction: Reconstruction) -> VoxelGrid:
     size, voxel_mm, centre = reconstruction.size, reconstruction.voxel_mm, np.array(reconstruction.centre_mm)
     if size is None or voxel_mm is None:
         field = FieldOfView.of(scanner)
+        if centre[2] == 0 and not field.z_mm[0] <= 0 <= field.z_mm[1]:
+            centre[2] = np.mean(field.z_mm)  # The orbit lies far along the axis.
         extent = 2 * np.array([*(field.radius_mm + np.abs(centre[:2])), np.abs(field.z_mm - centre[2]).max()])
         if size is not None:
             voxel_mm = np.array([*[max(extent[:2] / size[:2])] * 2, extent[2] / size[2]])

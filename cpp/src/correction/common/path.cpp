@@ -5,7 +5,8 @@
 #include <limits>
 #include <numeric>
 
-#include "geometry/vec3.hpp"
+#include "geometry/panel.hpp"
+#include "geometry/places.hpp"
 #include "recon/arrays.hpp"
 
 namespace wambte::correction {
@@ -35,7 +36,9 @@ std::optional<Walked> around_circle(const std::vector<View>& views) {
     const auto off = [c = std::cos(turn), s = std::sin(turn)](Vec3 from, Vec3 to) {
       return norm(Vec3{c * from.x - s * from.y, s * from.x + c * from.y, from.z} - to);
     };
-    if (off(first.source_mm, view.source_mm) + off(first.centre_mm, view.centre_mm) > slack_mm) return {};
+    if (off(first.source_mm, view.source_mm) > slack_mm ||
+        off(first.centre_mm, view.centre_mm) > std::min(slack_mm, 1e-6 * kFarSourceMm))
+      return {};
     angles.push_back(within_a_turn(turn * 180 / kPi));
   }
   std::vector<double> sorted = angles;
@@ -52,6 +55,7 @@ Walked in_order(const std::vector<View>& views) {
   double length_mm = 0, step = 0, position = 0, rise_mm = 0, most_rise_mm = 0;
   for (const View& view : views)
     length_mm += norm(view.centre_mm - view.source_mm) / static_cast<double>(views.size());
+  const bool far = length_mm > kFarSourceMm;
   std::vector<double> positions;
   for (std::size_t i = 0; i < views.size(); ++i) {
     const View &a = views[i], &b = views[(i + 1) % views.size()];
@@ -60,21 +64,39 @@ Walked in_order(const std::vector<View>& views) {
     const double shift = norm(b.source_mm + b.centre_mm - a.source_mm - a.centre_mm) / 2 / length_mm;
     step = std::hypot(turn, shift) * 180 / kPi;
     most_rise_mm = std::max(most_rise_mm, rise_mm);
-    rise_mm = std::abs(b.source_mm.z - a.source_mm.z);
+    rise_mm = std::abs(far ? b.centre_mm.z - a.centre_mm.z : b.source_mm.z - a.source_mm.z);
   }
   // A helix ends at the angle where it began, but not at the height.
-  const bool helix = rise_mm > 2.5 * most_rise_mm + 1e-3 * length_mm;
+  const bool helix = rise_mm > 2.5 * most_rise_mm + 1e-3 * (far ? norm(views[0].centre_mm) : length_mm);
   return {positions, helix ? std::numeric_limits<double>::infinity() : step};
 }
 
-/// Each knot's second derivative, as weights of the knots' values. `width` runs from each to the next.
-Matrix curvatures(const std::vector<double>& width, bool closed) {
+/// The views of each sweep. Where the panel stands in many places, or only briefly, all make one.
+std::vector<Indices> sweeps_of(const Geometry& geometry) {
+  constexpr std::size_t kMostSweeps = 8, kLeastViews = 8;
+  std::vector<double> places;
+  for (const View& view : geometry.views) {
+    const Vec3 ray = view.centre_mm - view.source_mm;
+    places.push_back(dot(norm(ray) > kFarSourceMm ? view.centre_mm : ray, view.u));
+  }
+  std::vector<Indices> sweeps =
+      sweeps_by_place(places, geometry.detector.columns * geometry.detector.pixel_mm[0]);
+  if (sweeps.size() <= kMostSweeps && std::all_of(sweeps.begin(), sweeps.end(), [](const Indices& views) {
+        return views.size() >= kLeastViews;
+      }))
+    return sweeps;
+  return sweeps_by_place(places, HUGE_VAL);
+}
+
+/// Each knot's second derivative, as weights of the knots' values. `width` runs from each to the next,
+/// and `joined` says whether the spline does.
+Matrix curvatures(const std::vector<double>& width, const std::vector<bool>& joined) {
   const std::size_t n = width.size();
   Matrix left(n, std::vector<double>(n)), right = left;
   for (std::size_t k = 0; k < n; ++k) {
     const std::size_t before = (k + n - 1) % n, after = (k + 1) % n;
     left[k][k] = 2 * (width[before] + width[k]);
-    if (!closed && (k == 0 || k == n - 1)) continue;
+    if (!joined[before] || !joined[k]) continue;
     left[k][before] += width[before], left[k][after] += width[k];
     right[k][before] += 6 / width[before], right[k][after] += 6 / width[k];
     right[k][k] -= 6 / width[before] + 6 / width[k];
@@ -107,10 +129,21 @@ Indices ascending(const std::vector<double>& values) {
 
 }  // namespace
 
-Path::Path(const std::vector<View>& views) {
-  const std::optional<Walked> circle = around_circle(views);
-  const Walked walked = circle ? *circle : in_order(views);
-  position_deg = walked.position_deg;
+Path::Path(const Geometry& geometry) : position_deg(geometry.views.size()) {
+  const std::vector<Indices> sweeps = sweeps_of(geometry);
+  double start_deg = 0, gap_deg = 0;
+  for (const Indices& sweep : sweeps) {
+    const std::vector<View> views = geometry.select(sweep).views;
+    const std::optional<Walked> circle = around_circle(views);
+    const Walked walked = circle ? *circle : in_order(views);
+    for (std::size_t i = 0; i < sweep.size(); ++i)
+      position_deg[sweep[i]] = start_deg + walked.position_deg[i];
+    const double length = *std::max_element(walked.position_deg.begin(), walked.position_deg.end());
+    const double usual_step = length / static_cast<double>(sweep.size()) + 1e-3;
+    start_deg += length + usual_step;
+    if (&sweep != &sweeps.back()) breaks_.push_back(start_deg - usual_step / 2);
+    gap_deg = walked.gap_deg;
+  }
   double step = 0;
   for (const std::size_t view : ascending(position_deg)) {
     if (!stops_.empty()) {
@@ -120,8 +153,13 @@ Path::Path(const std::vector<View>& views) {
     stops_.push_back(position_deg[view]);
     stop_views_.push_back(view);
   }
-  closed = stops_.size() > 3 && walked.gap_deg <= 2.5 * step;
-  length_deg = stops_.back() + (closed ? std::max(walked.gap_deg, 1e-3) : 0);
+  closed = breaks_.empty() && stops_.size() > 3 && gap_deg <= 2.5 * step;
+  length_deg = stops_.back() + (closed ? std::max(gap_deg, 1e-3) : 0);
+}
+
+std::optional<double> Path::break_within(double low, double high) const {
+  const auto next = std::upper_bound(breaks_.begin(), breaks_.end(), low);
+  return next != breaks_.end() && *next < high ? std::optional(*next) : std::nullopt;
 }
 
 Indices Path::evenly(std::size_t count) const {
@@ -133,6 +171,13 @@ Indices Path::evenly(std::size_t count) const {
     const double wanted = static_cast<double>(i) * step - 1e-4;
     while (stop + count - i < stops_.size() && stops_[stop + 1] - wanted < wanted - stops_[stop]) ++stop;
     views.push_back(stop_views_[stop]);
+  }
+  // Each sweep needs its own ends.
+  for (std::size_t i = 2; i + 1 < count; ++i) {
+    if (const auto at = break_within(position_deg[views[i - 1]], position_deg[views[i]])) {
+      const auto after = std::upper_bound(stops_.begin(), stops_.end(), *at) - stops_.begin();
+      views[i - 1] = stop_views_[after - 1], views[i] = stop_views_[after];
+    }
   }
   return views;
 }
@@ -173,14 +218,17 @@ Stack Path::spline(const Indices& known) const {
   for (std::size_t k = 0; k + 1 < count; ++k) width.push_back(knots[k + 1] - knots[k]);
   width.push_back(closed ? knots[0] + length_deg - knots.back() : 1);
   if (*std::min_element(width.begin(), width.end()) <= 0) throw InputError("two solved views coincide");
-  const Matrix curvature = curvatures(width, closed);
+  std::vector<bool> joined(count, closed);
+  for (std::size_t k = 0; k + 1 < count; ++k) joined[k] = !break_within(knots[k], knots[k + 1]);
+  const Matrix curvature = curvatures(width, joined);
   for (std::size_t view = 0; view < position_deg.size(); ++view) {
     const double at = position_deg[view] + (closed && position_deg[view] < knots[0] ? length_deg : 0);
     const auto past =
         static_cast<std::size_t>(std::upper_bound(knots.begin(), knots.end(), at) - knots.begin());
     const std::size_t k = std::clamp<std::size_t>(past, 1, closed ? count : count - 1) - 1,
                       next = (k + 1) % count;
-    const double t = std::clamp((at - knots[k]) / width[k], 0.0, 1.0), s = 1 - t;
+    const double across = break_within(knots[k], at) ? 1 : 0;
+    const double t = joined[k] ? std::clamp((at - knots[k]) / width[k], 0.0, 1.0) : across, s = 1 - t;
     for (std::size_t j = 0; j < count; ++j) {
       const double bend = (s * s * s - s) * curvature[k][j] + (t * t * t - t) * curvature[next][j];
       const double weight = (j == k ? s : 0) + (j == next ? t : 0) + width[k] * width[k] / 6 * bend;

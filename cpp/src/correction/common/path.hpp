@@ -5,18 +5,19 @@
 #include <optional>
 #include <vector>
 
-#include "correction/common/stack.hpp"
+#include "correction/common/scan_geometry.hpp"
 
 namespace wambte::correction {
 
 /// Where each view lies along the trajectory, in degrees. A shift counts as the angle that it subtends.
 ///
-/// The views of a circle about z may come in any order, and over several turns.
+/// The views of a circle about z may come in any order, and over several turns. Sweeps with the panel in
+/// different places follow each other on the path, and nothing is interpolated from one to the next.
 class Path {
  public:
   using Interval = std::array<double, 2>;
 
-  explicit Path(const std::vector<View>& views);
+  explicit Path(const Geometry& geometry);
 
   /// So many views, as evenly spread as may be, in the path's order. Views that coincide count once.
   [[nodiscard]] Indices evenly(std::size_t count) const;
@@ -33,7 +34,10 @@ class Path {
   double length_deg = 0;
 
  private:
-  std::vector<double> stops_;  ///< The distinct positions, ascending.
+  [[nodiscard]] std::optional<double> break_within(double low, double high) const;
+
+  std::vector<double> breaks_;  ///< Between the sweeps.
+  std::vector<double> stops_;   ///< The distinct positions, ascending.
   Indices stop_views_;
 };
 

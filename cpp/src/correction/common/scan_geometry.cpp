@@ -60,6 +60,7 @@ FieldOfView::FieldOfView(const Geometry& geometry) {
   const auto count = static_cast<double>(geometry.views.size());
   z_mm = {kFar, -kFar};
   source_mm = clearance_mm = kFar;
+  std::vector<double> radii;
   for (const View& view : geometry.views) {
     const Panel panel(geometry.detector, view);
     const auto ray_to = [&](double across, double up) {
@@ -75,11 +76,16 @@ FieldOfView::FieldOfView(const Geometry& geometry) {
     }
     const Vec3 middle = ray_to(0.5, 0.5);
     const double share = std::clamp(nearest_share(view.source_mm, middle), 1e-3, 1.0);
-    radius_mm += widest / count;
+    radii.push_back(widest);
     zoom += 1 / share / count;
     source_mm = std::min(source_mm, norm(middle) * share);
     clearance_mm = std::min(clearance_mm, norm(middle) * std::min(share, 1 - share));
   }
+  // The mean evens out a wobble. Of several sweeps, the outermost count.
+  const double outer_mm = 0.75 * *std::max_element(radii.begin(), radii.end());
+  radii.erase(std::remove_if(radii.begin(), radii.end(), [&](double mm) { return mm < outer_mm; }),
+              radii.end());
+  radius_mm = std::accumulate(radii.begin(), radii.end(), 0.0) / static_cast<double>(radii.size());
 }
 
 Stack open_beam(const Tables& tables, const Geometry& geometry, const Compute& compute) {

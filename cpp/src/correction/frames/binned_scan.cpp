@@ -25,7 +25,7 @@ Geometry with_large_pixels(const Geometry& full, const FieldOfView& field) {
 
 BinnedScan::BinnedScan(FrameReader& reader, Compute& compute)
     : field(reader.geometry()),
-      path(reader.geometry().views),
+      path(reader.geometry()),
       views(path.every(tuning::kViewStepDeg, tuning::kLeastViews)),
       all_views(with_large_pixels(reader.geometry(), field)),
       geometry(all_views.select(views)),

@@ -7,6 +7,7 @@
 #include "correction/loop/anderson.hpp"
 #include "correction/model/object_model.hpp"
 #include "correction/model/placing.hpp"
+#include "correction/model/room.hpp"
 #include "correction/tuning.hpp"
 
 namespace wambte::correction {
@@ -156,8 +157,9 @@ float shadow_limit(const Stack& primary) {
 }
 
 Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute) {
-  ScatterSolver solver(problem, scan, compute);
   const std::optional<Body>& prior = problem.object.prior;
+  if (!prior) require_room(scan);
+  ScatterSolver solver(problem, scan, compute);
   Solution solution =
       prior ? from_prior(problem, *prior, scan, solver, compute) : iterate(problem, scan, solver, compute);
   solution.solved = solver.solved();

@@ -13,21 +13,22 @@ namespace {
 /// How far the object may go on sideways, by the longest chord that grazes the field.
 double cut_off_mm(const BinnedScan& scan, double per_mm) {
   const Detector& detector = scan.geometry.detector;
-  std::array<double, 2> lever{}, deepest{};
-  for (int side = 0; side < 2; ++side) {
-    for (const View& view : scan.geometry.views) {
-      const double column = scan.lit.first_column + side * scan.lit.columns - 0.5;
-      const Vec3 ray = Panel(detector, view).at(column, (detector.rows - 1) / 2.0).position - view.source_mm;
-      lever[side] += std::abs(cross(view.source_mm, unit(ray)).z);
+  std::array<std::vector<float>, 2> edges;
+  for (std::size_t view = 0; view < scan.geometry.views.size(); ++view) {
+    const Panel panel(detector, scan.geometry.views[view]);
+    for (int side = 0; side < 2; ++side) {
+      const Vec3 edge =
+          panel.at(scan.lit.first_column + side * scan.lit.columns - 0.5, (detector.rows - 1) / 2.0).position;
+      // An offset panel's inner edge is always deep in the shadow.
+      const Vec3 ray = edge - panel.source;
+      if (std::abs(cross(edge, ray).z) < 0.9 * scan.field.radius_mm * std::hypot(ray.x, ray.y)) continue;
+      for (int row = 0; row < scan.lit.rows; ++row)
+        edges[side].push_back(scan.measured.at(view, row, side * (scan.lit.columns - 1)));
     }
-    deepest[side] =
-        quantile(cropped(scan.measured, {side * (scan.lit.columns - 1), 1, 0, scan.lit.rows}).values, 0.02);
   }
   double line_integral = 0;
-  for (int side = 0; side < 2; ++side) {
-    // An offset panel's inner edge is always deep in the shadow.
-    if (lever[side] >= 0.9 * lever[1 - side])
-      line_integral = std::max(line_integral, -std::log(deepest[side]));
+  for (const std::vector<float>& edge : edges) {
+    if (!edge.empty()) line_integral = std::max<double>(line_integral, -std::log(quantile(edge, 0.02)));
   }
   // A round body goes on for half that chord. Scatter hides a part of it, and a flat body goes on farther.
   return 0.75 * line_integral / per_mm;

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "correction/common/text.hpp"
 #include "correction/tuning.hpp"
 
 namespace wambte::correction {
@@ -10,21 +9,8 @@ namespace wambte::correction {
 VolumeFacts describe_orbit(const Geometry& geometry, const VoxelGrid& grid) {
   const Coverage coverage = fdk_coverage(geometry, grid);
   VolumeFacts facts;
-  if (coverage.closed) {
-    facts.scan_type = coverage.offset ? "half-fan" : "full";
-    return facts;
-  }
-  facts.scan_type = coverage.offset ? "short, offset" : "short";
-  if (coverage.arc_deg < 180 + coverage.fan_deg - 1) {
-    facts.warnings.push_back("the scan covers " + number(coverage.arc_deg, 0) +
-                             " degrees, less than 180 and the fan's " + number(coverage.fan_deg, 0) +
-                             "; expect shading away from the axis");
-  }
-  if (coverage.offset) {
-    facts.warnings.emplace_back(
-        "a short scan with an offset panel is complete only within the panel's nearer edge; expect shading "
-        "outside it");
-  }
+  facts.scan_type = coverage.kind;
+  facts.warnings = coverage.warnings;
   return facts;
 }
 
