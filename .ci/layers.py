@@ -39,7 +39,7 @@ CPP_FLOORS = [
     "physics geometry",
     "volume tables",
     "transport",
-    "montecarlo recon",
+    "montecarlo recon projector",
     "backend_cpu",
     "device",
     "cuda correction",

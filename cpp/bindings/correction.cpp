@@ -55,6 +55,7 @@ py::dict figures(const correction::Solution& solution, const correction::Diagnos
                   "scatter_to_primary"_a = py::dict("mean"_a = ratio.mean, "median"_a = ratio.median,
                                                     "p99"_a = ratio.p99, "max"_a = ratio.max),
                   "model_mismatch"_a = diagnosis.model_mismatch, "bulk"_a = bulk,
+                  "added_materials"_a = diagnosis.added_materials,
                   "clamped_share"_a = diagnosis.clamped_share, "solved_views"_a = solved,
                   "interpolation_error"_a = solution.solved.error, **pixel_figures(diagnosis));
 }
@@ -66,9 +67,10 @@ py::object from_last_solve(const correction::LastSolve& last) {
 
 py::dict correct_scan(const py::dict& given, const py::dict& readout, bool with_volume,
                       const py::object& lines_out, const py::object& scatter_out,
-                      const py::object& progress) {
+                      const py::object& one_energy_out, const py::object& progress) {
   const correction::Problem problem = to_problem(given);
-  correction::Outputs outputs{nullptr, {to_sink(lines_out), to_sink(scatter_out)}, true};
+  correction::Outputs outputs{
+      nullptr, {to_sink(lines_out), to_sink(scatter_out), to_sink(one_energy_out)}, true};
   py::object volume = py::none();
   if (with_volume) {
     Floats values = empty_on(problem.volume.grid);

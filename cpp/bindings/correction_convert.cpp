@@ -131,6 +131,9 @@ correction::Problem to_problem(const py::handle& given) {
   problem.volume.water_per_mm = item<double>(given, "water_per_mm");
   problem.volume.water = to_substance(given["water"]);
   problem.volume.beam_hardening = unless_none(given["beam_hardening"], to_substance);
+  problem.volume.energy_kev = item<std::optional<double>>(given, "energy_kev");
+  for (const py::handle material : given["spare_materials"])
+    problem.object.spare_materials.push_back(to_substance(material));
   for (const py::handle material : given["materials"])
     problem.object.materials.push_back(to_substance(material));
   problem.object.extend = item<bool>(given, "extend");

@@ -114,6 +114,7 @@ def correct(
     with_volume: bool,
     projections_out: Any,
     scatter_out: Any,
+    one_energy_out: Any,
     progress: Progress | None,
     /,
 ) -> dict[str, Any]: ...

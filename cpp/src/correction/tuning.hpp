@@ -41,6 +41,8 @@ constexpr std::size_t kNoiseSamples = 4096;  ///< Their median gives the noise's
 
 /// A head then has voxels of 3 mm, a fifteenth of a mean free path, which moves scatter by under 1 %.
 constexpr double kPixelsAcrossField = 80;
+/// Metal is outlined on a finer copy: 0.4 mm in a dental field, and 1.8 mm in a pelvis.
+constexpr double kDetailedPixelsAcrossField = 256;
 constexpr double kLeastLitPixels = 12;   ///< A narrow fan still needs rows enough to show a slope.
 constexpr double kViewStepDeg = 5;       ///< FDK's streaks then stay near the rim of so coarse a grid.
 constexpr std::size_t kLeastViews = 56;  ///< A short scan must still sample its redundancy weights.
@@ -75,28 +77,13 @@ constexpr double kRougher = 2.5;
 constexpr double kScatterWidth = 0.2;  ///< Of the field: about how far a change of the primary is felt.
 constexpr float kPower = 0.7F;  ///< Behind thick matter, scatter falls about as this power of the primary.
 constexpr double kLinearBelow = 0.2;  ///< A longer step tells nothing of the slope near the fixed point.
+constexpr double kFineBelow = 0.15;   ///< After a longer step, fine voxels would only fit the wrong scatter.
+constexpr std::size_t kMostCoarse = 3;  ///< Iterations on coarse voxels. Each gains about three times.
 constexpr double kStalled = 0.8;  ///< Two rough steps that gain less than this have met the solver's noise.
 constexpr std::size_t kAndersonDepth = 3;  ///< The loop has few slow modes: the level, the cupping, bone.
 constexpr double kAndersonDamping = 1e-2;  ///< Keeps the solver's own noise from being extrapolated.
 /// The adjustment to the data is of first order, so it is trusted only within this factor of 1.
 constexpr float kMostAdjustment = 2;
-
-// ---- The model of the object ----
-
-constexpr double kMostVoxelsAcross = 112;   ///< Bounds the cost where the object is far wider than the field.
-constexpr double kMeanFreePathsBeyond = 2;  ///< Few photons come back from deeper in a part that is not lit.
-constexpr float kDensestGCm3 = 23;          ///< Osmium has 22.6.
-constexpr float kAirBelow = 0.04F;     ///< Of the object's attenuation: what is fainter is noise and streaks.
-constexpr float kClearVoxels = 0.25F;  ///< A ray through less matter than this counts as clear.
-constexpr float kClearViews = 0.03F;  ///< A voxel on the skin is grazed by clear rays in this share of views.
-constexpr float kDensestOutside = 1.2F;  ///< Past the field nothing tells materials apart.
-constexpr double kOutlineVoxels = 2;     ///< The blur that takes the streaks out of what lies past the field.
-constexpr float kDenser = 1.1F;  ///< Soft tissue is water of up to this density, not water with bone in it.
-constexpr float kAlike = 0.15F;  ///< Voxels within this share of a material and of each other are its bulk.
-constexpr float kEdge = 0.25F;   ///< Of the step to the next material: a neighbour so far up marks an edge.
-constexpr std::array<std::size_t, 4> kSubsetOrder{0, 2, 1, 3};  ///< Each lies far from the one before.
-constexpr int kSweeps = 2;  ///< Of ART over its subsets; the gain is kept, so later iterations add theirs.
-constexpr std::array<float, 2> kLogGainRange{-3, 1.5F};  ///< A voxel that was emptied can still come back.
 
 // ---- The report ----
 

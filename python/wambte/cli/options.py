@@ -173,7 +173,21 @@ settings = together(
 
 no_checks = click.option("--no-checks", is_flag=True, help="Go on without the checks of `wambte check`.")
 
+energy = click.option(
+    "--energy-kev",
+    type=float,
+    metavar="E",
+    help="Give the volume at this energy, with the beam hardening of every listed material removed.",
+)
+
 correction = together(
+    energy,
+    click.option(
+        "--one-energy-projections",
+        is_flag=True,
+        default=None,  # As in reports that lack the key.
+        help="Also write one_energy.mha: the corrected line integrals as they would be at that energy.",
+    ),
     volume_format,
     click.option("--volume-only", is_flag=True, help="Write neither projections.mha nor scatter.mha."),
     no_checks,

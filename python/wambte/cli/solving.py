@@ -29,6 +29,7 @@ def correct(scan: Path, output: Path, **keywords: Any) -> None:
 @click.command()
 @click.argument("scan", type=options.EXISTING_FILE, metavar="SCAN.toml")
 @options.output()
+@options.energy
 @options.volume_format
 @options.no_checks
 @options.hardware

@@ -56,6 +56,7 @@ def correct(
     reconstructor: Reconstructor | None = None,
     projections_out: Sink | None = None,
     scatter_out: Sink | None = None,
+    one_energy_out: Sink | None = None,
     keep_projections: bool = True,
     progress: Progress | None = None,
     **settings: Any,
@@ -66,11 +67,14 @@ def correct(
     that grid, indexed [z, y, x]. It gets binned frames in each iteration, and the whole scan at the end.
 
     The corrected projections and the scatter go to their sinks chunk by chunk. Without a sink they are
-    returned whole, unless `keep_projections` is false.
+    returned whole, unless `keep_projections` is false. `one_energy_out` gets the corrected projections as
+    they would be at the reconstruction's `energy_kev`.
     """
     solving, reconstruction = settings_from(settings), _checked(scan, reconstruction)
     if frame := None if reconstructor else AxisFrame.of(scan.scanner):
         scan, reconstruction = stood_upright(frame, scan, reconstruction)
+    if one_energy_out is not None and reconstruction.energy_kev is None:
+        raise InputError("projections at one energy need that energy; give energy_kev (--energy-kev)")
     grid = output_grid(scan.scanner, reconstruction)
     refusal = None if reconstructor else _fdk_refusal(scan, grid, reconstruction)
     kept = [keep_projections and sink is None for sink in (projections_out, scatter_out)]
@@ -78,7 +82,9 @@ def correct(
     problem = Problem(scan, reconstruction, solving, progress, reconstructor)
     projections, scatter = (np.empty(scan.scanner.shape, np.float32) if keep else None for keep in kept)
     sinks = (projections if kept[0] else projections_out, scatter if kept[1] else scatter_out)
-    found = _core.correct(problem.described, problem.readout, not refusal, *sinks, problem.advance)
+    found = _core.correct(
+        problem.described, problem.readout, not refusal, *sinks, one_energy_out, problem.advance
+    )
 
     report = dict.fromkeys(_VOLUME_KEYS) | found["report"] | {"tolerance": solving.target_error}
     if refusal:

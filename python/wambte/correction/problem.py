@@ -50,6 +50,8 @@ class Problem:
                 self.scanner, self.materials, settings, lambda _: self.advance(self._done)
             )
         hardening = reconstruction.beam_hardening
+        modelled = solving or reconstruction.energy_kev is not None
+        spare = _spare_materials() if modelled and "prior" not in phantoms else []
         self.described: dict[str, Any] = {
             "scanner": self.scanner,
             "grid": output_grid(scan.scanner, reconstruction),
@@ -59,6 +61,8 @@ class Problem:
             "materials": [self._substance(material) for material in reconstruction.materials or ()],
             "water": self._substance(water()),
             "beam_hardening": self._substance(hardening) if isinstance(hardening, Material) else None,
+            "energy_kev": reconstruction.energy_kev,
+            "spare_materials": [self._substance(material) for material in spare],
             "extend": reconstruction.extend,
             "extra": self._body(phantoms.get("extra")),
             "prior": self._body(phantoms.get("prior")),
@@ -89,6 +93,19 @@ class Problem:
             return None
         indices = [self._index(material) for material in phantom.materials]
         return {"grid": phantom.grid, "materials": indices, "densities": phantom.densities}
+
+
+def _spare_materials() -> list[Material]:
+    """What a part may be that is denser than all that is listed. Each is some three times the last."""
+    return [
+        Material(name, formula=symbol, density_g_cm3=density)
+        for name, symbol, density in (
+            ("aluminium", "Al", 2.699),
+            ("titanium", "Ti", 4.54),
+            ("iron", "Fe", 7.874),
+            ("tungsten", "W", 19.3),
+        )
+    ]
 
 
 def placed_prior(reconstruction: Reconstruction) -> Phantom | None:

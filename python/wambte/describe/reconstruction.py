@@ -30,6 +30,8 @@ class Reconstruction:
     """"ramp", "shepp-logan", "cosine" or "hann"."""
     beam_hardening: Material | str | None = None
     """Correct the volume as if all were this material, or "water"."""
+    energy_kev: float | None = None
+    """Give the attenuation at this energy, with every material's hardening removed. It replaces the above."""
     materials: Sequence[Material] | None = None
     """What the object is made of, each with its density. Default: water and bone."""
     extend: bool = True
@@ -57,6 +59,8 @@ class Reconstruction:
         choice(self.filter, "reconstruction.filter", FILTERS)
         if self.water_per_mm is not None:
             settle(self, water_per_mm=number(self.water_per_mm, "reconstruction.water_per_mm", above=0))
+        if self.energy_kev is not None:
+            settle(self, energy_kev=number(self.energy_kev, "reconstruction.energy_kev", above=0))
         if not isinstance(self.extend, bool):
             raise InputError(f"reconstruction.extend is {self.extend!r}; give true or false")
         settle(self, max_iterations=whole(self.max_iterations, "reconstruction.max_iterations", most=1000))

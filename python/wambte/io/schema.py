@@ -185,6 +185,7 @@ class ReconstructionKeys(Keys):
     units: str | None = None
     water_per_mm: float | None = None
     filter: str | None = None
+    energy_kev: float | None = None
     beam_hardening: AnyMaterial | None = None
     materials: list[AnyMaterial] | None = None
     extend: bool | None = None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,6 +65,8 @@ def correct(
     output: Path,
     *,
     overwrite: bool = False,
+    energy_kev: float | None = None,
+    one_energy_projections: bool | None = None,
     volume_format: str = "mha",
     volume_only: bool = False,
     no_checks: bool = False,
@@ -73,14 +75,17 @@ def correct(
 ) -> dict[str, Any]:
     Settings(**settings)
     file = _load(scan)
-    images = () if volume_only else ("projections.mha", "scatter.mha")
+    reconstruction = _at_energy(file.reconstruction, energy_kev)
+    images = [] if volume_only else ["projections.mha", "scatter.mha"]
+    images += ["one_energy.mha"] * bool(one_energy_projections)
     names = [_volume_name(volume_format, file), *images, PAGE]
     with running("correct", file.input_files, output, overwrite, names) as job:
         job.stage.reserve(len(images) * _stack_bytes(file.scanner))
         if not no_checks:
             _check_scan(file)
-        correct_into(job, str(scan), file.scan, file.reconstruction, names[0], images, progress, settings)
-        job.note({"options": {"volume_format": volume_format, "volume_only": volume_only}})
+        correct_into(job, str(scan), file.scan, reconstruction, names[0], images, progress, settings)
+        options = {"volume_format": volume_format, "volume_only": volume_only, "energy_kev": energy_kev}
+        job.note({"options": options | {"one_energy_projections": one_energy_projections}})
     return job.report
 
 
@@ -94,7 +99,7 @@ def correct_into(
     progress: Progress | None,
     settings: dict[str, Any],
 ) -> wambte.Correction:
-    """Writes the volume, the page, and those of projections.mha and scatter.mha that `images` names."""
+    """Writes the volume, the page, and the stacks that `images` names, such as scatter.mha."""
     from threadpoolctl import threadpool_limits
 
     from wambte import io
@@ -124,6 +129,7 @@ def reconstruct(
     output: Path,
     *,
     overwrite: bool = False,
+    energy_kev: float | None = None,
     volume_format: str = "mha",
     no_checks: bool = False,
     progress: Progress | None = None,
@@ -131,13 +137,15 @@ def reconstruct(
 ) -> dict[str, Any]:
     Settings(**settings)
     file = _load(scan)
-    name = _volume_name(volume_format, file)
+    name, reconstruction = _volume_name(volume_format, file), _at_energy(file.reconstruction, energy_kev)
     with running("reconstruct", file.input_files, output, overwrite, [name]) as job:
         if not no_checks:
             _check_scan(file)
-        volume = wambte.reconstruct(file.scan, file.reconstruction, progress=progress, **settings)
-        _write_volume(job, name, volume, file.reconstruction)
-        job.note({"settings": settings, "options": {"volume_format": volume_format}})
+        volume = wambte.reconstruct(file.scan, reconstruction, progress=progress, **settings)
+        _write_volume(job, name, volume, reconstruction)
+        job.note(
+            {"settings": settings, "options": {"volume_format": volume_format, "energy_kev": energy_kev}}
+        )
     return job.report
 
 
@@ -186,6 +194,10 @@ def _load(path: Path) -> "ScanFile":
     from wambte import io
 
     return io.load(path)
+
+
+def _at_energy(reconstruction: wambte.Reconstruction, energy_kev: float | None) -> wambte.Reconstruction:
+    return reconstruction if energy_kev is None else replace(reconstruction, energy_kev=energy_kev)
 
 
 def _named_phantom(name: str) -> Phantom:
@@ -244,7 +256,7 @@ def _write_volume(job: Job, name: str, volume: Volume, reconstruction: wambte.Re
     io.write_volume(job.path / name, volume)
     # TIFF and .npy cannot say where the volume lies, so the report does.
     described = {key: getattr(volume.grid, key) for key in ("size", "voxel_mm", "origin_mm")}
-    described |= {key: getattr(reconstruction, key) for key in ("units", "filter", "extend")}
+    described |= {key: getattr(reconstruction, key) for key in ("units", "filter", "extend", "energy_kev")}
     described |= {
         "materials": [material.name for material in reconstruction.materials or ()],
         "beam_hardening": getattr(reconstruction.beam_hardening, "name", None),

@@ -129,8 +129,7 @@ double SpectralBeam::cylinder_per_mm(Substance substance, double radius_mm) cons
   return lines / lengths;
 }
 
-Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g_cm2,
-                                   const Compute& compute) const {
+EnergyGroups SpectralBeam::groups(const Indices& materials) const {
   std::vector<double> mean_share(energy_kev_.size());
   for (const std::vector<double>& shares : shares_) {
     for (std::size_t e = 0; e < shares.size(); ++e) mean_share[e] += shares[e];
@@ -149,12 +148,18 @@ Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g
       shares[group[e] * columns() + c] += static_cast<float>(shares_[c][e]);
   }
 
+  return {groups, std::move(cm2_g), std::move(shares)};
+}
+
+Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g_cm2,
+                                   const Compute& compute) const {
+  const EnergyGroups bands = groups(materials);
   Stack lines(mass_g_cm2.frames / materials.size(), mass_g_cm2.rows, mass_g_cm2.columns);
   const auto kernel = WAMBTE_KERNEL(compute.isa, spectral_row);
   compute.executor().run(lines.frames, [&](std::size_t view, const Executor&) {
     for (int row = 0; row < lines.rows; ++row) {
-      kernel({&mass_g_cm2.at(view, row, 0), static_cast<std::ptrdiff_t>(lines.size()), cm2_g.data(),
-              shares.data(), static_cast<int>(materials.size()), static_cast<int>(groups),
+      kernel({&mass_g_cm2.at(view, row, 0), static_cast<std::ptrdiff_t>(lines.size()), bands.cm2_g.data(),
+              bands.shares.data(), static_cast<int>(materials.size()), static_cast<int>(bands.count),
               &lines.at(view, row, 0), columns()});
     }
   });

@@ -7,6 +7,13 @@
 
 namespace wambte::correction {
 
+/// The spectrum in a few bands, for summing it along many rays.
+struct EnergyGroups {
+  std::size_t count = 0;
+  std::vector<float> cm2_g;   ///< Groups x materials.
+  std::vector<float> shares;  ///< Of the open beam's signal: groups x columns.
+};
+
 /// The bowtie hardens each column's spectrum. So does the anti-scatter grid, which is taken to be in focus.
 class SpectralBeam {
  public:
@@ -20,6 +27,7 @@ class SpectralBeam {
                                                  const std::vector<double>& line_integrals) const;
   /// The mean value that a centred cylinder reconstructs to, with no beam-hardening correction.
   [[nodiscard]] double cylinder_per_mm(Substance substance, double radius_mm) const;
+  [[nodiscard]] EnergyGroups groups(const Indices& materials) const;
   /// What the detector reads behind the `mass_thickness` of these materials, in whole frames.
   [[nodiscard]] Stack line_integrals(const Indices& materials, const Stack& mass_g_cm2,
                                      const Compute& compute) const;

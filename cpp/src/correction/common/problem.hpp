@@ -31,14 +31,17 @@ struct VolumeSettings {
   double water_per_mm = 0;                  ///< What is 0 HU; 0: from the spectrum.
   std::optional<Substance> water;           ///< Needed for HU, unless `water_per_mm` is given.
   std::optional<Substance> beam_hardening;  ///< Correct the volume as if all were this.
+  /// The attenuation at this energy, with every material's hardening removed. It replaces `beam_hardening`.
+  std::optional<double> energy_kev;
 };
 
 /// What is known of the object beforehand.
 struct ObjectSettings {
-  std::vector<Substance> materials;  ///< What it is made of.
-  bool extend = true;                ///< Where it reaches the edge of the field, it goes on past it.
-  std::optional<Body> extra;         ///< What is there besides, such as a couch.
-  std::optional<Body> prior;         ///< The object itself, already in its place.
+  std::vector<Substance> materials;        ///< What it is made of.
+  std::vector<Substance> spare_materials;  ///< What a part that is denser than all those may be.
+  bool extend = true;                      ///< Where it reaches the edge of the field, it goes on past it.
+  std::optional<Body> extra;               ///< What is there besides, such as a couch.
+  std::optional<Body> prior;               ///< The object itself, already in its place.
 };
 
 struct Problem {

@@ -9,8 +9,8 @@
 namespace wambte::correction {
 namespace {
 
-Geometry with_large_pixels(const Geometry& full, const FieldOfView& field) {
-  const double pixel_mm = 2 * field.radius_mm * field.zoom / tuning::kPixelsAcrossField;
+Geometry with_large_pixels(const Geometry& full, const FieldOfView& field, double across_field) {
+  const double pixel_mm = 2 * field.radius_mm * field.zoom / across_field;
   const auto binned = [&](int count, double pitch_mm, int lit) {
     const double share = std::min(std::max(pitch_mm / pixel_mm, tuning::kLeastLitPixels / lit), 1.0);
     return static_cast<int>(std::ceil(count * share - 1e-6));
@@ -27,9 +27,12 @@ BinnedScan::BinnedScan(FrameReader& reader, Compute& compute)
     : field(reader.geometry()),
       path(reader.geometry()),
       views(path.every(tuning::kViewStepDeg, tuning::kLeastViews)),
-      all_views(with_large_pixels(reader.geometry(), field)),
+      all_views(with_large_pixels(reader.geometry(), field, tuning::kPixelsAcrossField)),
       geometry(all_views.select(views)),
-      lit(geometry.lit()) {
+      lit(geometry.lit()),
+      detailed_geometry(
+          with_large_pixels(reader.geometry(), field, tuning::kDetailedPixelsAcrossField).select(views)),
+      detailed(views.size(), detailed_geometry.detector.rows, detailed_geometry.detector.columns) {
   const FrameShape full{1, reader.geometry().detector.rows, reader.geometry().detector.columns};
   Stack signal(views.size(), geometry.detector.rows, geometry.detector.columns), once = signal;
   const auto bin = [&](std::size_t i, const float* frame, const Executor& inner) {
@@ -37,6 +40,7 @@ BinnedScan::BinnedScan(FrameReader& reader, Compute& compute)
     WAMBTE_KERNEL(compute.isa, log_run)(frame, -1, product.data(), product.size());
     for (std::size_t p = 0; p < product.size(); ++p) product[p] *= frame[p];
     resize_frames(frame, full, signal.rows, signal.columns, signal.frame(i), inner);
+    resize_frames(frame, full, detailed.rows, detailed.columns, detailed.frame(i), inner);
     resize_frames(product.data(), full, once.rows, once.columns, once.frame(i), inner);
   };
   reader.visit(views, bin, compute);
@@ -48,6 +52,11 @@ Stack BinnedScan::blur(Stack frames, double share_of_field, const Compute& compu
   const double sigma_mm = share_of_field * 2 * field.radius_mm * field.zoom;
   const auto& pixel_mm = geometry.detector.pixel_mm;
   return blurred(std::move(frames), {sigma_mm / pixel_mm[1], sigma_mm / pixel_mm[0]}, compute);
+}
+
+Stack primary_of(const Stack& measured, const Stack& scatter) {
+  return mapped([](float signal, float s) { return std::max(signal - s, tuning::kLeastShare * signal); },
+                measured, scatter);
 }
 
 Stack scattered_once(const Stack& primary, Isa isa) {

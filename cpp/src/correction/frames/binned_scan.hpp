@@ -27,8 +27,12 @@ struct BinnedScan {
   Stack measured;  ///< The lit pixels, as fractions of the open beam.
   /// By how much `scattered_once` of a binned pixel exceeds the mean of that of its parts.
   Stack binning_excess;
+  Geometry detailed_geometry;  ///< `geometry` with smaller pixels, where the scan has them.
+  Stack detailed;              ///< Its whole frames.
 };
 
+/// What is left of the signal; it is always positive.
+Stack primary_of(const Stack& measured, const Stack& scatter);
 /// P L, with L = -ln P: in proportion to what a ray sends straight on after one collision.
 Stack scattered_once(const Stack& primary, Isa isa);
 

@@ -5,7 +5,7 @@
 #include <limits>
 
 #include "correction/loop/anderson.hpp"
-#include "correction/model/object_model.hpp"
+#include "correction/loop/object_model.hpp"
 #include "correction/model/placing.hpp"
 #include "correction/model/room.hpp"
 #include "correction/tuning.hpp"
@@ -65,22 +65,26 @@ Stack settled(const BinnedScan& scan, const Stack& primary, const Stack& scatter
   return mapped(std::multiplies<>(), exp_of(std::move(log_factor), tuning::kPower, isa), target);
 }
 
-double change_behind_object(const Stack& previous, const Stack& primary, Isa isa) {
+/// What lies behind metal says little, and is left out; `behind_metal` may be empty.
+double change_behind_object(const Stack& previous, const Stack& primary, const Stack& behind_metal, Isa isa) {
   const Stack change = log_of(mapped(std::divides<>(), primary, previous), 1, isa);
   const float limit = shadow_limit(primary);
   double total = 0, count = 0;
   for (std::size_t i = 0; i < change.size(); ++i) {
-    if (primary[i] <= limit) total += std::abs(change[i]), ++count;
+    const double weight = !behind_metal.empty() && behind_metal[i] > 0 ? 0.01 : 1;
+    if (primary[i] <= limit) total += weight * std::abs(change[i]), count += weight;
   }
   return total / count;
 }
 
-Stack both(Stack first, const Stack& second) {
-  append(first, second);
-  return first;
+void keep_object(const ObjectModel& model, Solution& solution) {
+  solution.matter = model.matter();
+  solution.added_materials = model.added_materials();
+  solution.attenuation = model.attenuation();
+  solution.energy_kev = model.energy_kev();
+  solution.detail_width = model.detail_width();
 }
 
-/// The state is the scatter, and the beam hardening that the base material does not account for.
 Solution iterate(const Problem& problem, const BinnedScan& scan, ScatterSolver& solver, Compute& compute) {
   const Stack& measured = scan.measured;
   const Stack beam =
@@ -90,40 +94,40 @@ Solution iterate(const Problem& problem, const BinnedScan& scan, ScatterSolver& 
   Anderson anderson;
   Solution solution;
   std::vector<Iteration>& history = solution.iterations;
-  Stack scatter = measured.like(), hardening = measured.like(), primary = measured;
+  Stack &scatter = solution.scatter, &primary = solution.primary;
+  scatter = measured.like();
+  primary = model.observe(scatter);
   for (bool rough = most > 1;;) {
-    Fit fit = model.fit(mapped(std::plus<>(), model.linearised(log_of(primary, -1, compute.isa)), hardening));
-    solution.modelled_scatter = solver.solve(fit.body, rough);
-    const Stack target =
-        mapped(std::multiplies<>(), data_over_model(scan, beam, primary, fit.as_read, compute),
-               solution.modelled_scatter);
+    const bool was_fine = model.is_fine();
+    model.fit(!rough || history.size() >= tuning::kMostCoarse ||
+              (!history.empty() && history.back().change < tuning::kFineBelow));
+    if (model.is_fine() != was_fine) anderson.skip_secant();
+    solution.body = model.body();
+    solution.modelled_primary = model.primary();
+    solution.modelled_scatter = solver.solve(solution.body, rough);
+    const Stack target = mapped(
+        std::multiplies<>(),
+        data_over_model(scan, beam, primary, log_of(solution.modelled_primary, -1, compute.isa), compute),
+        solution.modelled_scatter);
 
-    const Stack proposal = both(settled(scan, primary, scatter, target, compute),
-                                mapped(std::minus<>(), fit.one_energy, model.linearised(fit.as_read)));
+    const Stack proposal = settled(scan, primary, scatter, target, compute);
     const Stack weight =
         mapped([](float p, float signal) { return 1 / (p + 0.05F * signal); }, primary, measured);
-    const Stack state = anderson.step(both(scatter, hardening), proposal, both(weight, measured.like(1)));
-    for (std::size_t i = 0; i < scatter.size(); ++i) {
-      scatter[i] = std::max(state[i], proposal[i] / 2);
-      hardening[i] = state[scatter.size() + i];
-    }
-    const Stack previous = std::exchange(primary, primary_of(measured, scatter));
+    scatter = mapped([](float step, float plain) { return std::max(step, plain / 2); },
+                     anderson.step(scatter, proposal, weight), proposal);
+    const Stack previous = std::exchange(primary, model.observe(scatter));
 
-    const double change = change_behind_object(previous, primary, compute.isa);
+    const double change = change_behind_object(previous, primary, model.behind_metal(), compute.isa);
     history.push_back({change, solver.solved().views.size(), rough});
     compute.advance(1 - std::pow(0.75, history.size()));
     solution.converged = change <= problem.solver.tolerance;
     if (!rough && (solution.converged || history.size() >= most)) {
-      solution.scatter = std::move(scatter);
-      solution.modelled_primary = exp_of(std::move(fit.as_read), -1, compute.isa);
-      solution.body = std::move(fit.body);
-      solution.attenuation = model.attenuation();
-      solution.energy_kev = model.energy_kev();
-      solution.detail_width = model.detail_width();
+      keep_object(model, solution);
       return solution;
     }
     const bool stalled = history.size() > 4 && change > tuning::kStalled * history[history.size() - 3].change;
-    if (rough && (change <= tuning::kRoughTolerance || stalled || history.size() + 1 >= most)) {
+    const bool near = model.is_fine() && change <= tuning::kRoughTolerance;
+    if (rough && (near || stalled || history.size() + 1 >= most)) {
       rough = false;
       anderson.skip_secant();
     } else if (change > tuning::kLinearBelow) {
@@ -139,16 +143,13 @@ Solution from_prior(const Problem& problem, const Body& prior, const BinnedScan&
   solution.body = problem.object.extra ? joined(prior, *problem.object.extra, voxel_mm) : prior;
   solution.scatter = solution.modelled_scatter = solver.solve(solution.body, false);
   solution.modelled_primary = scan.crop(exact_primary(problem.tables, scan.geometry, solution.body, compute));
+  solution.primary = primary_of(scan.measured, solution.scatter);
+  solution.matter.known = solution.body;
   solution.detail_width = tuning::kDetailWidth;
   return solution;
 }
 
 }  // namespace
-
-Stack primary_of(const Stack& measured, const Stack& scatter) {
-  return mapped([](float signal, float s) { return std::max(signal - s, tuning::kLeastShare * signal); },
-                measured, scatter);
-}
 
 float shadow_limit(const Stack& primary) {
   const float least = *std::min_element(primary.values.begin(), primary.values.end());
@@ -164,6 +165,19 @@ Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& c
       prior ? from_prior(problem, *prior, scan, solver, compute) : iterate(problem, scan, solver, compute);
   solution.solved = solver.solved();
   solution.last_solve = solver.last();
+  return solution;
+}
+
+Solution find_object(const Problem& problem, const BinnedScan& scan, Compute& compute) {
+  ObjectModel model(problem, scan, compute);
+  const std::size_t fits = tuning::kMostCoarse + 2;
+  for (std::size_t fit = 0; fit < fits; ++fit) {
+    model.observe(scan.measured.like());
+    model.fit(fit >= tuning::kMostCoarse);
+    compute.advance(static_cast<double>(fit + 1) / static_cast<double>(fits));
+  }
+  Solution solution;
+  keep_object(model, solution);
   return solution;
 }
 

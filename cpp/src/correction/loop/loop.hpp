@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "correction/loop/scatter_solver.hpp"
+#include "correction/model/matter.hpp"
 
 namespace wambte::correction {
 
@@ -17,9 +18,12 @@ struct Iteration {
 /// Its images are the binned scan's lit pixels, as fractions of the open beam.
 struct Solution {
   Stack scatter;                             ///< What is removed.
+  Stack primary;                             ///< What is left. Behind metal it leans on the model.
   Stack modelled_scatter, modelled_primary;  ///< Of `body`.
   Body body;                                 ///< The last object, with the extra one.
-  /// Per mm at `energy_kev`, without the extra object. A prior has none.
+  Matter matter;                             ///< The same, for projecting it.
+  Indices added_materials;                   ///< The spare ones that it holds.
+  /// Per mm at `energy_kev`, without the metal and the extra object. A prior has none.
   std::optional<Volume> attenuation;
   double energy_kev = 0;
   double detail_width = 0;  ///< The finest detail that the object can show, as a share of the field.
@@ -29,12 +33,13 @@ struct Solution {
   LastSolve last_solve;
 };
 
-/// What is left of the signal; it is always positive.
-Stack primary_of(const Stack& measured, const Stack& scatter);
 /// The pixels behind the object have a primary up to this; all do if there is no object.
 float shadow_limit(const Stack& primary);
 
 /// Iterates, or takes the scatter of the prior if there is one. It advances the stage's progress.
 Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute);
+
+/// The object of a scan that is taken to have no scatter. Its images stay empty.
+Solution find_object(const Problem& problem, const BinnedScan& scan, Compute& compute);
 
 }  // namespace wambte::correction

@@ -1,7 +1,7 @@
 // Telling materials apart by their attenuation.
 #pragma once
 
-#include "correction/common/body.hpp"
+#include "correction/projection/layers.hpp"
 
 namespace wambte::correction {
 
@@ -10,7 +10,7 @@ namespace wambte::correction {
 /// Up to a little over its own attenuation a material is pure, at the density that fits. From there on it is
 /// mixed by volume with the next. Beside that one, all that exceeds the bulk is its blurred edge, so mixing
 /// starts at the bulk's density. The lowest is thinned down to vacuum, and the highest compressed.
-std::vector<Stack> decompose(const Stack& attenuation, const Tables& tables,
-                             const std::vector<Substance>& materials, double energy_kev);
+Layers decompose(const Voxels& attenuation, const Tables& tables, const std::vector<Substance>& materials,
+                 double energy_kev, const Executor& executor);
 
 }  // namespace wambte::correction

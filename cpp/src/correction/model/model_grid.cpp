@@ -4,14 +4,15 @@
 #include <cmath>
 
 #include "correction/model/placing.hpp"
+#include "correction/model/tuning.hpp"
 #include "correction/tuning.hpp"
 #include "geometry/panel.hpp"
 
 namespace wambte::correction {
 namespace {
 
-/// How far the object may go on sideways, by the longest chord that grazes the field.
-double cut_off_mm(const BinnedScan& scan, double per_mm) {
+/// The line integral at the field's edge that this share of its pixels exceed.
+double line_at_edge(const BinnedScan& scan, double share) {
   const Detector& detector = scan.geometry.detector;
   std::array<std::vector<float>, 2> edges;
   for (std::size_t view = 0; view < scan.geometry.views.size(); ++view) {
@@ -28,10 +29,9 @@ double cut_off_mm(const BinnedScan& scan, double per_mm) {
   }
   double line_integral = 0;
   for (const std::vector<float>& edge : edges) {
-    if (!edge.empty()) line_integral = std::max<double>(line_integral, -std::log(quantile(edge, 0.02)));
+    if (!edge.empty()) line_integral = std::max<double>(line_integral, -std::log(quantile(edge, share)));
   }
-  // A round body goes on for half that chord. Scatter hides a part of it, and a flat body goes on farther.
-  return 0.75 * line_integral / per_mm;
+  return line_integral < tuning::kLeastCutLine ? 0 : line_integral;
 }
 
 int rounded_up(double x) { return static_cast<int>(std::ceil(x - 1e-6)); }
@@ -41,14 +41,20 @@ int rounded_up(double x) { return static_cast<int>(std::ceil(x - 1e-6)); }
 ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk) {
   const FieldOfView& field = scan.field;
   const Detector& detector = scan.geometry.detector;
-  radius_mm = std::min(field.radius_mm + (object.extend && by_fdk ? cut_off_mm(scan, per_mm) : 0),
-                       field.clearance_mm);
+  double beside_mm = 0;
+  if (const double longest_mm = line_at_edge(scan, 0.02) / per_mm;
+      object.extend && by_fdk && longest_mm > 0) {
+    beside_mm = std::max(tuning::kReachOverChord * longest_mm, tuning::kLeastMargin * field.radius_mm);
+    if (const double usual_mm = line_at_edge(scan, 0.5) / per_mm; usual_mm > 0)
+      usual_radius_mm = std::hypot(field.radius_mm, usual_mm / 2);
+  }
+  radius_mm = std::min(field.radius_mm + beside_mm, field.clearance_mm);
   const double voxel = std::max(detector.pixel_mm[0] / field.zoom, 2 * radius_mm / tuning::kMostVoxelsAcross);
   radius_mm = std::min(radius_mm, 0.97 * field.clearance_mm - voxel);
   const int across = 2 * std::max(1, rounded_up(radius_mm / voxel));
 
-  // The cone lights more on its far side than at the axis, and sees less on its near side. FDK repeats its
-  // outer rows there; another reconstructor is trusted only where all views see.
+  // The cone lights more on its far side than at the axis, and sees less on its near side. The fit
+  // repeats the outer rows there; another reconstructor is trusted only where all views see.
   const auto [low, high] = field.z_mm;
   const double cone = std::min(detector.rows * detector.pixel_mm[1] / field.zoom, high - low) / 2;
   const double spread =
@@ -77,24 +83,6 @@ ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, doubl
   whole.origin_mm = inner.origin_mm - Vec3{before[0] * voxel, before[1] * voxel, before[2] * height};
   truncated = radius_mm > 1.1 * field.radius_mm;
   detail_width = tuning::kDetailWidth * voxel * field.zoom / detector.pixel_mm[0];
-
-  Stack slice(1, across, across);
-  for (int y = 0; y < across; ++y) {
-    for (int x = 0; x < across; ++x)
-      slice.at(0, y, x) = static_cast<float>(std::hypot(corner + x * voxel, corner + y * voxel));
-  }
-  radii_mm = picked(slice, Indices(slices, 0));
-}
-
-Stack ModelGrid::padded(const Stack& values, bool extend) const {
-  Stack out(whole);
-  for (int z = 0; z < whole.size[2]; ++z) {
-    const int from = std::clamp(z - before[2], 0, inner.size[2] - 1);
-    if (!extend && from != z - before[2]) continue;
-    for (int y = 0; y < values.rows; ++y)
-      std::copy_n(&values.at(from, y, 0), values.columns, &out.at(z, y + before[1], before[0]));
-  }
-  return out;
 }
 
 double unseen_beam_mm(const BinnedScan& scan) {

@@ -12,16 +12,14 @@ struct ModelGrid {
   /// `per_mm` is the attenuation of the object's bulk.
   ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk);
 
-  /// From `inner` to `whole`. If `extend`, the end slices repeat.
-  [[nodiscard]] Stack padded(const Stack& values, bool extend) const;
-
   VoxelGrid inner;              ///< What is reconstructed.
   VoxelGrid whole;              ///< With room for the object's ends and for the extra object.
   std::array<int, 3> before{};  ///< The voxels that `whole` has before `inner`, along x, y and z.
   double radius_mm;             ///< The object stays within this, clear of the source and the detector.
   bool truncated;               ///< Whether the object goes on well past the field, sideways.
   double detail_width;          ///< kDetailWidth, and more as the voxels are larger than the pixels.
-  Stack radii_mm;               ///< Of the inner voxels, from the axis.
+  double usual_radius_mm =
+      0;  ///< Of the cylinder that has the chord which most views show at the field's edge.
 };
 
 /// How far along z the collimated field reaches past the detector, at the axis.

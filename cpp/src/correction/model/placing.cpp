@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "correction/tuning.hpp"
+#include "correction/model/tuning.hpp"
 #include "geometry/panel.hpp"
 
 namespace wambte::correction {

@@ -6,6 +6,7 @@
 
 #include "correction/common/text.hpp"
 #include "correction/model/model_grid.hpp"
+#include "correction/model/tuning.hpp"
 #include "correction/tuning.hpp"
 
 namespace wambte::correction {
@@ -16,8 +17,7 @@ double share_of_lit_pixels(const Geometry& geometry, std::uint64_t count) {
   return static_cast<double>(count) / (static_cast<double>(geometry.views.size()) * lit.rows * lit.columns);
 }
 
-Diagnosis::Ratio ratio_behind_object(const Stack& measured, const Stack& scatter) {
-  const Stack primary = primary_of(measured, scatter);
+Diagnosis::Ratio ratio_behind_object(const Stack& primary, const Stack& scatter) {
   const float limit = shadow_limit(primary);
   std::vector<float> ratios;
   for (std::size_t i = 0; i < primary.size(); ++i) {
@@ -59,7 +59,7 @@ std::vector<float> filled_voxels(const Stack& values, double least) {
 
 void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                             const Compute& compute) {
-  scatter_to_primary = ratio_behind_object(scan.measured, solution.scatter);
+  scatter_to_primary = ratio_behind_object(solution.primary, solution.scatter);
   model_mismatch = mismatch_of(scan, solution, compute);
   if (!solution.converged) {
     warnings.push_back("the correction did not converge: the line integrals still changed by " +
@@ -74,9 +74,18 @@ void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, cons
         " from the measured one; check the spectrum, the geometry " +
         (problem.object.prior ? "and the prior's position" : "(offsets, distances, angles) and the flat"));
   }
+  of_added_materials(problem, solution);
   if (!solution.attenuation) return;
   of_densities(problem, solution.attenuation->values, solution.energy_kev);
   of_unseen_beam(scan, solution.attenuation->values);
+}
+
+void Diagnosis::of_added_materials(const Problem& problem, const Solution& solution) {
+  for (const std::size_t material : solution.added_materials) {
+    const std::string& name = added_materials.emplace_back(problem.tables.materials[material].name);
+    warnings.push_back("a part of the object is far denser than the listed materials, and was taken to be " +
+                       name + "; add its real material to reconstruction.materials");
+  }
 }
 
 // A wrong spectrum fits the data nearly as well as the right one, but only with wrong densities.

@@ -14,6 +14,7 @@ namespace wambte::correction {
 struct Diagnosis {
   void of_solution(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                    const Compute& compute);
+  void of_added_materials(const Problem& problem, const Solution& solution);
   void of_clamping(const Geometry& geometry, std::uint64_t clamped);
   void of_pixels(const FrameReader& reader);
 
@@ -27,6 +28,7 @@ struct Diagnosis {
   Ratio scatter_to_primary;
   double model_mismatch = 0;
   std::optional<Bulk> bulk;
+  std::vector<std::string> added_materials;
   double clamped_share = 0, starved_share = 0;
   Faults mended_pixels;
   std::vector<std::string> warnings;

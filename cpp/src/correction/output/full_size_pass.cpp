@@ -12,7 +12,8 @@ namespace {
 struct Chunk {
   RawFrames raw;
   std::size_t first = 0;
-  std::shared_ptr<Stack> lines = std::make_shared<Stack>(), scatter = std::make_shared<Stack>();
+  std::shared_ptr<Stack> lines = std::make_shared<Stack>(), scatter = std::make_shared<Stack>(),
+                         one_energy = std::make_shared<Stack>();
 };
 
 /// A chunk is never larger than the one before, so the memory stays where it is.
@@ -31,16 +32,22 @@ std::uint64_t work_on(Chunk& chunk, FrameReader& reader, const ViewCorrection* c
   shape_as(lines, shape);
   reader.normalise(chunk.raw, lines.frame(0), compute);
   std::atomic<std::uint64_t> clamped{0};
+  const bool at_one_energy = correction != nullptr && correction->has_one_energy();
+  if (at_one_energy) shape_as(*chunk.one_energy, shape);
   if (correction != nullptr) {
     shape_as(*chunk.scatter, shape);
     compute.executor().run(shape.frames, [&](std::size_t i, const Executor& inner) {
-      clamped += correction->correct({chunk.first + i, lines.frame(i), chunk.scatter->frame(i)}, inner);
+      clamped += correction->correct({chunk.first + i, lines.frame(i), chunk.scatter->frame(i),
+                                      at_one_energy ? chunk.one_energy->frame(i) : nullptr},
+                                     inner);
     });
   } else {
     remove_scatter(lines.frame(0), nullptr, shape, geometry.lit(), Corrected::kLineIntegrals, lines.frame(0),
                    compute.isa, compute.executor());
   }
-  if (builder != nullptr) builder->add(lines.frame(0), shape.frames, chunk.raw.values.data(), compute);
+  if (builder != nullptr)
+    builder->add((at_one_energy ? *chunk.one_energy : lines).frame(0), shape.frames, chunk.raw.values.data(),
+                 compute);
   return clamped;
 }
 
@@ -62,6 +69,7 @@ std::uint64_t full_size_pass(const Problem& problem, FrameReader& reader, const 
     const Chunk& done = chunk(index);
     if (sinks.line_integrals) sinks.line_integrals(done.first, done.lines);
     if (sinks.scatter) sinks.scatter(done.first, done.scatter);
+    if (sinks.one_energy && !done.one_energy->empty()) sinks.one_energy(done.first, done.one_energy);
     compute.advance(static_cast<double>(index + 1) / static_cast<double>(count));
   };
 

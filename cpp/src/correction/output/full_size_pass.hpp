@@ -18,6 +18,7 @@ using FrameSink = std::function<void(std::size_t first, const std::shared_ptr<co
 /// An empty one is not wanted.
 struct Sinks {
   FrameSink line_integrals, scatter;
+  FrameSink one_energy;  ///< The line integrals at the volume's `energy_kev`, if it has one.
 };
 
 /// With no `correction` the scatter stays in, and with no `builder` there is no volume. Gives the number of

@@ -30,6 +30,12 @@ Volume reconstructed(const Problem& problem, const BinnedScan& scan, const Stack
   const VoxelGrid grid = coarser(problem.volume.grid);
   VolumeBuilder builder(problem, scan.geometry, grid, compute);
   Stack lines = scan.uncrop(log_of(signal, -1, compute.isa));
+  if (const std::optional<double> energy_kev = problem.volume.energy_kev) {
+    // For so small a picture, the base material's hardening is enough.
+    const SpectralBeam beam(problem.tables, scan.geometry);
+    const Substance base = base_substance(problem.tables, problem.object.materials, beam.mean_kev());
+    Linearisation(beam, base, *energy_kev).apply(lines.frame(0), lines.shape(), 0, compute.executor());
+  }
   builder.add(lines.frame(0), lines.frames, lines.frame(0), compute);
   Volume volume{grid, Stack(grid)};
   builder.finish(volume.values.frame(0), compute);
@@ -40,7 +46,7 @@ Volume reconstructed(const Problem& problem, const BinnedScan& scan, const Stack
 
 Preview make_preview(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                      bool with_volumes, Compute& compute) {
-  const Stack primary = primary_of(scan.measured, solution.scatter);
+  const Stack& primary = solution.primary;
   Preview preview;
   if (with_volumes) {
     preview.before = reconstructed(problem, scan, scan.measured, compute);

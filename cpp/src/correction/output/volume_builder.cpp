@@ -34,7 +34,8 @@ VolumeBuilder::VolumeBuilder(const Problem& problem, const Geometry& geometry, c
     }
     fdk_.emplace(start_fdk(geometry, grid, options, compute));
   }
-  if (settings.beam_hardening) {
+  facts_.reference_kev = settings.energy_kev;
+  if (settings.beam_hardening && !settings.energy_kev) {
     linearisation_.emplace(beam, *settings.beam_hardening, energy_kev);
     facts_.reference_kev = energy_kev;
   }
@@ -43,8 +44,9 @@ VolumeBuilder::VolumeBuilder(const Problem& problem, const Geometry& geometry, c
   } else if (settings.water) {
     const double radius_mm =
         std::min(tuning::kWaterRadiusMm, tuning::kWaterShareOfField * FieldOfView(geometry).radius_mm);
-    facts_.water_per_mm = linearisation_ ? attenuation_per_mm(problem.tables, *settings.water, energy_kev)
-                                         : beam.cylinder_per_mm(*settings.water, radius_mm);
+    facts_.water_per_mm = facts_.reference_kev
+                              ? attenuation_per_mm(problem.tables, *settings.water, *facts_.reference_kev)
+                              : beam.cylinder_per_mm(*settings.water, radius_mm);
   } else if (settings.in_hu) {
     throw InputError("a volume in HU needs water among the tables' materials; add it, or give water_per_mm");
   }

@@ -1,10 +1,25 @@
 #include "correction/pipeline/correct.hpp"
 
 #include "correction/common/stopwatch.hpp"
+#include "correction/common/text.hpp"
 
 namespace wambte::correction {
 
+namespace {
+
+void check_energy(const Problem& problem) {
+  const std::optional<double> energy_kev = problem.volume.energy_kev;
+  const double low = problem.tables.energy_kev.front(), high = problem.tables.energy_kev.back();
+  if (!energy_kev || (*energy_kev >= low && *energy_kev <= high)) return;
+  throw InputError("energy_kev is " + number(*energy_kev) + ", and the spectrum's tables run from " +
+                   number(low) + " to " + number(high) +
+                   " keV; give an energy between them, best near the spectrum's mean");
+}
+
+}  // namespace
+
 Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outputs, Compute& compute) {
+  check_energy(problem);
   Stopwatch watch;
   Outcome outcome;
   // First, so that a path that cannot be reconstructed is refused before the work.
@@ -40,11 +55,23 @@ Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outp
 
 std::vector<std::string> reconstruct(const Problem& problem, FrameReader& reader, float* volume,
                                      Compute& compute) {
+  check_energy(problem);
   VolumeBuilder builder(problem, problem.geometry, problem.volume.grid, compute);
-  full_size_pass(problem, reader, nullptr, &builder, {}, compute);
-  builder.finish(volume, compute);
   Diagnosis diagnosis;
-  diagnosis.warnings = builder.facts().warnings;
+  std::optional<Solution> solution;
+  std::optional<ViewCorrection> hardening;
+  if (problem.volume.energy_kev) {
+    compute.begin_stage(0, 0.05);
+    const BinnedScan scan(reader, compute);
+    compute.begin_stage(0.05, 0.3);
+    solution = find_object(problem, scan, compute);
+    diagnosis.of_added_materials(problem, *solution);
+    hardening.emplace(problem, scan, *solution, compute);
+    compute.begin_stage(0.3, 1);
+  }
+  full_size_pass(problem, reader, hardening ? &*hardening : nullptr, &builder, {}, compute);
+  builder.finish(volume, compute);
+  for (const std::string& warning : builder.facts().warnings) diagnosis.warnings.push_back(warning);
   diagnosis.of_pixels(reader);
   return diagnosis.warnings;
 }
