@@ -14,7 +14,6 @@ from wambte.describe.scanner import Orbit
 from wambte.errors import InputError
 from wambte.io import schema, vendors
 from wambte.io.finding import find_files
-from wambte.io.naming import numbering_fault
 from wambte.io.placement import placed
 from wambte.io.stacks import open_files
 from wambte.io.vendors.base import Series, VendorScan
@@ -191,11 +190,12 @@ def _projections(scan: VendorScan, home: Path, doubts: list[str]) -> dict[str, A
         doubts.append(
             f"no frames were found as {scan.frames.glob}; mend projections.files, or import with --frames"
         )
+    elif abs(len(stack) - views) <= 1 and scan.frames.gap:  # A closing frame would make up the number.
+        raise InputError(f"{scan.frames.gap}; copy the frames again")
     elif len(stack) != views:
-        whole = len(files) == 1 or not numbering_fault(files)
-        if whole and len(stack) == views + 1:
+        if len(stack) == views + 1:
             keys["frames"] = {"stop": views}
-        elif whole and len(stack) == views - 1:
+        elif len(stack) == views - 1:
             scan.vectors = scan.vectors[:-1]
             doubts.append(
                 f"there are {len(stack)} frames for {views} views, so the last view is taken as lost"

@@ -12,7 +12,7 @@ from wambte._values import Doubles
 from wambte.errors import InputError
 from wambte.io.finding import folded, spelt, visible
 from wambte.io.named_materials import named_material
-from wambte.io.naming import in_order
+from wambte.io.naming import in_order, numbering_fault
 from wambte.io.placement import rotation, turned
 from wambte.io.units import MM
 from wambte.system.files import suffix_of
@@ -30,6 +30,8 @@ class Series:
 
     glob: Path
     files: Sequence[Path] = ()
+    gap: str | None = None
+    """What is missing, of files that only their numbers tie to the views."""
 
 
 @dataclass
@@ -138,7 +140,10 @@ def _series(files: Sequence[Path], prefix: str) -> Series | None:
         return None
     suffix = max({suffix_of(file) for file in found}, key=[suffix_of(file) for file in found].count)
     found = [file for file in found if suffix_of(file) == suffix]
-    return Series(found[0].with_name(f"{prefix}[0-9]*{suffix}"), in_order(found))
+    found = in_order(found)
+    begins_late = int(folded(found[0].stem).removeprefix(folded(prefix))) == 2
+    gap = f"a frame is missing before {found[0].name}" if begins_late else numbering_fault(found)
+    return Series(found[0].with_name(f"{prefix}[0-9]*{suffix}"), found, gap)
 
 
 def single(path: Path | None) -> Series | None:

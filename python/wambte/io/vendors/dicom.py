@@ -111,6 +111,5 @@ def _positioner(views: list[_View], which: str) -> Doubles:
         return np.asarray(angles + steps * np.arange(len(views)))
     if steps.size != len(views):
         raise InputError(f"{name}Increment has {steps.size} values for {len(views)} frames; export it again")
-    are_steps = len(steps) > 3 and abs(steps[-1] - steps[1]) < 2 * np.abs(steps[1:]).mean() < 20
-    are_steps = are_steps and np.abs(np.median(np.diff(steps))) * len(steps) < 0.5 * np.abs(np.median(steps))
+    are_steps = len(steps) > 3 and np.ptp(steps) < 1.5 * abs(np.median(steps)) < 30  # Offsets spread more.
     return np.asarray(angles + (np.cumsum(steps) - steps[0] if are_steps else steps))
