@@ -22,9 +22,11 @@ import atheris
 with atheris.instrument_imports(include=["wambte.io", "wambte.system", "wambte._values"]):
     import wambte
     from wambte import io
-    from wambte.io import headers, importing, lists, naming
-    from wambte.io.blocks import BlockReader
+    from wambte.io import importing
+    from wambte.io.images import headers, naming
+    from wambte.io.images.blocks import BlockReader
     from wambte.io.images.plain_tiff import read_plain
+    from wambte.io.text import lists
 
 import frame_files
 import numpy as np

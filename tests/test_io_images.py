@@ -12,8 +12,8 @@ import tifffile
 import wambte
 from PIL import Image
 from wambte import InputError, Volume, VoxelGrid, io
-from wambte.io import blocks
-from wambte.io.hdf5 import open_hdf5
+from wambte.io.images import blocks
+from wambte.io.images.hdf5 import open_hdf5
 
 FRAMES = np.random.default_rng(0).integers(1, 60000, (12, 5, 7)).astype(np.uint16)
 BIG_ENDIAN = FRAMES.astype(">u2")

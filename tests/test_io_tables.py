@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from wambte import InputError, Material, io
-from wambte.io.lists import read_rows
+from wambte.io.text.lists import read_rows
 
 CLEAN = "energy_kev,photons\n20.5,0.25\n40.5,1500\n60.5,3e2\n"
 ROWS = "20.5,0.25\n40.5,1500\n60.5,3e2\n"
@@ -67,7 +67,7 @@ def test_a_slip_in_any_cell_is_never_passed_over(tmp_path, slip, header):
         ("20,1\n30,-2\n40,1", "cannot be negative"),
         ("5,20\n9,30\n7,40", "may be swapped"),
         ("keV,energy fluence\n20,1\n30,2", "not a photon number"),
-        ("1000,1\n6000,2", "give energies in keV"),
+        ("50,1\n90000,2", "give energies in keV"),
         (b"PK\x03\x04\x00\x00", "not a text file"),
     ],
 )

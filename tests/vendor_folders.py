@@ -62,7 +62,8 @@ def bruker(folder):
     save(folder, "bead [1]~00_arc.tif", frames[:1])
     return write(
         folder / "renamed.log",
-        f"""[System]\nScanner=SkyScan1272\nCamera Pixel Size (um)=9.0\n[Acquisition]\nFilename Prefix=bead [1]~00
+        f"""[System]\nScanner=SkyScan1272\nCamera Pixel Size (um)=9.0\n[Acquisition]
+Filename Prefix=bead [1]~00
 Number Of Files=  {VIEWS}\nNumber Of Rows= {ROWS}\nNumber Of Columns= {COLUMNS}\nOptical Axis (line)=  12
 Camera to Source (mm)={TO_PANEL}\nObject to Source (mm)={TO_AXIS}\nSource Voltage (kV)=  80
 Image Pixel Size (um)=1200,0\nReference Intensity={WHITE}\nRotation Step (deg)=15.000\nFilter=Al 0.25mm
@@ -83,9 +84,11 @@ def phoenix(folder, sign=1):
     )
     return write(
         folder / "bead7.pca",
-        f"""[General]\nSystemName=\u00b5CT\n[Geometry]\nFDD={TO_PANEL}\nFOD={TO_AXIS}\nVoxelSizeX=1.2\nCalibValue=1.5
+        f"""[General]\nSystemName=\u00b5CT\n[Geometry]\nFDD={TO_PANEL}\nFOD={TO_AXIS}\nVoxelSizeX=1.2
+CalibValue=1.5
 cx=19.5\ncy=14.5\n[CalibValue]\nNumberImages=18\n[CT]\nNumberImages={VIEWS}\nRotationSector=360\n[Image]
-DimX={COLUMNS}\nDimY={ROWS}\nFreeRay={WHITE}\n[Detector]\nPixelsizeX=1\n[Xray]\nVoltage=80\nFilter=0.25 mm Al\n""",
+DimX={COLUMNS}\nDimY={ROWS}\nFreeRay={WHITE}\n[Detector]\nPixelsizeX=1\n[Xray]\nVoltage=80
+Filter=0.25 mm Al\n""",
     )
 
 
@@ -102,7 +105,8 @@ def nikon(folder):
         folder / "bead.xtekct",
         f"""[XTekCT]\nName=bead\nSrcToObject={TO_AXIS}\nSrcToDetector={TO_PANEL}\nDetectorPixelsX={COLUMNS}
 DetectorPixelsY={ROWS}\nDetectorPixelSizeX=2\nDetectorPixelSizeY=2\nProjections={VIEWS}\nAngularStep=15.04
-WhiteLevel={WHITE}\nObjectOffsetX=3\n[Xrays]\nXraykV=80\n[CTPro]\nFilter_ThicknessMM=0.25\nFilter_Material=Aluminium\n""",
+WhiteLevel={WHITE}\nObjectOffsetX=3\n[Xrays]\nXraykV=80\n[CTPro]\nFilter_ThicknessMM=0.25
+Filter_Material=Aluminium\n""",
     )
 
 
@@ -113,11 +117,15 @@ def north_star(folder, quarters=3):
     save(folder, "Corrections/offset.tif", np.full_like(frames[:1], 100))
     return write(
         folder / "bead.nsipro",
-        f"""<NSI Reconstruction Project>\n<Comments>a & b\n<Object Radiograph>\n  <file>Radiographs-bead\\bead-radio*.tif
+        f"""<NSI Reconstruction Project>\n<Comments>a & b\n<Object Radiograph>
+  <file>Radiographs-bead\\bead-radio*.tif
 <pitch>2 2\n<number>{VIEWS}\n<angleStep>15\n</Object Radiograph>\n<Correction>\n<flipH>True\n<flipV>False
-<rotate>{90 * quarters}\n</Correction>\n<Geometry>\n<Radiograph>\n<number>60\n</Radiograph>\n<clockwise>False\n<Result>
-<source>0 0 -300\n<axis>0 -1 0\n<center>0 0 0\n<reference>36 27 200\n<normal>0 0 1\n<horizontal>-1 0 0\n</Result>
-</Geometry>\n<Source>\n<kV>80\n</Source>\n<Detector>\n<width pixels>{frames.shape[2]}\n<height pixels>{frames.shape[1]}
+<rotate>{90 * quarters}\n</Correction>\n<Geometry>\n<Radiograph>\n<number>60\n</Radiograph>
+<clockwise>False\n<Result>
+<source>0 0 -300\n<axis>0 -1 0\n<center>0 0 0\n<reference>36 27 200\n<normal>0 0 1\n<horizontal>-1 0 0
+</Result>
+</Geometry>\n<Source>\n<kV>80\n</Source>\n<Detector>\n<width pixels>{frames.shape[2]}
+<height pixels>{frames.shape[1]}
 </Detector>\n<fixturing>\n<phys filter>0.25mm Al\n</NSI Reconstruction Project>\n""",
     )
 
@@ -130,7 +138,8 @@ def tescan(folder):
     write(folder / "scan settings.txt", "ScanID : 1\nFilter : Al 0.25 mm\n")
     return write(
         folder / "data settings XRE.txt",
-        f"""[Tube settings]\nkV set value = 80.0\n[Camera settings]\nBinned pixelsize (mm) = 2.0\nColumns = {COLUMNS}
+        f"""[Tube settings]\nkV set value = 80.0\n[Camera settings]\nBinned pixelsize (mm) = 2.0
+Columns = {COLUMNS}
 Rows = "{ROWS}"\n[Acquisition settings]\nFile base name = "scan_"\nprojs_per_360 = {VIEWS}
 total projections = {VIEWS + 1}\n[CT-parameters IN]\nStart angle = "0"\nLast angle = "360"\nSOD = "{TO_AXIS}"
 SDD = "{TO_PANEL}"\nCOR = "21"\nVC = "16"\nHC = "22"\nDirection = "0.0"\n""",
@@ -159,7 +168,8 @@ def rx_solutions(folder):
         folder / "unireconstruction.xml",
         f"""<?xml version='1.0'?><unireconstruction><conebeam><volume_acquisition><voxelSize X="1.2"/>
 </volume_acquisition><volume><voxelSize X="9"/></volume><profile images="{VIEWS}" turns="1"/><acquisitioninfo>
-<xray voltage="80"/><geometry sdd="{TO_PANEL}" sod="{TO_AXIS}"/></acquisitioninfo></conebeam></unireconstruction>""",
+<xray voltage="80"/><geometry sdd="{TO_PANEL}" sod="{TO_AXIS}"/></acquisitioninfo></conebeam>
+</unireconstruction>""",
     )
 
 
@@ -271,7 +281,8 @@ def varian_xim(folder):
     return write(
         folder / "Scan.xml",
         f"""<?xml version="1.0" encoding="utf-16"?><Scan xmlns="urn:scan"><Acquisitions><SAD>{TO_AXIS}</SAD>
-<SID>{TO_PANEL}</SID><ImagerSizeX>{COLUMNS}</ImagerSizeX><ImagerSizeY>{ROWS}</ImagerSizeY><ImagerResX>2</ImagerResX>
+<SID>{TO_PANEL}</SID><ImagerSizeX>{COLUMNS}</ImagerSizeX><ImagerSizeY>{ROWS}</ImagerSizeY>
+<ImagerResX>2</ImagerResX>
 <ImagerResY>2</ImagerResY><ImagerLat>-6</ImagerLat><StartAngle>0</StartAngle><StopAngle>-360</StopAngle>
 <Velocity>15</Velocity><FrameRate>1</FrameRate><Bowtie>None</Bowtie></Acquisitions></Scan>""",
         "utf-16",
@@ -284,7 +295,8 @@ def varian_hnd(folder):
         frame_files.hnd(folder / f"Scan0/Proj_{i:05d}.hnd", frame, TURN[i], PIXEL, 80)
     return write(
         folder / "ProjectionInfo.xml",
-        f"""<Info><CalibratedSAD>{TO_AXIS}</CalibratedSAD><CalibratedSID>{TO_PANEL}</CalibratedSID><FanType>HalfFan</FanType>
+        f"""<Info><CalibratedSAD>{TO_AXIS}</CalibratedSAD><CalibratedSID>{TO_PANEL}</CalibratedSID>
+<FanType>HalfFan</FanType>
 <DetectorPosLat>-6</DetectorPosLat><CalibratedDetectorOffsetX>1</CalibratedDetectorOffsetX></Info>""",
     )
 
@@ -307,6 +319,6 @@ def elekta(folder):
 
 
 MAKERS = (
-    bruker, phoenix, nikon, north_star, tescan, rx_solutions, ctsimu, rt_image, xa, zeiss, varian_xim, varian_hnd,
-    elekta,
+    bruker, phoenix, nikon, north_star, tescan, rx_solutions, ctsimu, rt_image, xa, zeiss, varian_xim,
+    varian_hnd, elekta,
 )  # fmt: skip

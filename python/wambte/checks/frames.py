@@ -127,7 +127,7 @@ def damaged_frames(
                 f"frame {views[0]}{name} {what}{more}; copy it again, or leave it and its angle out",
             )
     if len(files) > 1:
-        from wambte.io.stacks import numbering_fault
+        from wambte.io.images.stacks import numbering_fault
 
         orbit = np.diff(getattr(scan.scanner.geometry, "angles_deg", [0, 1, 3]))
         if orbit.size and np.ptp(orbit) < 1e-6 and (fault := numbering_fault(files)):

@@ -1,6 +1,7 @@
 """The `wambte` command. Each module here holds a group of commands and imports heavy libraries late."""
 
 import importlib
+import keyword
 import sys
 from typing import NoReturn
 
@@ -13,6 +14,7 @@ from wambte.jobs.failures import Exit, Terminated, explain, stop_on_sigterm
 COMMANDS = {
     "demo": "synthetic",
     "init": "scan_files",
+    "import": "scan_files",
     "check": "scan_files",
     "correct": "solving",
     "reconstruct": "solving",
@@ -35,9 +37,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = getattr(
-            importlib.import_module(f"wambte.cli.{COMMANDS[cmd_name]}"), cmd_name
-        )
+        module = importlib.import_module(f"wambte.cli.{COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name + "_" * keyword.iskeyword(cmd_name))
         return command
 
 

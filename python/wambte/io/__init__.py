@@ -3,20 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from wambte.io.curves import read_bowtie, read_response, read_spectrum
-from wambte.io.readers import Raw
+from wambte.io.images.readers import Raw
+from wambte.io.images.stack import Stack
+from wambte.io.images.stacks import open_projections
 from wambte.io.scan_file import ScanFile, load
-from wambte.io.stack import Stack
-from wambte.io.stacks import open_projections
+from wambte.io.text.curves import read_bowtie, read_response, read_spectrum
 from wambte.io.volumes import read_volume, write_volume
 from wambte.io.writers import ProjectionWriter, write_projections, write_scan_file
 
 if TYPE_CHECKING:
     from wambte.io.astra import from_astra, to_astra
-    from wambte.io.nikon import read_nikon
     from wambte.io.presets import preset_names, preset_text
     from wambte.io.rtk import read_rtk, volume_from_rtk, volume_to_rtk, write_rtk
     from wambte.io.tigre import from_tigre, to_tigre
+    from wambte.io.vendors.xtekct import read_nikon
 else:
 
     def __getattr__(name):
@@ -34,10 +34,10 @@ else:
 
 _HOMES = {
     "astra": ("from_astra", "to_astra"),
-    "nikon": ("read_nikon",),
     "presets": ("preset_names", "preset_text"),
     "rtk": ("read_rtk", "volume_from_rtk", "volume_to_rtk", "write_rtk"),
     "tigre": ("from_tigre", "to_tigre"),
+    "vendors.xtekct": ("read_nikon",),
 }
 
 __all__ = [

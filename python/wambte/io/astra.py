@@ -7,9 +7,9 @@ import numpy as np
 
 from wambte._values import as_array, choice, number, series
 from wambte.describe.detector import Detector
+from wambte.describe.placement import Placed, placed, rotation, turned
 from wambte.describe.scanner import PARALLEL_MM, Scanner, Trajectory
 from wambte.errors import InputError
-from wambte.io.placement import Placed, placed, rotation, turned
 
 _DISTANCES = ("DistanceOriginSource", "DistanceOriginDetector")
 

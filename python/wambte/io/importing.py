@@ -10,12 +10,12 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.describe.detector import Detector
+from wambte.describe.placement import placed
 from wambte.describe.scanner import Orbit
 from wambte.errors import InputError
 from wambte.io import schema, vendors
-from wambte.io.finding import find_files
-from wambte.io.placement import placed
-from wambte.io.stacks import open_files
+from wambte.io.images.finding import find_files
+from wambte.io.images.stacks import open_files
 from wambte.io.vendors.base import Series, VendorScan
 from wambte.io.writers import VECTOR_COLUMNS, _toml, write_table
 from wambte.system.files import blame

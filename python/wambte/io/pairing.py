@@ -7,9 +7,9 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.finding import folded
-from wambte.io.lists import ViewList
-from wambte.io.naming import named_angles
+from wambte.io.images.finding import folded
+from wambte.io.images.naming import named_angles
+from wambte.io.text.lists import ViewList
 
 _ROUNDED_DEG = 0.051  # Names often have one decimal.
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.describe.detector import Detector
+from wambte.describe.placement import Placed, placed, rotation, turned
 from wambte.describe.scanner import Scanner
 from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
-from wambte.io.fields import parse_xml
 from wambte.io.images.itk import itk_header
-from wambte.io.placement import Placed, placed, rotation, turned
+from wambte.io.text.fields import parse_xml
 from wambte.system.files import PathLike, blame, existing, read_text, staged
 
 log = logging.getLogger("wambte")

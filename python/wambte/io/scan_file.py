@@ -19,17 +19,17 @@ from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
 from wambte.hu import phantom_from_hu
 from wambte.io import schema
-from wambte.io.hdf5 import open_hdf5
-from wambte.io.headers import locate
+from wambte.io.images.hdf5 import open_hdf5
+from wambte.io.images.headers import locate
+from wambte.io.images.naming import numbering_fault
+from wambte.io.images.readers import HDF5_SUFFIXES, Raw
+from wambte.io.images.stack import Stack
+from wambte.io.images.stacks import open_files
 from wambte.io.images.txrm import TxrmReader
-from wambte.io.lists import ANGLE, OUTPUT, ViewList, read_list
-from wambte.io.naming import numbering_fault
 from wambte.io.object_keys import build_object, build_reconstruction
 from wambte.io.pairing import in_listed_order, values_for
-from wambte.io.readers import HDF5_SUFFIXES, Raw
 from wambte.io.scanner_keys import Folder, Layout, angles, build_layout, build_scanner, material
-from wambte.io.stack import Stack
-from wambte.io.stacks import open_files
+from wambte.io.text.lists import ANGLE, OUTPUT, ViewList, read_list
 from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
 
 log = logging.getLogger("wambte")

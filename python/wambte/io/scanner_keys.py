@@ -15,12 +15,12 @@ from wambte.describe.scanner import Orbit, Scanner, Trajectory
 from wambte.describe.source import Source, Spectrum
 from wambte.errors import InputError
 from wambte.io import schema
-from wambte.io.curves import read_bowtie, read_response, read_spectrum
-from wambte.io.finding import find_files, spelt
-from wambte.io.headers import ITK_SUFFIXES
-from wambte.io.lists import VOLTAGE, read_list, read_rows
-from wambte.io.named_materials import element_symbol, named_material
-from wambte.io.nikon import NikonFields, read_nikon
+from wambte.io.images.finding import find_files, spelt
+from wambte.io.images.headers import ITK_SUFFIXES
+from wambte.io.text.curves import read_bowtie, read_response, read_spectrum
+from wambte.io.text.fields import Fields
+from wambte.io.text.lists import VOLTAGE, read_list, read_rows
+from wambte.io.text.named_materials import element_symbol, named_material
 from wambte.system.files import blame, suffix_of
 
 log = logging.getLogger("wambte")
@@ -54,7 +54,7 @@ class Layout:
 
     geometry: Orbit | Trajectory
     detector: Detector
-    nikon: NikonFields | None = None
+    nikon: Fields | None = None
 
 
 def build_scanner(keys: schema.FileKeys, layout: Layout, folder: Folder) -> Scanner:
@@ -97,6 +97,8 @@ def build_layout(keys: schema.FileKeys, folder: Folder, stored_angles: Callable[
     with blame(f"geometry.{kind}"):
         path = folder.path(given[kind])
     if kind == "nikon":
+        from wambte.io.vendors.xtekct import NikonFields, read_nikon
+
         readings = (
             angles(given["angles_deg"], folder, "geometry.angles_deg") if "angles_deg" in given else None
         )
@@ -218,7 +220,7 @@ def _response(given: str | schema.ResponseKeys, folder: Folder) -> Response:
         return Response.scintillator(material(given.scintillator, "scintillator", folder), given.thickness_mm)
 
 
-def _nikon_source(fields: NikonFields | None) -> schema.SourceKeys:
+def _nikon_source(fields: Fields | None) -> schema.SourceKeys:
     if fields is None or not fields.text("XraykV"):
         raise InputError("there is no [source] table; add one with spectrum, tube or energy_kev")
     with blame("geometry.nikon"):

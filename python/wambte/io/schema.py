@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from wambte.errors import InputError
+from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.keys import Keys as Keys
 from wambte.io.keys import Within, checked
-from wambte.io.stack import MOST_VIEWS
 
 FORMAT = 1
 

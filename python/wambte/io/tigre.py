@@ -10,10 +10,10 @@ import numpy as np
 
 from wambte._values import Doubles, as_array, numbers
 from wambte.describe.detector import Detector
+from wambte.describe.placement import Placed, placed, rotation, turned
 from wambte.describe.scanner import Scanner
 from wambte.describe.volume import VoxelGrid
 from wambte.errors import InputError
-from wambte.io.placement import Placed, placed, rotation, turned
 
 
 def from_tigre(geo: Any, angles: Any) -> Placed:

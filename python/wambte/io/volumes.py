@@ -11,13 +11,13 @@ from wambte.describe.volume import Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.io.dicom import read_series
 from wambte.io.dicom_out import write_series
-from wambte.io.finding import find_files
-from wambte.io.headers import ITK_SUFFIXES, locate, unit_mm
 from wambte.io.images.dicom_files import is_dicom
+from wambte.io.images.finding import find_files
+from wambte.io.images.headers import ITK_SUFFIXES, locate, unit_mm
 from wambte.io.images.itk import itk_header, kept_locale
-from wambte.io.readers import TIFF_SUFFIXES
-from wambte.io.stack import Stack
-from wambte.io.stacks import open_files
+from wambte.io.images.readers import TIFF_SUFFIXES
+from wambte.io.images.stack import Stack
+from wambte.io.images.stacks import open_files
 from wambte.system.files import PathLike, blame, check_fits, existing, staged, suffix_of
 
 _CHUNK_BYTES = 2**25

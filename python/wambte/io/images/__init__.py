@@ -1,1 +1,1 @@
-"""One reader for each image format that needs more than a header and a block of numbers."""
+"""Frames on disk: finding their files, ordering them, and reading each format."""

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.blocks import Block, BlockReader
-from wambte.io.stack import three_axes
+from wambte.io.images.blocks import Block, BlockReader
+from wambte.io.images.stack import three_axes
 
 _HEADER = struct.Struct("<2H6x6H10xH34x")
 _MAGIC = 0x7000

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wambte.errors import InputError
-from wambte.io.headers import ITK_SUFFIXES
-from wambte.io.stack import InMemory
+from wambte.io.images.headers import ITK_SUFFIXES
+from wambte.io.images.stack import InMemory
 from wambte.system.files import check_fits, suffix_of
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.stack import InMemory
+from wambte.io.images.stack import InMemory
 from wambte.system.files import check_fits
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wambte.io.blocks import KEEP_WHOLE_BYTES
+from wambte.io.images.blocks import KEEP_WHOLE_BYTES
 
 _WIDTH, _LENGTH, _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _DESCRIPTION = (
     256, 257, 258, 259, 262, 266, 270

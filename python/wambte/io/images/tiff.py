@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
+from wambte.io.images.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
 from wambte.io.images.plain_tiff import read_plain
-from wambte.io.stack import InMemory, Reader, scaled, three_axes
+from wambte.io.images.stack import InMemory, Reader, scaled, three_axes
 from wambte.system.files import check_fits
 
 _PALETTE = 3

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.stack import InMemory, Stack, three_axes
+from wambte.io.images.stack import InMemory, Stack, three_axes
 from wambte.system.files import blame
 
 _TYPES = {3: "u1", 5: "<u2", 10: "<f4"}

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wambte.errors import InputError
-from wambte.io.finding import visible
+from wambte.io.images.finding import visible
 from wambte.io.vendors import (
     bruker,
     ctsimu,

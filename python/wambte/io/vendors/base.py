@@ -9,13 +9,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from wambte._values import Doubles
+from wambte.describe.placement import rotation, turned
 from wambte.errors import InputError
-from wambte.io.finding import folded, spelt, visible
-from wambte.io.named_materials import named_material
-from wambte.io.naming import in_order, numbering_fault
-from wambte.io.placement import rotation, turned
-from wambte.io.units import MM
+from wambte.io.images.finding import folded, spelt, visible
+from wambte.io.images.naming import in_order, numbering_fault
+from wambte.io.text.named_materials import named_material
 from wambte.system.files import suffix_of
+from wambte.system.units import MM
 
 Filters = list[tuple[Any, float]]
 """Each one's material, as a scan file gives it, and its thickness in mm."""

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from wambte.errors import InputError
-from wambte.io.fields import Fields, ini_entries
+from wambte.io.text.fields import Fields, ini_entries
 from wambte.io.vendors.base import VendorScan, circle, filters_in, numbered, top_row_first
 from wambte.system.files import read_text
 

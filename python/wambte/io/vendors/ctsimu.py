@@ -10,8 +10,8 @@ import numpy as np
 from wambte._values import whole
 from wambte.describe.materials import Material
 from wambte.errors import InputError
-from wambte.io.curves import read_spectrum
-from wambte.io.stack import MOST_VIEWS
+from wambte.io.images.stack import MOST_VIEWS
+from wambte.io.text.curves import read_spectrum
 from wambte.io.vendors.base import Filters, VendorScan, beside, numbered, single
 from wambte.io.vendors.ctsimu_motion import Motion, value
 from wambte.system.files import existing, read_text, suffix_of

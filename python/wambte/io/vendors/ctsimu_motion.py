@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from wambte._values import Doubles, number
+from wambte.describe.placement import turned
 from wambte.errors import InputError
-from wambte.io.lists import OUTPUT, read_list
-from wambte.io.placement import turned
-from wambte.io.units import DEGREES, MM
+from wambte.io.text.lists import OUTPUT, read_list
+from wambte.system.units import DEGREES, MM
 
 _UNITS = (
     MM

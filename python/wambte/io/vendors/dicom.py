@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from wambte._values import Doubles
+from wambte.describe.placement import rotation, turned
 from wambte.errors import InputError
-from wambte.io.finding import visible
 from wambte.io.images.dicom_files import DicomFile, is_dicom
 from wambte.io.images.dicom_frames import in_taken_order
-from wambte.io.naming import in_order
-from wambte.io.placement import rotation, turned
-from wambte.io.stack import MOST_VIEWS
+from wambte.io.images.finding import visible
+from wambte.io.images.naming import in_order
+from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.vendors.base import Series, VendorScan, circle, steady, top_row_first
 
 NAMES: tuple[str, ...] = ("*",)

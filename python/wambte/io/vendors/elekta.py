@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from wambte.errors import InputError
-from wambte.io.fields import Fields, parse_xml, xml_entries
-from wambte.io.finding import visible
-from wambte.io.naming import in_order
-from wambte.io.stacks import open_files
+from wambte.io.images.finding import visible
+from wambte.io.images.naming import in_order
+from wambte.io.images.stacks import open_files
+from wambte.io.text.fields import Fields, parse_xml, xml_entries
 from wambte.io.vendors.base import Series, VendorScan, beside, circle, steady
 from wambte.system.files import existing, read_text, suffix_of
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from wambte._values import Doubles
-from wambte.io.lists import ANGLE, read_list
-from wambte.io.nikon import NikonFields, nikon_vectors
+from wambte.io.text.lists import ANGLE, read_list
 from wambte.io.vendors.base import VendorScan, beside, filters_in, last_part, numbered
+from wambte.io.vendors.xtekct import NikonFields, nikon_vectors
 from wambte.system.files import suffix_of
 
 NAMES: tuple[str, ...] = ("*.xtekct",)

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from wambte._values import Doubles
+from wambte.describe.placement import rotation, turned
 from wambte.errors import InputError
-from wambte.io.fields import Fields
-from wambte.io.placement import rotation, turned
+from wambte.io.text.fields import Fields
 from wambte.io.vendors.base import VendorScan, beside, filters_in, last_part, numbered, single
 from wambte.system.files import read_text, suffix_of
 

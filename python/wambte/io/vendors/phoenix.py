@@ -6,8 +6,8 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.fields import Fields, ini_entries, to_number
-from wambte.io.stacks import open_files
+from wambte.io.images.stacks import open_files
+from wambte.io.text.fields import Fields, ini_entries, to_number
 from wambte.io.vendors.base import Series, VendorScan, beside, circle, filters_in, numbered, top_row_first
 from wambte.system.files import blame, existing, read_text, suffix_of
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wambte.io.fields import Fields, ini_entries, to_number
+from wambte.io.text.fields import Fields, ini_entries, to_number
 from wambte.io.vendors.base import VendorScan, beside, circle, filters_in, numbered, top_row_first
 from wambte.system.files import read_text
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.fields import Fields, parse_xml, xml_entries
-from wambte.io.finding import spelt
+from wambte.io.images.finding import spelt
+from wambte.io.images.naming import in_order
+from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.images.varian import Header, read_header
-from wambte.io.naming import in_order
-from wambte.io.stack import MOST_VIEWS
+from wambte.io.text.fields import Fields, parse_xml, xml_entries
 from wambte.io.vendors.base import Series, VendorScan, beside, circle, steady
 from wambte.system.files import blame, existing, read_text, suffix_of
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.errors import InputError
+from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.images.txrm import TxrmReader
-from wambte.io.stack import MOST_VIEWS
 from wambte.io.vendors.base import Series, VendorScan, circle, steady
 from wambte.system.files import suffix_of
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from wambte._values import Doubles, as_array
 from wambte.errors import InputError
-from wambte.io.csv_text import COMMENT, NumberTable, parse_table
-from wambte.io.readers import IMAGE_SUFFIXES, RAW_SUFFIXES, SCANNER_SUFFIXES
-from wambte.io.units import DEGREES, unit_in
+from wambte.io.images.readers import IMAGE_SUFFIXES, RAW_SUFFIXES, SCANNER_SUFFIXES
+from wambte.io.text.csv_text import COMMENT, NumberTable, parse_table
 from wambte.system.files import PathLike, blame, existing, read_text, suffix_of
+from wambte.system.units import DEGREES, unit_in
 
 ANGLE = r"angle|winkel|theta|\bphi\b|\brot|gantry|\b(deg|m?rad)|\u00b0"
 VOLTAGE = r"\bkvp?\b|volt"

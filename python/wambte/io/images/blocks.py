@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.stack import scaled
+from wambte.io.images.stack import scaled
 
 KEEP_WHOLE_BYTES = 64 * 2**20
 _PIECE_BYTES = 2**22

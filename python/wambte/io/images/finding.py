@@ -8,8 +8,8 @@ from pathlib import Path
 from wambte.errors import InputError
 from wambte.io.images.dicom_files import is_dicom
 from wambte.io.images.dicom_frames import in_taken_order
-from wambte.io.naming import in_order
-from wambte.io.readers import IMAGE_SUFFIXES, RAW_SUFFIXES, SCANNER_SUFFIXES
+from wambte.io.images.naming import in_order
+from wambte.io.images.readers import IMAGE_SUFFIXES, RAW_SUFFIXES, SCANNER_SUFFIXES
 from wambte.system.files import PathLike, existing, suffix_of
 
 

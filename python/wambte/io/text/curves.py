@@ -10,9 +10,9 @@ from wambte.describe.detector import Response
 from wambte.describe.materials import Material
 from wambte.describe.source import Bowtie, Spectrum
 from wambte.errors import InputError
-from wambte.io.csv_text import NumberTable, parse_table
-from wambte.io.units import DEGREES, KEV, MM, unit_in
+from wambte.io.text.csv_text import NumberTable, parse_table
 from wambte.system.files import PathLike, blame, read_text
+from wambte.system.units import DEGREES, KEV, MM, unit_in
 
 log = logging.getLogger("wambte")
 

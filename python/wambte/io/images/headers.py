@@ -15,10 +15,10 @@ from tokenize import TokenError
 import numpy as np
 
 from wambte.errors import InputError
-from wambte.io.blocks import Block
-from wambte.io.stack import three_axes
-from wambte.io.units import MM
+from wambte.io.images.blocks import Block
+from wambte.io.images.stack import three_axes
 from wambte.system.files import blame, existing, suffix_of
+from wambte.system.units import MM
 
 ITK_SUFFIXES = (".mha", ".mhd", ".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_HEADER_LINES = 10_000

@@ -12,11 +12,11 @@ import numpy as np
 
 from wambte._values import Doubles, series
 from wambte.describe.detector import Detector
+from wambte.describe.placement import Placed, placed, rotation, turned
 from wambte.errors import InputError
-from wambte.io.fields import Fields, ini_entries
-from wambte.io.placement import Placed, placed, rotation, turned
-from wambte.io.units import MM
+from wambte.io.text.fields import Fields, ini_entries
 from wambte.system.files import PathLike, blame, read_text
+from wambte.system.units import MM
 
 log = logging.getLogger("wambte")
 

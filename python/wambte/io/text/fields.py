@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from wambte._values import number, whole
 from wambte.errors import InputError
-from wambte.io.stack import MOST_VIEWS
+from wambte.io.images.stack import MOST_VIEWS
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element

@@ -8,13 +8,13 @@ import numpy as np
 
 from wambte._values import choice, whole
 from wambte.errors import InputError
-from wambte.io.blocks import Block, BlockReader
-from wambte.io.headers import ITK_SUFFIXES, locate
 from wambte.io.images import dicom_files, itk, pictures, tiff, varian
+from wambte.io.images.blocks import Block, BlockReader
 from wambte.io.images.dicom_frames import DicomReader
+from wambte.io.images.headers import ITK_SUFFIXES, locate
 from wambte.io.images.his import HisReader
+from wambte.io.images.stack import InMemory, Reader
 from wambte.io.images.txrm import TxrmReader
-from wambte.io.stack import InMemory, Reader
 from wambte.system.files import blame, check_fits, suffix_of
 
 TIFF_SUFFIXES = (".tif", ".tiff")

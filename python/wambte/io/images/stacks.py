@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.blocks import KEEP_WHOLE_BYTES
-from wambte.io.finding import find_files
-from wambte.io.naming import numbering_fault as numbering_fault
-from wambte.io.readers import HDF5_SUFFIXES, Raw, open_reader
-from wambte.io.stack import MOST_VIEWS as MOST_VIEWS
-from wambte.io.stack import Reader
-from wambte.io.stack import Stack as Stack
+from wambte.io.images.blocks import KEEP_WHOLE_BYTES
+from wambte.io.images.finding import find_files
+from wambte.io.images.naming import numbering_fault as numbering_fault
+from wambte.io.images.readers import HDF5_SUFFIXES, Raw, open_reader
+from wambte.io.images.stack import MOST_VIEWS as MOST_VIEWS
+from wambte.io.images.stack import Reader
+from wambte.io.images.stack import Stack as Stack
 from wambte.system.files import PathLike, existing, suffix_of
 
 log = logging.getLogger("wambte")
@@ -32,7 +32,7 @@ def open_projections(path: PathLike, *, raw: Raw | None = None, dataset: str | N
 
 def open_files(files: Sequence[Path], *, raw: Raw | None = None, dataset: str | None = None) -> Stack:
     if suffix_of(files[0]) in HDF5_SUFFIXES:
-        from wambte.io.hdf5 import open_hdf5
+        from wambte.io.images.hdf5 import open_hdf5
 
         if len(files) > 1:
             raise InputError(f"{files[0]}: one of {len(files)} HDF5 files; name the one with the whole scan")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.stack import Stack, scaled, three_axes
+from wambte.io.images.stack import Stack, scaled, three_axes
 from wambte.system.files import blame
 
 _PROJECTION, _FLAT, _DARK = 0, 1, 2  # NXtomo's image_key; 3 is a frame to skip.
