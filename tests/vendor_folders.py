@@ -57,7 +57,7 @@ def write(path, text, encoding="cp1252"):
 
 
 def bruker(folder):
-    frames = turntable(TURN, up=2.5 * PIXEL)
+    frames = turntable(TURN, up=2.5 * PIXEL)[:, :, ::-1]  # As the camera sees them.
     save(folder, "bead [1]~00%08d.tif", frames)
     save(folder, "bead [1]~00_arc.tif", frames[:1])
     return write(
@@ -74,7 +74,7 @@ Rotation Direction=CC\n[Reconstruction]\nPixel Size (um)=7\nFilter type=0\n""",
 def phoenix(folder, sign=1):
     """`sign` is how the listed shifts show in the frames."""
     angles, shifts = np.r_[TURN, 360], np.random.default_rng(0).integers(-3, 4, VIEWS + 1) * PIXEL
-    save(folder, "bead7%05d.tif", turntable(angles, sign * shifts, axis=1.5 * PIXEL * 0.6), 1)
+    save(folder, "bead7%05d.tif", turntable(angles, -sign * shifts, axis=-1.5 * PIXEL * 0.6)[:, :, ::-1], 1)
     rows = "".join(
         f"{i + 1}\t0\t230\t-300\t{a:.7f}\t{x:.7f}\t0\t\n" for i, (a, x) in enumerate(np.c_[angles, shifts])
     )

@@ -16,7 +16,7 @@ from wambte.errors import InputError
 from wambte.io import schema, vendors
 from wambte.io.images.finding import find_files
 from wambte.io.images.stacks import open_files
-from wambte.io.vendors.base import Series, VendorScan
+from wambte.io.vendors.base import Series, VendorScan, filters_in
 from wambte.io.writers import VECTOR_COLUMNS, _toml, write_table
 from wambte.system.files import blame
 
@@ -36,6 +36,7 @@ _REMARKS = {
     "flat": "The open beam: a frame, several to average, or a number.",
     "frames": "The closing view is left out.",
     "flip_rows": "The first stored row is the top.",
+    "flip_columns": "So that the volume is no mirror image.",
     "tube_output": "Each view's exposure over the flat's.",
 }
 _OPTIONAL = {
@@ -164,15 +165,19 @@ def _source(scan: VendorScan, doubts: list[str]) -> dict[str, Any]:
     if source.keys() & {"spectrum", "energy_kev"}:
         return source
     kvp = round(scan.kvp, 3) if scan.kvp and 0 < scan.kvp < np.inf else None
-    filters = scan.filters if scan.filters is not None else [_LEAST_MEDICAL_FILTER] if scan.medical else []
+    told = filters_in(scan.filters[:200]) if isinstance(scan.filters, str) else scan.filters
+    filters = told or []
+    if scan.medical and not any(material in ("Al", "aluminium", "aluminum") for material, _ in filters):
+        filters = [_LEAST_MEDICAL_FILTER, *filters]  # What the files name is added to the tube's own.
     if kvp is None:
         doubts.append(
             f"the tube's voltage is not told, and {_GUESSED_KVP:g} kV is a guess; put in the true one"
         )
-    if scan.filters is None:
+    if told is None:
+        said = f"told only as {scan.filters[:60]!r}" if scan.filters else "not told"
         taken = "{1:g} mm of {0}".format(*filters[0]) if filters else "none"
         doubts.append(
-            f"the filter is not told, and is taken as {taken}; put it in, or let `wambte calibrate` fit it"
+            f"the filter is {said}, and is taken as {taken}; put it in, or let `wambte calibrate` fit it"
         )
     tube: dict[str, Any] = {"kvp": kvp or _GUESSED_KVP, **scan.keys.get("source.tube", {})}
     if filters:
@@ -181,7 +186,7 @@ def _source(scan: VendorScan, doubts: list[str]) -> dict[str, Any]:
 
 
 def _projections(scan: VendorScan, home: Path, doubts: list[str]) -> dict[str, Any]:
-    """Where the last view's frame was never saved, this takes that view out of `scan`."""
+    """This also fits `scan` to the frames, where the last was never saved or all were binned."""
     files, views = scan.frames.files, len(scan.vectors)
     keys: dict[str, Any] = {"files": _named(scan.frames, home)}
     stack = open_files(files) if files else None
@@ -202,6 +207,8 @@ def _projections(scan: VendorScan, home: Path, doubts: list[str]) -> dict[str, A
             )
         else:
             doubts.append(f"there are {len(stack)} frames for {views} views; copy them again")
+    if stack is not None and (size := stack.shape[:0:-1]) != tuple(scan.size):
+        _fit_to_frames(scan, size, doubts)
     flat = scan.flat
     if stack is not None and stack.not_counts:
         doubts.append(f"{stack.not_counts}, so the frames are not counts; export them as raw or linear ones")
@@ -212,6 +219,16 @@ def _projections(scan: VendorScan, home: Path, doubts: list[str]) -> dict[str, A
         if level is not None:
             keys[name] = _named(level, home) if isinstance(level, Series) else level
     return keys | scan.keys.get("projections", {})
+
+
+def _fit_to_frames(scan: VendorScan, size: tuple[int, int], doubts: list[str]) -> None:
+    said = "the frames have {} x {} pixels, and the scanner's file says {} x {}".format(*size, *scan.size)
+    binning = scan.size[0] // size[0]
+    if (size[0] * binning, size[1] * binning) == tuple(scan.size):
+        scan.size, scan.pixel_mm = size, (scan.pixel_mm[0] * binning, scan.pixel_mm[1] * binning)
+        doubts.append(f"{said}; they are taken as binned {binning} x {binning}, not cropped")
+    else:
+        doubts.append(f"{said}; mend [detector], or give the frames as the scanner saved them")
 
 
 def _named(series: Series, home: Path) -> str | list[str]:

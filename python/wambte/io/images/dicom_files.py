@@ -18,6 +18,7 @@ _GROUPS = (
     "PixelMeasuresSequence", "PlaneOrientationSequence", "PlanePositionSequence",
     "PixelValueTransformationSequence", "PositionerPositionSequence", "XRayGeometrySequence",
     "FramePixelDataPropertiesSequence", "FrameAcquisitionSequence", "FieldOfViewSequence",
+    "XRayFilterSequence",
 )  # fmt: skip
 """The functional groups in which an enhanced image keeps the tags that are used here."""
 _DEFERRED_BYTES = 2**12
@@ -54,7 +55,11 @@ class DicomFile:
             )
             items = [*(own[frame : frame + 1] if own else ()), *(shared or ())]
             places = [inner for item in items for group in _GROUPS for inner in item.get(group) or ()]
-            values = (place.get(name) for place in (*places, self._tags, self._tags.file_meta))
+            exposures = self._tags.get("ExposureSequence") or ()  # An RT Image has one, or one a frame.
+            places += exposures[frame : frame + 1] if len(exposures) > 1 else ()
+            values = (
+                place.get(name) for place in (*places, self._tags, *exposures[:1], self._tags.file_meta)
+            )
             return next((value for value in values if value is not None and value != ""), None)
 
     def numbers(self, name: str, count: int | None, frame: int = 0, default: Any = None) -> Doubles:

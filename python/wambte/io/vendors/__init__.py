@@ -21,6 +21,7 @@ from wambte.io.vendors import (
     zeiss,
 )  # fmt: skip
 from wambte.io.vendors.base import Vendor, VendorScan
+from wambte.system.files import blame
 
 KNOWN = (
     "Bruker .log, CTSimU .json, DICOM RT Image or XA, Elekta _Frames.xml, GE phoenix .pca, Nikon .xtekct, "
@@ -31,6 +32,7 @@ _VENDORS: tuple[Vendor, ...] = (
     nikon, phoenix, north_star, zeiss, rx_solutions, varian, elekta, tescan, bruker, ctsimu, dicom,
 )  # fmt: skip
 _HEAD_BYTES = 2**16
+_MOST_COPIES = 12
 
 
 def head_of(path: Path) -> str:
@@ -50,12 +52,33 @@ def file_in(folder: Path) -> Path:
     for vendor in _VENDORS:
         for name in vendor.NAMES:
             found = (f for f in files if fnmatch.fnmatch(f.name.lower(), name) and vendor_of(f) is vendor)
-            first = next(found, None)
-            if first and vendor is not dicom and (second := next(found, None)):
-                raise InputError(f"the folder holds {first.name} and {second.name}; name the one to use")
-            if first:
-                return first
+            if first := next(found, None):
+                return first if vendor is dicom else _best([first, *found])
     raise InputError(f"the folder holds no scan.toml, and no scanner's file of a known kind ({KNOWN})")
+
+
+def _best(files: list[Path]) -> Path:
+    """A reconstruction saves a copy of the scan's file, and may add the axis that it found."""
+    if len(files) == 1:
+        return files[0]
+    scans = {}
+    for file in files[:_MOST_COPIES]:
+        with blame(file.name):
+            scans[file] = read(file)
+    first = scans[files[0]]
+    if len(files) > _MOST_COPIES or any(scan.frames.glob != first.frames.glob for scan in scans.values()):
+        names = ", ".join(file.name for file in files[:5]) + ", ..." * (len(files) > 5)
+        raise InputError(f"the folder holds several scans ({names}); name the one to use")
+    best = min(files, key=lambda file: (len(scans[file].doubts), len(file.name)))
+    for file, scan in scans.items():
+        same = scan.vectors.shape == scans[best].vectors.shape and np.allclose(
+            scan.vectors, scans[best].vectors
+        )
+        if not same and len(scan.doubts) == len(scans[best].doubts):
+            raise InputError(
+                f"{best.name} and {file.name} place the same frames differently; name the one to use"
+            )
+    return best
 
 
 def read(path: Path, frames: Path | None = None) -> VendorScan:

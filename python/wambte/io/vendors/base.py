@@ -13,6 +13,7 @@ from wambte.describe.placement import rotation, turned
 from wambte.errors import InputError
 from wambte.io.images.finding import folded, spelt, visible
 from wambte.io.images.naming import in_order, numbering_fault
+from wambte.io.images.stacks import open_files
 from wambte.io.text.named_materials import named_material
 from wambte.system.files import suffix_of
 from wambte.system.units import MM
@@ -47,7 +48,8 @@ class VendorScan:
     pixel_mm: tuple[float, float]
     frames: Series
     kvp: float | None = None
-    filters: Filters | None = None
+    filters: Filters | str = ""
+    """Or the file's own words for them."""
     flat: float | Series | None = None
     dark: float | Series | None = None
     medical: bool = False
@@ -102,6 +104,11 @@ def top_row_first(vectors: Doubles) -> Doubles:
     return np.asarray(vectors * [[1], [1], [1], [-1]])
 
 
+def seen_from_detector(vectors: Doubles) -> Doubles:
+    """The mirror image: the same frames fit it, with the table turning the other way."""
+    return np.asarray(vectors * [-1, 1, 1])
+
+
 def steady(values_mm: Any, pixel_mm: float) -> Any:
     """Readings that differ by a small part of a pixel become their mean, so that the path stays an orbit."""
     values_mm = np.asarray(values_mm, np.float64)
@@ -134,7 +141,7 @@ def numbered(
 
 
 def _series(files: Sequence[Path], prefix: str) -> Series | None:
-    named = re.compile(re.escape(folded(prefix)) + "[0-9]+")
+    named = re.compile(re.escape(folded(prefix)) + "[0-9]{1,18}")
     found = [file for file in files if named.fullmatch(folded(file.stem))]
     if not found:
         return None
@@ -144,6 +151,11 @@ def _series(files: Sequence[Path], prefix: str) -> Series | None:
     begins_late = int(folded(found[0].stem).removeprefix(folded(prefix))) == 2
     gap = f"a frame is missing before {found[0].name}" if begins_late else numbering_fault(found)
     return Series(found[0].with_name(f"{prefix}[0-9]*{suffix}"), found, gap)
+
+
+def stored_size(frames: Series) -> tuple[int, int] | None:
+    """The columns and rows of the first frame, if there is one."""
+    return open_files(frames.files[:1]).shape[:0:-1] if frames.files else None
 
 
 def single(path: Path | None) -> Series | None:
@@ -158,6 +170,9 @@ def filters_in(text: str) -> Filters | None:
     """From words like "Al 1.0mm", "0.5 mm Al + 38 um Cu" or '0.040" Cu'. None if they are not that clear."""
     if re.fullmatch(r"\W*(no(ne)?( ?filter)?|air|open|off|0+(\.0*)?( ?mm)?)\W*", text, re.IGNORECASE):
         return []
+    text = re.sub(
+        r"(?<![\d.,])(\d+)/([1-9]\d*)", lambda m: f"{int(m[1][:9]) / int(m[2][:9]):f}", text
+    )  # 1/16"
     words = re.findall(r"[^\W\d_]{2,}|\bW\b", _THICKNESS.sub(" ", text))
     materials = [name for word in words if (name := _filter_material(word))]
     thicknesses = [

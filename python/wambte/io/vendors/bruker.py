@@ -1,4 +1,7 @@
-"""Bruker SkyScan: the .log of a scan, beside frames that are numbered from 0."""
+"""Bruker SkyScan: the .log of a scan, beside frames that are numbered from 0.
+
+The direction of rotation is that of TIGRE's and Tomviz's readers, and the frames are as the camera sees them.
+"""
 
 from pathlib import Path
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from wambte.errors import InputError
 from wambte.io.text.fields import Fields, ini_entries
-from wambte.io.vendors.base import VendorScan, circle, filters_in, numbered, top_row_first
+from wambte.io.vendors.base import VendorScan, circle, numbered, seen_from_detector, top_row_first
 from wambte.system.files import read_text
 
 NAMES: tuple[str, ...] = ("*.log",)
@@ -32,25 +35,29 @@ def read(path: Path, folder: Path) -> VendorScan:
         )
     middle = (rows - 1) / 2
     above_mm = (middle - log.number("Optical Axis (line)", middle)) * pixel_mm  # Lines count from the bottom.
-    turn = 1 if log.text("Rotation Direction").upper() == "CW" else -1
+    turn = -1 if log.text("Rotation Direction").upper() == "CW" else 1
     angles = turn * (
         log.number("Scanning Start Angle", 0) + log.number("Rotation Step (deg)") * np.arange(views)
     )
-    # NRecon puts a copy of the log into a folder of its own, one further down.
-    folders = [folder, *([folder.parent] if path.stem.lower().endswith("rec") else [])]
+    folders, prefixes = [folder], [log.text("Acquisition/Filename Prefix") or path.stem, path.stem]
+    if path.stem.lower().endswith("rec"):  # NRecon's copy of the log lies among slices of the same name.
+        folders, prefixes = [folder.parent, folder.parent / "proj", folder], prefixes[:1]
     scan = VendorScan(
         f"Bruker {log.text('Scanner') or 'SkyScan'}",
-        top_row_first(circle(to_axis, to_detector, angles, (0, above_mm))),
+        seen_from_detector(top_row_first(circle(to_axis, to_detector, angles, (0, above_mm)))),
         (columns, rows),
         (pixel_mm, pixel_mm),
-        numbered(
-            folders, [log.text("Filename Prefix") or path.stem, path.stem], (".tif", ".tiff", ".bmp"), views
-        ),
+        numbered(folders, prefixes, (".tif", ".tiff", ".bmp"), views),
         kvp=log.number("Source Voltage (kV)", 0) or None,
-        filters=filters_in(log.text("Acquisition/Filter")),
+        filters=log.text("Acquisition/Filter"),
         flat=log.number("Reference Intensity", 0) or None,
         unconfirmed=["the direction of rotation", "the axis's offset and roll"],
     )
+    if (parts := log.number("Number of connected scans", 1)) > 1:
+        scan.doubts.append(
+            f"this is part {log.number('Current scan number', 1):g} of {parts:g} connected scans at "
+            "different heights; each of the others has a log of its own, and is a scan of its own here"
+        )
     if log.text("Flat Field Correction").upper() == "OFF":
         scan.doubts.append("Flat Field Correction is OFF, so the frames need a flat frame; give one")
     if log.is_on("Camera Offset") or log.number("Number Of Horizontal Offset Positions", 1) > 1:

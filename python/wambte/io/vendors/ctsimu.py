@@ -14,7 +14,7 @@ from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.text.curves import read_spectrum
 from wambte.io.vendors.base import Filters, VendorScan, beside, numbered, single
 from wambte.io.vendors.ctsimu_motion import Motion, value
-from wambte.system.files import existing, read_text, suffix_of
+from wambte.system.files import read_text, suffix_of
 
 NAMES: tuple[str, ...] = ("*.json",)
 _TIFF = (".tif", ".tiff")
@@ -30,10 +30,17 @@ def recognises(path: Path, head: str) -> bool:
 def read(path: Path, folder: Path) -> VendorScan:
     try:
         scenario = json.loads(read_text(path))
-        if "geometry" not in scenario:  # The metadata beside the frames names its scenario.
-            path = existing(path.parent / scenario["acquisition_geometry"]["path_to_CTSimU_JSON"])
-            scenario = json.loads(read_text(path))
-        return _scan(scenario, path, folder)
+        if "geometry" in scenario:
+            return _scan(scenario, path, folder, path.stem)
+        # The metadata beside the frames names them, and names its scenario or holds a copy.
+        frames = path.parent / scenario["output"]["projections"]["filename"]
+        stem = frames.name.partition("%")[0].removesuffix("_")
+        named = path.parent / (scenario["acquisition_geometry"]["path_to_CTSimU_JSON"] or "")
+        copy = (scenario.get("simulation") or {}).get("ctsimu_scenario")
+        folder = frames.parent if folder == path.parent else folder
+        if copy and not named.is_file():
+            return _scan(copy, path, folder, stem)
+        return _scan(json.loads(read_text(named)), named, folder, stem)
     except InputError:
         raise
     except KeyError as error:
@@ -42,7 +49,8 @@ def read(path: Path, folder: Path) -> VendorScan:
         raise InputError(f"this is cut, or is not a CTSimU scenario ({str(error)[:120]}); mend it") from error
 
 
-def _scan(scenario: dict[str, Any], path: Path, folder: Path) -> VendorScan:
+def _scan(scenario: dict[str, Any], path: Path, folder: Path, stem: str) -> VendorScan:
+    """`stem` begins the names of the frames."""
     detector, source, acquisition = scenario["detector"], scenario["source"], scenario["acquisition"]
     if scenario["geometry"]["source"].get("type") == "parallel":
         raise InputError("its beam is parallel, and only cone beams are read; describe it by hand")
@@ -55,20 +63,20 @@ def _scan(scenario: dict[str, Any], path: Path, folder: Path) -> VendorScan:
         detector.get("gray_value") or detector.get("grey_value") or {},
         [folder / "projections", folder],
     )
-    flat, dark = (numbered(folders, [f"{path.stem}_{part}_"], _TIFF) for part in ("flat", "dark"))
+    flat, dark = (numbered(folders, [f"{stem}_{part}_"], _TIFF) for part in ("flat", "dark"))
     scan = VendorScan(
         "CTSimU",
         motion.vectors(scenario["geometry"], acquisition),
         (int(value(detector["columns"]) // bin_u), int(value(detector["rows"]) // bin_v)),
         (value(detector["pixel_pitch"]["u"]) * bin_u, value(detector["pixel_pitch"]["v"]) * bin_v),
-        numbered(folders, [f"{path.stem}_"], _TIFF, views),
+        numbered(folders, [f"{stem}_"], _TIFF, views),
         kvp=value(source.get("voltage"), 0) or None,
         flat=value(levels.get("imax"), 0) or None,
         dark=value(levels.get("imin"), 0) or None,
         companions=[path, *motion.files],
     )
     for part, series in (("flat", flat), ("dark", dark)):
-        alone = beside(folder, f"projections/{path.stem}_{part}.tif", f"{path.stem}_{part}.tif")
+        alone = beside(folder, f"projections/{stem}_{part}.tif", f"{stem}_{part}.tif")
         if not (acquisition.get(f"{part}_field") or {}).get("correction") and (series.files or alone):
             setattr(scan, part, series if series.files else single(alone))
     materials = {entry["id"]: entry for entry in scenario.get("materials") or ()}
@@ -84,9 +92,18 @@ def _scan(scenario: dict[str, Any], path: Path, folder: Path) -> VendorScan:
         }
     if used := list(dict.fromkeys(sample["material_id"] for sample in scenario.get("samples") or ())):
         scan.keys["reconstruction"] = {"materials": [_material(materials[name]) for name in used]}
+    for part in ("source", "detector"):
+        if _drifts(scenario[part]):
+            scan.doubts.append(f"a setting of its {part} drifts from view to view; that is left out")
     if motion.hidden:
         scan.doubts.append("deviations and drifts that are not known_to_reconstruction are left out")
     return scan
+
+
+def _drifts(entry: Any) -> bool:
+    if isinstance(entry, dict):
+        return bool(entry.get("drifts") or entry.get("drift")) or _drifts(list(entry.values()))
+    return isinstance(entry, list) and any(map(_drifts, entry))
 
 
 def _add_beam(scan: VendorScan, source: dict[str, Any], materials: dict[str, Any], folder: Path) -> None:

@@ -51,7 +51,7 @@ class Motion:
         return np.asarray(np.stack(in_world, axis=1) @ np.swapaxes(stage[:, 1:], 1, 2))
 
     def _pose(self, part: dict[str, Any], turn_deg: Doubles | None = None) -> Doubles:
-        if any(part.get(old) for old in ("deviation", "rotation")):
+        if any(_moves(part.get(old)) for old in ("deviation", "rotation")):
             raise InputError("its deviations are in the file format 0.x; convert the scenario to 1.x")
         u, w = (_unit(self._vector(part[name], "xyz")) for name in ("vector_u", "vector_w"))
         centre = self._vector(part.get("center") or part["centre"], "xyz")
@@ -93,6 +93,13 @@ class Motion:
         known = motion.get("known_to_reconstruction") is not False
         self.hidden |= not known
         return known
+
+
+def _moves(entry: Any) -> bool:
+    """Whether any number in it is not 0."""
+    if isinstance(entry, dict):
+        return bool(entry.get("drift")) or any(map(_moves, entry.values()))
+    return type(entry) in (int, float) and entry != 0
 
 
 def _unit(vectors: Doubles) -> Doubles:

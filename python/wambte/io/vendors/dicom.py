@@ -18,6 +18,8 @@ from wambte.io.images.stack import MOST_VIEWS
 from wambte.io.vendors.base import Series, VendorScan, circle, steady, top_row_first
 
 NAMES: tuple[str, ...] = ("*",)
+_EXPOSURE = ("KVP", "XRayTubeCurrent", "XRayTubeCurrentInmA", "ExposureTime")
+_STEADY_SHARE = 0.03
 _View = tuple[DicomFile, int]
 
 
@@ -46,11 +48,16 @@ def read(path: Path, folder: Path) -> VendorScan:
         (pixel_u, pixel_v),
         Series(paths[0].parent if len(paths) > 1 else path, paths),
         kvp=first.number("KVP", default=0) or None,
+        filters=_filters(first),
         medical=True,
         unconfirmed=[] if is_rt else ["the detector's offset and roll"],
     )
     if not is_rt and (first.get("FieldOfViewHorizontalFlip") == "YES" or first.get("FieldOfViewRotation")):
         scan.doubts.append("its field of view was flipped or turned; it is taken to show the head at the top")
+    for name in _EXPOSURE:
+        if np.ptp(values := _each(views, name, 0)) > _STEADY_SHARE * values.max():
+            mend = "the first is used" if name == "KVP" else "give projections.tube_output, or calibrate"
+            scan.doubts.append(f"{name} goes from {values.min():g} to {values.max():g}; {mend}")
     if len(views) > 1 and not np.ptp(scan.vectors, axis=0).any():
         scan.doubts.append("all its frames have the same angle; give geometry.angles_deg")
     return scan
@@ -63,6 +70,16 @@ def _series(first: DicomFile, folder: Path) -> list[DicomFile]:
         path for path, file in files.items() if file.get("SeriesInstanceUID") == uid and file.get("Rows")
     ]
     return [files[path] for path in in_taken_order(in_order(alike))] if alike else [first]
+
+
+def _filters(file: DicomFile) -> str:
+    """In words. A wedge, whose least and greatest thickness differ, is no even filter."""
+    materials = np.ravel(file.get("FilterMaterial") or ()).tolist()
+    least, most = (file.numbers(f"FilterThickness{end}", None, default=0) for end in ("Minimum", "Maximum"))
+    least, most = least if least.any() else most, most if most.any() else least
+    if len(materials) != len(least) or not np.array_equal(least, most) or not least.any():
+        return " ".join(map(str, materials))
+    return " + ".join(f"{mm:f} mm {material}" for material, mm in zip(materials, least, strict=True))
 
 
 def _each(views: list[_View], name: str, default: float | None = None) -> Doubles:

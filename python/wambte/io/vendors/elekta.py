@@ -5,9 +5,8 @@ from pathlib import Path
 from wambte.errors import InputError
 from wambte.io.images.finding import visible
 from wambte.io.images.naming import in_order
-from wambte.io.images.stacks import open_files
 from wambte.io.text.fields import Fields, parse_xml, xml_entries
-from wambte.io.vendors.base import Series, VendorScan, beside, circle, steady
+from wambte.io.vendors.base import Series, VendorScan, beside, circle, steady, stored_size
 from wambte.system.files import existing, read_text, suffix_of
 
 NAMES: tuple[str, ...] = ("_frames.xml",)
@@ -34,20 +33,25 @@ def read(path: Path, folder: Path) -> VendorScan:
         raise InputError(
             f"it lists {len(listed)} frames, and there are {len(files)} .his files; copy them again"
         )
-    if files:
-        _, rows, columns = open_files(files[:1]).shape
-    else:
-        columns, rows = (settings.count(name) if settings.text(name) else 512 for name in ("Width", "Height"))
+    frames = Series(folder / "*.his", [files[i] for i in used] if len(files) == len(listed) else files)
+    columns, rows = stored_size(frames) or (
+        settings.count(name) if settings.text(name) else 512 for name in ("Width", "Height")
+    )
     pixel_mm = _PANEL_MM / columns, _PANEL_MM / rows
     # UCentre and VCentre are where the central ray meets the panel, from its middle.
     offset_mm = [steady([-listed[i].number(f"{axis}Centre", 0) for i in used], pixel_mm[0]) for axis in "UV"]
-    return VendorScan(
+    scan = VendorScan(
         "Elekta XVI",
-        circle(_TO_AXIS_MM, _TO_DETECTOR_MM, [listed[i].number("GantryAngle") for i in used], offset_mm),
+        circle(
+            _TO_AXIS_MM, _TO_DETECTOR_MM, [listed[i].number("GantryAngle|Angle") for i in used], offset_mm
+        ),
         (columns, rows),
         pixel_mm,
-        Series(folder / "*.his", [files[i] for i in used] if len(files) == len(listed) else files),
+        frames,
         kvp=settings.number("Image/kV", 0) or None,
         medical=True,
         companions=[path],
     )
+    if any(listed[i].is_on("HasPixelFactor") for i in used):
+        scan.doubts.append("each frame's PixelFactor is left out; `wambte calibrate` finds each view's level")
+    return scan

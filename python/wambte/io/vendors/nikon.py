@@ -6,15 +6,15 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.io.text.lists import ANGLE, read_list
-from wambte.io.vendors.base import VendorScan, beside, filters_in, last_part, numbered
+from wambte.io.vendors.base import VendorScan, beside, last_part, numbered
 from wambte.io.vendors.xtekct import NikonFields, nikon_vectors
 from wambte.system.files import suffix_of
 
-NAMES: tuple[str, ...] = ("*.xtekct",)
+NAMES: tuple[str, ...] = ("*.xtekct", "*.xtekhelixct")
 
 
 def recognises(path: Path, head: str) -> bool:
-    return suffix_of(path) == ".xtekct" or "[xtekct]" in head[:80]
+    return suffix_of(path) == ".xtekct" or "[xtekct]" in head[:80] or "[xtekhelixct]" in head[:80]
 
 
 def read(path: Path, folder: Path) -> VendorScan:
@@ -22,10 +22,13 @@ def read(path: Path, folder: Path) -> VendorScan:
     views, name = fields.count("Projections"), fields.text("InputName|Name") or path.stem
     listed = beside(path.parent, "_ctdata.txt", f"{name}_ctdata.txt", f"{name}.ang", f"{path.stem}.ang")
     measured = None if listed is None else _measured(listed, views, fields.number("AngularStep", 0))
-    vectors, detector = nikon_vectors(fields, measured, path)
+    doubts: list[str] = []
+    vectors, detector = nikon_vectors(fields, measured, doubts)
     prefixes = [stem + (fields.text("InputSeparator") or "_") for stem in (name, path.stem)]
     inner = last_part(fields.text("InputFolderName")).replace("\0", "")
-    thickness_mm = fields.number("Filter_ThicknessMM", -1)
+    thickness_mm, filters = fields.number("Filter_ThicknessMM", -1), fields.text("Filter_Material")
+    if thickness_mm >= 0:
+        filters = f"{thickness_mm:f} mm {filters}" if thickness_mm else "none"
     scan = VendorScan(
         "Nikon",
         vectors,
@@ -33,15 +36,12 @@ def read(path: Path, folder: Path) -> VendorScan:
         detector.pixel_mm,
         numbered([folder / inner, folder], prefixes, (".tif", ".tiff"), views),
         kvp=fields.number("XraykV", 0) or None,
-        filters=filters_in(f"{thickness_mm:f} mm {fields.text('Filter_Material')}")
-        if thickness_mm > 0
-        else None,
+        filters=filters,
         flat=fields.number("WhiteLevel", 0) or None,
         closes=True,
+        doubts=doubts,
         companions=[listed] if listed else [],
     )
-    if thickness_mm == 0:
-        scan.filters = []
     if listed and measured is None:
         scan.doubts.append(f"{listed.name} does not list {views} angles, so the even steps are used")
     return scan

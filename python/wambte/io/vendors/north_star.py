@@ -13,7 +13,7 @@ from wambte._values import Doubles
 from wambte.describe.placement import rotation, turned
 from wambte.errors import InputError
 from wambte.io.text.fields import Fields
-from wambte.io.vendors.base import VendorScan, beside, filters_in, last_part, numbered, single
+from wambte.io.vendors.base import VendorScan, beside, last_part, numbered, single
 from wambte.system.files import read_text, suffix_of
 
 NAMES: tuple[str, ...] = ("*.nsipro",)
@@ -52,7 +52,7 @@ def read(path: Path, folder: Path) -> VendorScan:
         (pixel_u, pixel_v),
         numbered(folders, [glob.partition("*")[0]], (".tif", ".tiff"), views),
         kvp=project.number("Source/kV|kV", 0) or None,
-        filters=filters_in(project.text("phys filter")),
+        filters=project.text("phys filter"),
         flat=flat,
         dark=flat and single(beside(folder / "Corrections", offset, "offset.tif")),
         unconfirmed=[]

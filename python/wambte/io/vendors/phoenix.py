@@ -1,4 +1,7 @@
-"""GE (Waygate) phoenix datos|x: a .pca of settings, and a row for each frame in a .pcj and a .pcp."""
+"""GE (Waygate) phoenix datos|x: a .pca of settings, and a row for each frame in a .pcj and a .pcp.
+
+The direction of rotation and the sign of CalibValue are those of Tomviz's reader.
+"""
 
 from pathlib import Path
 
@@ -8,12 +11,21 @@ from wambte._values import Doubles
 from wambte.errors import InputError
 from wambte.io.images.stacks import open_files
 from wambte.io.text.fields import Fields, ini_entries, to_number
-from wambte.io.vendors.base import Series, VendorScan, beside, circle, filters_in, numbered, top_row_first
+from wambte.io.vendors.base import (
+    Series,
+    VendorScan,
+    beside,
+    circle,
+    numbered,
+    seen_from_detector,
+    top_row_first,
+)
 from wambte.system.files import blame, existing, read_text, suffix_of
 
 NAMES: tuple[str, ...] = ("*.pca",)
 _TRIED_VIEWS = 24
 _CLEARLY_SMOOTHER = 0.9
+_NEGLIGIBLE = 0.01  # In mm or degrees.
 
 
 def recognises(path: Path, head: str) -> bool:
@@ -43,21 +55,21 @@ def read(path: Path, folder: Path) -> VendorScan:
     sign = _sign_of_shifts(frames, np.rint(shifts_mm / pixel_u)) if np.ptp(shifts_mm) else 0
     offset_mm = (
         ((columns - 1) / 2 - pca.number("cx", (columns - 1) / 2)) * pixel_u
-        + (1 if sign is None else sign) * shifts_mm,
+        + (-1 if sign is None else sign) * shifts_mm,
         (pca.number("cy", (rows - 1) / 2) - (rows - 1) / 2) * pixel_v,
     )
     axis_mm = pca.number("Geometry/CalibValue", 0) * pixel_u
-    vectors = circle(to_axis, to_detector, -angles, offset_mm, axis_mm)
+    vectors = circle(to_axis, to_detector, angles, offset_mm, axis_mm)
     if "YS" in by_view:  # The table rises in a helix.
         vectors[:, :2, 2] -= (by_view["YS"] - by_view["YS"].mean())[:, None]
     scan = VendorScan(
         "GE phoenix",
-        top_row_first(vectors),
+        seen_from_detector(top_row_first(vectors)),
         (columns, rows),
         (pixel_u, pixel_v),
         frames,
         kvp=pca.number("Xray/Voltage", 0) or None,
-        filters=filters_in(pca.text("Xray/Filter")),
+        filters=pca.text("Xray/Filter"),
         flat=pca.number("Image/FreeRay", 0) or None,
         closes=True,
         unconfirmed=["the direction of rotation", "the axis's offset and roll"],
@@ -66,12 +78,15 @@ def read(path: Path, folder: Path) -> VendorScan:
     if sign is None:
         scan.doubts.append(
             "the panel shifts from view to view, and no frames showed which way, or whether they are already "
-            "shifted back; the shifts are applied along the columns. Import it again with the frames at hand"
+            "shifted back; the shifts are taken along u. Import it again with the frames at hand"
         )
     if pca.is_on("DetectorShift/Enable") and not by_view.keys() & {"XD", "XDShift"}:
         scan.doubts.append(
             "the panel shifted, but no .pcj or .pcp lists by how much; put them beside the .pca"
         )
+    for name in ("Geometry/Tilt", "Geometry/DetectorRot", "Axis/XSample"):
+        if abs(value := pca.number(name, 0)) > _NEGLIGIBLE:
+            scan.doubts.append(f"{name.partition('/')[2]} is {value:g}, and is left out")
     if np.ptp(by_view.get("YS", 0)):
         scan.doubts.append("the table's height changes; the object is taken to rise with YS")
     return scan

@@ -6,9 +6,17 @@ import numpy as np
 
 from wambte._values import Doubles
 from wambte.errors import InputError
-from wambte.io.images.stacks import open_files
 from wambte.io.text.fields import Fields, parse_xml, to_number, xml_entries
-from wambte.io.vendors.base import Series, VendorScan, beside, circle, last_part, numbered, top_row_first
+from wambte.io.vendors.base import (
+    Series,
+    VendorScan,
+    beside,
+    circle,
+    last_part,
+    numbered,
+    stored_size,
+    top_row_first,
+)
 from wambte.system.files import blame, existing, read_text, suffix_of
 
 NAMES: tuple[str, ...] = ("unireconstruction.xml",)
@@ -34,7 +42,7 @@ def read(path: Path, folder: Path) -> VendorScan:
     by_name = {file.name.lower(): file for file in frames.files}
     if table and all(name.lower() in by_name for name in names):
         frames = Series(frames.glob, [by_name[name.lower()] for name in names])
-    stored = open_files(frames.files[:1]).shape[:0:-1] if frames.files else None
+    stored = stored_size(frames)
     if points is None:
         if stored is None or settings.number("profile/turns", 1) != 1:
             raise InputError("geom.csv, which places the views, is missing; put it beside this file")
@@ -51,12 +59,24 @@ def read(path: Path, folder: Path) -> VendorScan:
         (float(pixels_mm[0]), float(pixels_mm[1])),
         frames,
         kvp=settings.number("xray/voltage", 0) or None,
+        filters=_filter(beside(path.parent, "restore.macro")),
         unconfirmed=[] if table else ["the direction of rotation", "the axis's offset and roll"],
         companions=[path, *([table] if table else [])],
     )
     if table and (shift := settings.number("correction/offsetX", 0)):
         scan.unconfirmed.append(f"the axis's offset (X-Act's own correction of {shift:.3g} is not applied)")
     return scan
+
+
+def _filter(macro: Path | None) -> str:
+    """The macro that would repeat the scan has the tube's settings. Its panels have a "filter" too."""
+    with blame("restore.macro"):
+        devices = parse_xml(read_text(macro)).iter("object") if macro else ()
+    for device in devices:
+        told = {item.get("name"): item.get("value", "") for item in device}
+        if "voltage" in told:
+            return told.get("filter", "")
+    return ""
 
 
 def _points(path: Path) -> tuple[list[str], Doubles]:

@@ -69,6 +69,7 @@ def read(path: Path, folder: Path) -> VendorScan:
         (pixel_u, pixel_v),
         Series(glob, list(headers)),
         kvp=told.get("KVKiloVolts") or told.get("XRayKV") or settings.number("Voltage", 0) or None,
+        filters=settings.text("KVFilter"),
         medical=True,
         companions=[path],
     )

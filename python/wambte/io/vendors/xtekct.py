@@ -44,11 +44,16 @@ def read_nikon(path: PathLike, *, angles_deg: Any = None) -> Placed:
 
     `angles_deg` are the turntable's readings, if they are not the file's even steps.
     """
+    doubts: list[str] = []
     with blame(path):
-        return placed(*nikon_vectors(NikonFields(path), angles_deg, path))
+        found = placed(*nikon_vectors(NikonFields(path), angles_deg, doubts))
+    for doubt in doubts:
+        log.warning("%s: %s", path, doubt)
+    return found
 
 
-def nikon_vectors(fields: NikonFields, angles_deg: Any, path: PathLike) -> tuple[Doubles, Detector]:
+def nikon_vectors(fields: NikonFields, angles_deg: Any, doubts: list[str]) -> tuple[Doubles, Detector]:
+    """Adds to `doubts` what the user should be warned of."""
     pixel_mm = fields.mm("DetectorPixelSizeX"), fields.mm("DetectorPixelSizeY")
     detector = Detector(fields.count("DetectorPixelsX"), fields.count("DetectorPixelsY"), pixel_mm)
     to_axis, to_detector = fields.mm("SrcToObject"), fields.mm("SrcToDetector")
@@ -57,7 +62,7 @@ def nikon_vectors(fields: NikonFields, angles_deg: Any, path: PathLike) -> tuple
     if angles_deg is None:
         steps = np.arange(fields.count("Projections"))
         angles_deg = fields.number("InitialAngle", 0) + fields.number("AngularStep") * steps
-    offset, roll = _axis(fields, to_axis / to_detector, detector.rows * pixel_mm[1], path)
+    offset, roll = _axis(fields, to_axis / to_detector, detector.rows * pixel_mm[1], doubts)
     middle = [fields.mm("DetectorOffsetX", 0), to_detector, -fields.mm("DetectorOffsetY", 0)]
     # With the source at the origin, the beam along y and the stored columns and rows along x and z.
     in_cabinet = np.array([[0, 0, 0], middle, [1, 0, 0], [0, 0, 1]], np.float64)
@@ -67,7 +72,7 @@ def nikon_vectors(fields: NikonFields, angles_deg: Any, path: PathLike) -> tuple
     return turned(turns, in_cabinet @ table), detector
 
 
-def _axis(fields: NikonFields, scale: float, height_mm: float, path: PathLike) -> tuple[float, float]:
+def _axis(fields: NikonFields, scale: float, height_mm: float, doubts: list[str]) -> tuple[float, float]:
     """The axis's offset at the object in mm, and its roll in radians.
 
     Older files give where the axis meets the detector's top and bottom. Newer ones give ObjectOffsetX and
@@ -79,13 +84,10 @@ def _axis(fields: NikonFields, scale: float, height_mm: float, path: PathLike) -
     old = ((top + bottom) / 2 or oldest) * scale
     new = fields.mm("ObjectOffsetX", 0)
     if old and new and abs(old - new) > 0.5 * fields.mm("DetectorPixelSizeX") * scale:
-        log.warning(
-            "%s: ObjectOffsetX is %g mm, but CentreOfRotation gives %g; the first is used", path, new, old
-        )
+        doubts.append(f"ObjectOffsetX is {new:g} mm, but CentreOfRotation gives {old:g}; the first is used")
     if not (old or new) and fields.text("AutomaticCentreOfRotation") not in ("", "0"):
-        log.warning(
-            "%s: the centre of rotation was left to be found later, and is taken as 0; "
-            "use the .xtekct that the reconstruction saved",
-            path,
+        doubts.append(
+            "the centre of rotation was left to be found later, and is taken as 0; "
+            "use the .xtekct that the reconstruction saved, or `wambte calibrate`"
         )
     return new or old, math.radians(fields.number("ObjectRoll", 0)) or math.atan2(bottom - top, height_mm)

@@ -41,6 +41,10 @@ def read(path: Path, folder: Path) -> VendorScan:
         (pixel_mm, pixel_mm),
         Series(path, [path]),
         kvp=float(next(iter(file.numbers("ImageInfo/Voltage")), 0)) or None,
+        filters=file.numbers("ImageInfo/SourceFilterName", "u1")
+        .tobytes()
+        .partition(b"\0")[0]
+        .decode("latin-1"),
         flat=Series(path, [path]) if file.references() else None,
         unconfirmed=["the direction of rotation", "the axis's offset"],
     )
