@@ -59,7 +59,7 @@ void merge_level(const Stream& stream, const Level& fine, const Level& coarse, c
 constexpr int kImportanceSlices = 64;
 
 struct Rating {
-  ByView<float> paths;  ///< [importance cell][channel][node], with the view's own padding.
+  ByView<float> paths;  ///< [importance cell][Way][node], with the view's own padding.
   ByView<Flux> flux;
   ByView<float> load;  ///< By importance cell.
   ByView<Importance> importance;
@@ -108,8 +108,9 @@ void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<
 /// The beam at a source block.
 struct Light {
   Scatterer from;
-  float scale, bowtie_mm;
-  float to_source[kMostChannels];
+  float scale;
+  std::int32_t groups[kMostGroups];  ///< See choose_groups.
+  float photons[kMostGroups];
 };
 
 struct SourceBlocks {

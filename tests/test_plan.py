@@ -82,9 +82,19 @@ def test_air_may_surround_the_scanner():
 @pytest.mark.parametrize(
     ("distances", "words"), [((500, 520), "detector is inside"), ((30, 800), "source is inside")]
 )
-def test_a_scanner_inside_the_object_is_refused(distances, words):
+@pytest.mark.parametrize("method", ["wam", "monte-carlo", "kernel", "single-material"])
+def test_a_scanner_inside_the_object_is_refused(distances, words, method):
     with pytest.raises(wambte.InputError, match=words):
-        wambte.estimate(scanner(distances=distances), lopsided())
+        wambte.estimate(scanner(distances=distances), lopsided(), method=method)
+
+
+def test_a_source_in_the_bore_of_a_pipe_is_not_inside_it():
+    pipe = np.ones((9, 9, 9))
+    pipe[:, 3:6, 3:6] = 0
+    result = wambte.estimate(
+        scanner(distances=(1, 400)), wambte.Phantom({wambte.water(): pipe}, 5), quality="fast"
+    )
+    assert result.scatter.min() > 0
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,8 @@ py::dict to_dict(const ViewReport& r) {
                   "traced_cells"_a = r.work.traced_cells, "scored_collisions"_a = r.work.scored,
                   "first_order_nodes"_a = r.first_nodes, "higher_order_nodes"_a = r.multiple_nodes,
                   "first_order_error"_a = r.first_error, "higher_order_error"_a = r.multiple_error,
-                  "node_error"_a = r.node_error, "error_estimate"_a = r.error);
+                  "node_error"_a = r.node_error, "forward_peak_error"_a = r.peak_error,
+                  "error_estimate"_a = r.error);
 }
 
 py::tuple solve(Solver& solver, const Doubles& vectors, bool components, const py::object& progress) {
@@ -99,6 +100,11 @@ py::tuple top_level(const Solver& solver) {
   for (std::size_t i = 0; i < level.count(); ++i)
     out[i] = level.blocks == nullptr ? 0 : level.blocks[i].detail;
   return py::make_tuple(Floats({nz, ny, nx, level.materials}, level.mean), detail);
+}
+
+std::vector<std::string> check_clearance(const py::object& scanner, const Doubles& vectors,
+                                         const py::object& grid, const std::vector<Floats>& densities) {
+  return Clearance(to_object(grid, densities)).check(to_detector(scanner), to_views(vectors));
 }
 
 Floats direct(const std::string& what, const py::object& tables, const py::object& scanner,
@@ -166,6 +172,7 @@ void bind_transport(py::module_& module) {
       .def("describe", &describe)
       .def("leaf_levels", &source_levels)
       .def("top_level", &top_level);
+  module.def("check_clearance", &check_clearance);
   module.def("direct_images", &direct);
 }
 

@@ -24,16 +24,17 @@ void Resident::build_pyramid(const std::vector<OwnedLevel>& levels, const std::v
     const std::size_t values = level.count() * level.materials;
     Level there = static_cast<const Level&>(level);
     if (levels_.empty()) {
-      there.mean = there.sample = copy(level.mean, values);
+      there.mean = copy(level.mean, values);
     } else {
       there.blocks = room<Block>(level.count());
       there.mean = room<float>(values);
-      there.sample = room<float>(values);
+      const std::size_t samples = level.sample == nullptr ? 0 : level.count() * scalar::sample_floats(level);
+      if (samples > 0) there.sample = room<float>(samples);
       there.finer = copy(&levels_.back(), 1);
       merge_level(stream_, levels_.back(), there, weights_there, seed);
       fetch(level.blocks, there.blocks, level.count() * sizeof(Block));
       fetch(level.mean, there.mean, values * sizeof(float));
-      fetch(level.sample, there.sample, values * sizeof(float));
+      if (samples > 0) fetch(level.sample, there.sample, samples * sizeof(float));
     }
     levels_.push_back(there);
   }
@@ -50,6 +51,7 @@ void Resident::load(const Model& model) {
   job.matter.paths.words = copy(model.paths.words);
   job.matter.walk.words = copy(model.walk.words);
   job.matter.composition.words = copy(model.composition.words);
+  job.matter.path_composition.words = copy(model.path_composition.words);
   job.matter.density_unit = copy(model.density_unit);
   job.matter.strength = copy(model.outline.strength);
   job.matter.importance_cells.words = copy(model.importance_cells.numbers);

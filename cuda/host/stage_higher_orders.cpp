@@ -24,8 +24,8 @@ ByView<std::int32_t> HigherOrderStage::lay_out(const ImportanceStage& rated) {
   cache_ = {};
   for (std::size_t i = 0; i < c_.views.size(); ++i) {
     const std::size_t first = i * c_.job.importance_cell_count;
-    DepthCacheLayout layout = lay_out_cache(c_.model, &flux[first], &importance[first], c_.views[i].signals,
-                                            c_.views[i].report.work);
+    DepthCacheLayout layout = lay_out_cache(c_.model, c_.views[i].setup, &flux[first], &importance[first],
+                                            c_.views[i].signals, c_.views[i].report.work);
     cache_.counts.of[i] = static_cast<int>(layout.owners.size());
     cuts.push_back(std::move(layout.cuts));
     owners.push_back(std::move(layout.owners));

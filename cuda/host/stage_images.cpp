@@ -39,8 +39,9 @@ void ImageStage::start(const ForwardPeakStage& forward_peak, const Images& image
   executor.run(views, [&](std::size_t i, const Executor& inner) {
     ViewState& view = c_.views[i];
     const ViewSetup& setup = view.setup;
+    FineImages all =
+        fine_images(model, setup, view.signals, forward_peak.map(i), setup.forward_peak.size[0], view.report);
     judge_view(model, setup, view.signals, view.report);
-    FineImages all = fine_images(model, setup, view.signals, forward_peak.map(i), setup.forward_peak.size[0]);
     add_secondary(model, setup, all, view.report, inner);
     for (std::size_t image = 0; image < wanted.size(); ++image)
       fine[i * wanted.size() + image] = std::move(all[wanted[image]]);

@@ -1,4 +1,5 @@
 #include "host/stages.hpp"
+#include "transport/importance/importance.hpp"
 
 namespace wambte::gpu {
 
@@ -27,7 +28,7 @@ void ImportanceStage::start(const Images& images) {
   job.first_parts = images.first_parts();
 
   const std::size_t cells = job.importance_cell_count, padded = job.multiple_padded;
-  c_.rating = {paths_.for_views(views, cells * job.physics.channels * padded),
+  c_.rating = {paths_.for_views(views, cells * scalar::kWayArrays * padded),
                flux_.for_views(views, cells),
                load_.for_views(views, cells),
                importance_.for_views(views, cells),

@@ -85,7 +85,7 @@ std::size_t views_a_batch(const Model& model, int most) {
   constexpr std::size_t kManyNodes = 576, kOtherBytes = std::size_t{32} << 20U,
                         kPinnedBytes = std::size_t{256} << 20U;
   const std::size_t images = 4 * sizeof(float) * model.detector.rows * model.detector.columns;
-  const std::size_t cache = sizeof(float) * most_cells(model.importance_cells.all.size()) *
+  const std::size_t cache = sizeof(float) * most_cells(model, static_cast<int>(kManyNodes)) *
                             model.physics.view().channels * kManyNodes;
   const std::size_t fit = std::min(free_bytes() / 4 / (cache + images + kOtherBytes), kPinnedBytes / images);
   return std::clamp<std::size_t>(fit, 1, std::min(most, kMostViews));

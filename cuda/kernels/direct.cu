@@ -18,7 +18,7 @@ struct Pixel {
       arrays[i] = *first + share * (*last - *first);
     index = (static_cast<std::size_t>(blockIdx.z) * pixels.rows + thread_y()) * pixels.columns + thread_x();
   }
-  __device__ __forceinline__ Nodes node() const { return {arrays, 1, 1, 1, false, 0}; }
+  __device__ __forceinline__ Nodes node() const { return {arrays, 1, 1, 1, false, false, 0}; }
 
   float arrays[Nodes::kArrays];
   std::size_t index;

@@ -10,18 +10,17 @@ namespace {
 
 constexpr int kThreads = 128;
 
-__device__ __forceinline__ float* paths_of(const Job& job, const Rating& rating, const Nodes& nodes,
-                                           int cell) {
-  return rating.paths[blockIdx.y] + static_cast<std::size_t>(cell) * job.physics.channels * nodes.padded;
+__device__ __forceinline__ float* way_of(const Rating& rating, const Nodes& nodes, int cell) {
+  return rating.paths[blockIdx.y] + static_cast<std::size_t>(cell) * kWayArrays * nodes.padded;
 }
 
 __global__ void trace_from_cells(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
   const Nodes nodes = job.views[blockIdx.y].multiple_nodes;
   const int count = nodes.columns * nodes.rows, cell = thread_x() / count, node = thread_x() % count;
   if (cell >= job.importance_cell_count) return;
-  trace(job.matter.walk, splat3(job.importance_cells[cell].centroid),
+  trace(importance_grid(job.matter), splat3(job.importance_cells[cell].centroid),
         node_vector(nodes, Nodes::kTarget, node), importance_step_mm(job.matter), nodes.upright,
-        paths_of(job, rating, nodes, cell) + node, nodes.padded);
+        way_of(rating, nodes, cell) + node, nodes.padded);
 }
 
 __global__ void trace_beam(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
@@ -58,8 +57,7 @@ __global__ void sum_cells(const __grid_constant__ Job job, const __grid_constant
     for (int i = blockIdx.x; i < cells; i += kImportanceSlices) {
       const ImportanceCell& cell = job.importance_cells[i];
       const Flux& flux = rating.flux[view][i];
-      const Reception way = reception(job.physics, job.matter, beam, nodes, node, flux.at);
-      signal += rough_signal(job.matter, way, flux, paths_of(job, rating, nodes, i)[node]) *
+      signal += rough_signal(job.physics, job.matter, beam, nodes, node, flux, way_of(rating, nodes, i)) *
                 (lit_share(job.matter, beam, cell) * cell.mass);
     }
     row[node] = signal;
@@ -89,8 +87,7 @@ __global__ void rate_cells(const __grid_constant__ Job job, const __grid_constan
   const Flux& flux = rating.flux[view][i];
   Visibility sums{};
   for (int node = lane; node < count; node += kWarp) {
-    add_visibility(job.matter, reception(job.physics, job.matter, beam, nodes, node, flux.at), flux,
-                   paths_of(job, rating, nodes, i)[node], rating.weights[view][node], sums);
+    add_visibility(job.matter, nodes, node, flux, way_of(rating, nodes, i), rating.weights[view][node], sums);
   }
   const Importance importance =
       cell_importance({warp_sum(sums.first), warp_sum(sums.bare), warp_sum(sums.connect), warp_sum(sums.walk),

@@ -30,6 +30,9 @@ class Solver:
     def leaf_levels(self, vectors: Doubles, /) -> tuple[Any, Any, Any, Any]: ...
     def top_level(self) -> tuple[Floats, Floats]: ...
 
+def check_clearance(
+    scanner: Scanner, vectors: Doubles, grid: VoxelGrid, densities: Sequence[Floats], /
+) -> list[str]: ...
 def direct_images(
     what: str,
     tables: Tables,

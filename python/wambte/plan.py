@@ -14,9 +14,8 @@ from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings, instruction_set, settings_from
 from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
-from wambte.solve.clearance import check_clearance
 from wambte.solve.result import Estimate, Method
-from wambte.solve.solver import Solver
+from wambte.solve.solver import Solver, check_clearance
 from wambte.tables.sampling import build_tables
 
 _log = logging.getLogger("wambte")

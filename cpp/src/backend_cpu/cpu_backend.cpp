@@ -23,16 +23,12 @@ ViewReport CpuBackend::solve_view(const ViewTask& task, const Images& images, co
   stages.higher_orders();
   report.work += stages.work;
   const std::vector<float> map = peak_map(model_, setup, isa_, executor, report.work);
-  FineImages fine;
-  run_timed(executor, 2, report.work, [&](std::size_t task, const Executor&, Work& done) {
-    Stopwatch watch(done);
-    if (task == 0)
-      fine = fine_images(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
-                         peak_stride(setup.forward_peak));
-    if (task == 1) judge_view(model_, setup, stages.signals, report);
-    watch.charge(kUpsample);
-  });
   Stopwatch secondary(report.work);
+  FineImages fine = fine_images(model_, setup, stages.signals, map.empty() ? nullptr : map.data(),
+                                peak_stride(setup.forward_peak), report);
+  judge_view(model_, setup, stages.signals, report);
+  secondary.charge(kUpsample);
+  if (!report.wanted.usual() && task.closeness.usual()) return report;  // It will be solved again.
   add_secondary(model_, setup, fine, report, executor);
   secondary.charge(kHigherOrders);
   write_images(model_, setup, fine, images, task.index, isa_, executor, report.work);

@@ -72,7 +72,7 @@ void CpuDepthCache::trace(const Model& model, const Scene& scene, const Nodes& n
                 const Points points =
                     points_of(count, [&](int p) { return paths[p] - Record::kPaths + Record::kPoint; });
                 WAMBTE_KERNEL(isa, trace_to_nodes)
-                (scene.matter.walk, scene.matter.step_mm, nodes, points, paths.data());
+                (scene.matter.walk, scene.matter.step_mm, nodes, points, paths.data(), kAllColumns);
                 done.traced_cells += count;
               }
               watch.charge(kDepthCache);

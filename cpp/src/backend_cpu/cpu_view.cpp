@@ -61,9 +61,9 @@ CpuView::CpuView(const Model& model, const ViewSetup& view, Isa isa, ViewMemory&
 void CpuView::find_importance() {
   const Nodes nodes = view_.multiple_nodes.view();
   const std::vector<ImportanceCell>& cells = model_.importance_cells.all;
-  const std::size_t padded = nodes.padded, cell_floats = scene_.physics.channels * padded,
+  const std::size_t padded = nodes.padded, cell_floats = scalar::kWayArrays * padded,
                     tasks = tasks_for(cells.size(), kCellsATask);
-  float *paths = room(memory_.cell_paths, cells.size() * cell_floats),
+  float *paths = room(memory_.ways, cells.size() * cell_floats),
         *depths = room(memory_.depths, std::size_t{kDepthRays} * kDepthRays);
   memory_.flux.resize(cells.size());
   memory_.importance.resize(cells.size());
@@ -78,7 +78,8 @@ void CpuView::find_importance() {
       const Points points = points_of(count, [&](int p) { return cells[first + p].centroid; });
       const auto out = spaced(paths + first * cell_floats, cell_floats, count);
       WAMBTE_KERNEL(isa_, trace_to_nodes)
-      (scene_.matter.walk, scalar::importance_step_mm(scene_.matter), nodes, points, out.data());
+      (scalar::importance_grid(scene_.matter), scalar::importance_step_mm(scene_.matter), nodes, points,
+       out.data(), kAllColumns);
       WAMBTE_KERNEL(isa_, light_cells)(scene_, points, view_.first_nodes.soft_mm, &memory_.flux[first]);
       std::array<float, kBatch> lit_mass{};
       for (std::size_t i = first; i < first + count; ++i)
@@ -123,51 +124,61 @@ void CpuView::refine(int depth, const Place& at, bool all_lit, Visit& visit) con
                        });
 }
 
+void CpuView::score(const BlockBatch& batch, int parts, ThreadMemory& thread, float* sums, Stopwatch& watch,
+                    Work& done) const {
+  const Nodes nodes = view_.first_nodes.view();
+  const std::size_t block_floats = static_cast<std::size_t>(scene_.physics.channels) * nodes.padded;
+  const auto to_nodes = spaced(room(thread.thickness, kBatch * (block_floats + 1)), block_floats, kBatch);
+  std::array<float, std::size_t{kMostChannels} * kBatch> to_source{};
+  const Points points = points_of(batch.count, [&](int p) { return batch.blocks[p].point; });
+  done.trace_steps += static_cast<double>(
+      WAMBTE_KERNEL(isa_, trace_to_nodes)(scene_.matter.paths, scene_.matter.step_mm, nodes, points,
+                                          to_nodes.data(), scalar::parity_of(nodes, batch.blocks[0])));
+  WAMBTE_KERNEL(isa_, trace_to_source)(scene_, points, to_source.data());
+  watch.charge(kTrace);
+  for (int part = 0; part < parts; ++part) {
+    WAMBTE_KERNEL(isa_, connect_source_blocks)
+    (scene_, nodes, batch.blocks.data(), batch.count, to_source.data(), to_nodes[0],
+     part * scene_.physics.groups, sums + static_cast<std::ptrdiff_t>(part) * nodes.padded);
+  }
+  watch.charge(kFirstOrder);
+  done.source_blocks += batch.count;
+}
+
 void CpuView::first_order(int parts) {
   const Nodes nodes = view_.first_nodes.view();
   const auto& blocks = model_.top_blocks;
   // Enough tasks to share out evenly, and to keep the sums short when every voxel is a source block.
-  const std::size_t tasks = std::min<std::size_t>(blocks.size(), model_.marked.empty() ? 96 : 512),
+  const std::size_t tasks = std::min<std::size_t>(blocks.size(), model_.marked.empty() ? 24 : 512),
                     size = static_cast<std::size_t>(parts) * nodes.padded;
   std::vector<float> partial(tasks * size);
   run_timed(executor_, 1 + tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
     if (task-- == 0) return prepare_walk(thread, done);  // Here it keeps no thread waiting.
-    const std::size_t block_floats = static_cast<std::size_t>(scene_.physics.channels) * nodes.padded;
-    const auto to_nodes = spaced(room(thread.thickness, kBatch * block_floats), block_floats, kBatch);
     float* sums = cleared(thread.sums, size);
-    std::array<SourceBlock, kBatch> source_blocks{};
-    std::array<float, std::size_t{kMostChannels} * kBatch> to_source{};
-    int count = 0;
+    std::array<BlockBatch, kAllColumns + 1> batches;  // By parity.
     Stopwatch watch(done);
-    const auto flush = [&] {
+    const auto flush = [&](BlockBatch& batch) {
       watch.charge(kRefine);
-      const Points points = points_of(count, [&](int p) { return source_blocks[p].point; });
-      done.trace_steps += static_cast<double>(WAMBTE_KERNEL(isa_, trace_to_nodes)(
-          scene_.matter.paths, scene_.matter.step_mm, nodes, points, to_nodes.data()));
-      WAMBTE_KERNEL(isa_, trace_to_source)(scene_, points, to_source.data());
-      watch.charge(kTrace);
-      for (int part = 0; part < parts; ++part) {
-        WAMBTE_KERNEL(isa_, connect_source_blocks)
-        (scene_, nodes, source_blocks.data(), count, to_source.data(), to_nodes[0],
-         part * scene_.physics.groups, sums + static_cast<std::ptrdiff_t>(part) * nodes.padded);
-      }
-      watch.charge(kFirstOrder);
-      done.source_blocks += count;
-      count = 0;
+      score(batch, parts, thread, sums, watch, done);
+      batch.count = 0;
       inner.checkpoint();
     };
     auto visit = [&](const scalar::Verdict& verdict, int depth, const Place&) {
+      const SourceBlock& block = verdict.source_block;
       done.first_variance += static_cast<double>(verdict.error) * verdict.error;
-      done.lit_mm3 += verdict.source_block.volume_mm3;
-      if (depth < model_.top) done.refined_mm3 += verdict.source_block.volume_mm3;
-      source_blocks[count++] = verdict.source_block;
-      if (count == kBatch) flush();
+      done.lit_mm3 += block.volume_mm3;
+      if (depth < model_.top) done.refined_mm3 += block.volume_mm3;
+      BlockBatch& batch = batches[scalar::parity_of(nodes, block)];
+      batch.blocks[batch.count++] = block;
+      if (batch.count == kBatch) flush(batch);
     };
     for (std::size_t b = task * blocks.size() / tasks; b < (task + 1) * blocks.size() / tasks; ++b) {
       refine(model_.top, blocks[b], false, visit);
     }
-    if (count > 0) flush();
+    for (BlockBatch& batch : batches) {
+      if (batch.count > 0) flush(batch);
+    }
     std::copy_n(sums, size, &partial[task * size]);
   });
   const std::vector<float> total = fold(partial, size);
@@ -218,8 +229,9 @@ void CpuView::run_paths(int first, int count, ThreadMemory& thread, std::vector<
 
 void CpuView::prepare_walk(ThreadMemory& thread, Work& done) {
   Stopwatch watch(done);
-  memory_.cache.clear(lay_out_cache(model_, memory_.flux.data(), memory_.importance.data(), signals, done),
-                      scalar::record_floats(scene_.physics, view_.multiple_nodes.view()));
+  memory_.cache.clear(
+      lay_out_cache(model_, view_, memory_.flux.data(), memory_.importance.data(), signals, done),
+      scalar::record_floats(scene_.physics, view_.multiple_nodes.view()));
   watch.charge(kDepthCache);
   Columns photons = columns(thread.photons, Columns::kPhotonColumns, kPilotPaths);
   const Pilot pilot =

@@ -5,13 +5,14 @@
 #include <vector>
 
 #include "backend_cpu/cpu_depth_cache.hpp"
+#include "backend_cpu/stopwatch.hpp"
 #include "transport/plan/backend.hpp"
 
 namespace wambte {
 
 /// The memory of one view at a time, kept between views.
 struct ViewMemory {
-  AlignedVector<float> cell_paths, depths;
+  AlignedVector<float> ways, depths;
   std::vector<Flux> flux;
   std::vector<Importance> importance;
   CpuDepthCache cache;
@@ -41,8 +42,15 @@ class CpuView {
   Work work;
 
  private:
+  struct BlockBatch {
+    std::array<SourceBlock, kBatch> blocks{};
+    int count = 0;
+  };
+
   template <class Visit>
   void refine(int depth, const Place& at, bool all_lit, Visit& visit) const;
+  void score(const BlockBatch& batch, int parts, ThreadMemory& thread, float* sums, Stopwatch& watch,
+             Work& done) const;
   void prepare_walk(ThreadMemory& thread, Work& done);
   void add_paths(int paths);
   /// Leaves the collisions to score in `thread.vertices`, or in `waiting` if their cell is not traced yet.

@@ -4,6 +4,7 @@
 #include "simd/isa.hpp"
 #include "transport/detector/primary.hpp"
 #include "transport/first_order/forward_peak.hpp"
+#include "transport/first_order/interlace.hpp"
 
 namespace wambte {
 
@@ -45,17 +46,17 @@ struct Columns {
 
 // clang-format off
 /// Thicknesses to out[point][channel * padded + node]. Returns the steps taken, summed over rays.
-WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const PackedGrid&, float step_mm, const Nodes&, const Points&, float* const* out))
+WAMBTE_DECLARE_KERNEL(std::size_t trace_to_nodes(const PackedGrid&, float step_mm, const Nodes&, const Points&, float* const* out, int parity))
 /// Thicknesses to out[channel][point].
 WAMBTE_DECLARE_KERNEL(void trace_to_source(const Scene&, const Points&, float* out))
 /// One row of Refinement::depths.
 WAMBTE_DECLARE_KERNEL(void beam_depths(const Scene&, int row, float* out))
 /// The rough flux at a batch of importance cells.
 WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, float soft_mm, Flux* flux))
-/// Adds the importance cells' rough first order to signal[node]. `paths` is [importance cell][channel][node].
-WAMBTE_DECLARE_KERNEL(void sum_cells(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* lit_mass, float* signal))
-WAMBTE_DECLARE_KERNEL(void find_importance(const Scene&, const Nodes&, const Flux* flux, int count, const float* paths, const float* node_weights, Importance*))
-/// Adds a batch of source blocks to sums[node], by the groups that start at `first_row` of the tables.
+/// Adds the importance cells' rough first order to signal[node]. `ways` holds each cell's Way, of which it needs the first array.
+WAMBTE_DECLARE_KERNEL(void sum_cells(const Scene&, const Nodes&, const Flux* flux, int count, float* ways, const float* lit_mass, float* signal))
+WAMBTE_DECLARE_KERNEL(void find_importance(const Scene&, const Nodes&, const Flux* flux, int count, const float* ways, const float* node_weights, Importance*))
+/// Adds a batch of source blocks of one parity to sums[node], by the groups that start at `first_row` of the tables.
 WAMBTE_DECLARE_KERNEL(void connect_source_blocks(const Scene&, const Nodes&, const SourceBlock*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
 /// Takes `photons.count` paths, a multiple of kSiblings * kBatch, through their first collision, and keeps the survivors. A pilot has none.
 WAMBTE_DECLARE_KERNEL(Pilot start_photons(const Scene&, const Walk&, const Importance*, int first, Columns& photons))

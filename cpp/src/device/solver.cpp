@@ -1,6 +1,7 @@
 #include "device/solver.hpp"
 
 #include <atomic>
+#include <tuple>
 
 #include "wambte/error.hpp"
 
@@ -43,6 +44,11 @@ void Solver::give_up_gpu(const DeviceError& error) {
   gpu_.reset();
 }
 
+void Solver::check(const View& view) const {
+  validate(view);
+  if (!model_.options.allow_contact) std::ignore = model_.clearance.check(model_.detector, {view});
+}
+
 Device Solver::choice() const {
   const std::lock_guard lock(device_mutex_);
   return device_;
@@ -50,7 +56,7 @@ Device Solver::choice() const {
 
 std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Images& images,
                                       const Progress& progress) {
-  for (const View& view : views) validate(view);
+  for (const View& view : views) check(view);
   const std::lock_guard turn(turns_);
   std::atomic<std::size_t> done{0};
   const Executor executor = pool_.executor([&] {
@@ -70,7 +76,7 @@ std::vector<ViewReport> Solver::solve(const std::vector<View>& views, const Imag
 }
 
 std::vector<std::int8_t> Solver::source_levels(const View& view) {
-  validate(view);
+  check(view);
   const std::lock_guard turn(turns_);
   return cpu_.source_levels(view, pool_.executor());
 }

@@ -36,6 +36,7 @@ class Solver {
  private:
   Model prepare(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
                 const SolverOptions& options, const Progress& progress);
+  void check(const View& view) const;
   void give_up_gpu(const DeviceError& error);
 
   Turns turns_{"plan"};

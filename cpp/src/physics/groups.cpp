@@ -222,12 +222,14 @@ Channels attenuation_channels(const Tables& t, const Shielding& shielding, doubl
     for (std::size_t m = 1; m < materials; ++m) {
       if (std::abs(left[m][pivot]) * thickness[m] > std::abs(left[row][pivot]) * thickness[row]) row = m;
     }
-    Values shape = left[row], per_mm;
+    Values shape = left[row];
+    std::vector<float> per_mm;
     const double scale = shape[pivot];
     for (double& value : shape) value = scale == 0 ? 0 : value / scale;
     for (Values& rest : left) add(rest, shape, -rest[pivot]);
     for (Values& earlier : channels.basis) add(earlier, shape, -earlier[pivot]);
-    for (const MaterialTable& m : t.materials) per_mm.push_back(m.attenuation_cm2_g[pivot] * kCmPerMm);
+    for (const MaterialTable& m : t.materials)
+      per_mm.push_back(static_cast<float>(m.attenuation_cm2_g[pivot] * kCmPerMm));
     channels.basis.push_back(shape);
     channels.per_mm.push_back(per_mm);
 

@@ -30,9 +30,9 @@ Groups energy_groups(const Tables& tables, const Shielding& shielding, double to
 /// The attenuation of any mixture, as a combination of its attenuation at a few energies. A ray then carries
 /// one number for each such channel, however many materials there are; the first is at `first_kev`.
 struct Channels {
-  std::vector<std::vector<double>> per_mm;  ///< channels x materials, for each g/cm3.
-  std::vector<std::vector<double>> basis;   ///< channels x Tables::energy_kev.
-  double error = 0;                         ///< The mean error of a chord's optical depth.
+  std::vector<std::vector<float>> per_mm;  ///< channels x materials, for each g/cm3.
+  std::vector<std::vector<double>> basis;  ///< channels x Tables::energy_kev.
+  double error = 0;                        ///< The mean error of a chord's optical depth.
 };
 
 /// Adds channels, up to `most`, until their error is under `tolerance`.

@@ -27,7 +27,8 @@ constexpr int kBowtieSamples = 1024;
 constexpr int kSourceQuantiles = 1024;
 constexpr int kLatticeDimensions = 38;
 constexpr int kSiblings = 4;    ///< So many paths in a row leave the source along one ray, at one energy.
-constexpr int kDepthRays = 48;  ///< Along each side of the map of the beam's depth.
+constexpr int kDepthRays = 32;  ///< Along each side of the map of the beam's depth.
+constexpr int kMostNodesASide = 64;
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
 
 constexpr int kMostEmitters = 12;
@@ -72,10 +73,11 @@ struct Physics {
 
 /// The object.
 struct Matter {
-  PackedGrid paths;           ///< Channels, for paths to the source and the nodes.
-  PackedGrid walk;            ///< Channels on a coarser grid, for photon paths.
-  PackedGrid composition;     ///< Densities on that grid.
-  const float* density_unit;  ///< g/cm3 for one count of `composition`, by material.
+  PackedGrid paths;             ///< Channels, for paths to the source and the nodes.
+  PackedGrid walk;              ///< Channels on a coarser grid, for photon paths.
+  PackedGrid composition;       ///< Densities on that grid.
+  PackedGrid path_composition;  ///< Densities on the grid of `paths`.
+  const float* density_unit;    ///< g/cm3 for one count of either composition, by material.
   const float* strength;  ///< How strongly a gram of each material scatters forwards, relative to the mean.
   PackedGrid importance_cells;  ///< Each word is the number of an importance cell, or -1.
   float step_mm;
@@ -89,8 +91,13 @@ struct Matter {
   float reach;                ///< Scattered radiation fades with this share of the attenuation.
 
   int typical_group, typical_material;  ///< The pair that gives most of the first order.
-  float fading;      ///< How fast scattered radiation fades beside the field, per mm and to base 2.
-  float node_floor;  ///< The least that higher orders add to a node, as a share of the first order's mean.
+  float fading;        ///< How fast scattered radiation fades beside the field, per mm and to base 2.
+  float detour_depth;  ///< The depth, to base 2, beyond which it rather goes round an obstacle.
+  float node_floor;    ///< The least that higher orders add to a node, as a share of the first order's mean.
+
+  int group_picks;                  ///< How many groups each source block scatters; see choose_groups.
+  float pick_error;                 ///< The relative error that this adds to a block.
+  float group_signal[kMostGroups];  ///< Roughly what a scattered photon adds, relative to the most.
 };
 
 /// A coarse block that holds matter. Each view rates the importance cells, and spends its effort accordingly.
@@ -148,7 +155,8 @@ struct Nodes {
   const float* arrays;  ///< The targets are where paths end: the positions, moved into upright columns.
   int columns, rows, padded;
   bool upright;
-  float soft_mm;  ///< Rayleigh scatter is smoothed over this distance on the detector.
+  bool interlaced;  ///< See transport/first_order/interlace.hpp.
+  float soft_mm;    ///< Rayleigh scatter is smoothed over this distance on the detector.
 };
 
 /// A block that is not split further.
@@ -156,6 +164,9 @@ struct SourceBlock {
   float position[3];     ///< Sets angles and distances.
   float point[3];        ///< Sets attenuation.
   float volume_mm3;      ///< The lit part.
+  float density_scale;   ///< A factor on `density`.
+  float group_sample;    ///< From 0 to 1; see choose_groups.
+  int parity;            ///< Of the columns that it traces, if the nodes are interlaced.
   const float* density;  ///< By material.
 };
 

@@ -23,4 +23,10 @@ constexpr float kMostNodesABlock = 2.F;
 /// spacing (it grows as the square), and from being cut by the edge of the collimated field.
 constexpr float kAngleError = 0.15F, kCutError = 0.1F;
 
+/// Compromise. The share of a group's chance that ignores the way out of the object. It bounds the weights.
+constexpr float kUnshieldedChance = 0.1F;
+/// Compromise. Part of an importance cell may see the nodes where its centroid does not, so its collisions
+/// count at least this share of what those of photons that go round the obstacle do.
+constexpr float kLeastDirect = 0.1F;
+
 }  // namespace wambte::tuning

@@ -16,8 +16,9 @@ struct SolverOptions {
   std::vector<double> weights;       ///< Of the materials in the detail energy; empty: by their attenuation.
   std::vector<std::uint8_t> marked;  ///< If not empty, refine exactly these blocks of level W.
   std::uint32_t seed = 0;
-  bool allow_contact =
-      false;        ///< Solve roughly, and do not refuse, a view whose detector is inside the object.
+  /// The caller has asked Clearance of the whole scan. A view whose detector is inside the object is then
+  /// solved roughly, and not refused.
+  bool allow_contact = false;
   int threads = 0;  ///< 0: all processors.
   std::string isa = "auto";
   std::string device = "auto";  ///< "auto", "cpu", "cuda" or "cuda:N".

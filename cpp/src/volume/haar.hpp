@@ -36,17 +36,13 @@ WAMBTE_FN void block_draws(const Level& level, const int* at, std::uint32_t seed
   }
 }
 
-WAMBTE_FN Block block_at(const Level& level, int i, int j, int k, std::uint32_t seed) {
+WAMBTE_FN std::size_t sample_floats(const Level& level) { return 3 + level.materials; }
+
+WAMBTE_FN Block block_at(const Level& level, int i, int j, int k) {
   const std::size_t index = block_index(level, i, j, k);
   if (level.blocks != nullptr) return level.blocks[index];
-  Block voxel{block_density(level, index), 0, {}, {}};
-  const int at[3] = {i, j, k};
-  block_draws(level, at, seed, voxel.point);
-  for (int axis = 0; axis < 3; ++axis) {
-    voxel.centroid[axis] = (static_cast<float>(at[axis]) + 0.5F) * level.cell_mm[axis];
-    voxel.point[axis] = (static_cast<float>(at[axis]) + voxel.point[axis]) * level.cell_mm[axis];
-  }
-  return voxel;
+  const auto middle = [&](int at, int axis) { return (static_cast<float>(at) + 0.5F) * level.cell_mm[axis]; };
+  return {block_density(level, index), 0, {middle(i, 0), middle(j, 1), middle(k, 2)}};
 }
 
 /// Calls visit(i, j, k) for the blocks of `fine` inside block (i, j, k) of `coarse`.
@@ -60,90 +56,141 @@ WAMBTE_FN void for_children(const Level& fine, const Level& coarse, int i, int j
   }
 }
 
-/// Moves `at` from a block of `coarse` to one of its children, in proportion to their mass. Each of the
-/// `draws` picks along its axis, and is stretched back to run from 0 to 1.
-WAMBTE_FN void pick_child(const Level& fine, const Level& coarse, int* at, float* draws) {
-  int lo[3], hi[3];
-  for (int axis = 0; axis < 3; ++axis) {
-    lo[axis] = at[axis] * coarse.factor[axis];
-    hi[axis] = min(lo[axis] + coarse.factor[axis], fine.size[axis]);
+/// The eight children of a block of the pyramid, with x fastest. Along an axis that its level does not halve,
+/// each child stands twice. One beyond the volume has no mass.
+struct Children {
+  std::size_t index[8];
+  float inside[8];  ///< 1 or 0.
+};
+
+WAMBTE_FN Children children_of(const Level& fine, const Level& coarse, const int* at) {
+  const std::size_t stride[3] = {1, static_cast<std::size_t>(fine.size[0]),
+                                 static_cast<std::size_t>(fine.size[0]) * fine.size[1]};
+  const int* f = coarse.factor;
+  Children
+      children;  // NOLINT(cppcoreguidelines-pro-type-member-init): clearing it costs more than filling it.
+  children.index[0] = block_index(fine, at[0] * f[0], at[1] * f[1], at[2] * f[2]);
+  children.inside[0] = 1;
+  for (int axis = 0, known = 1; axis < 3; ++axis, known *= 2) {
+    const bool there = (at[axis] + 1) * f[axis] <= fine.size[axis];
+    for (int c = 0; c < known; ++c) {
+      children.index[known + c] = children.index[c] + (there ? (f[axis] - 1) * stride[axis] : 0);
+      children.inside[known + c] = there ? children.inside[c] : 0.F;
+    }
   }
-  const auto mass_inside = [&] {
-    float mass = 0;
-    for (int z = lo[2]; z < hi[2]; ++z) {
-      for (int y = lo[1]; y < hi[1]; ++y) {
-        const float* row = fine.mean + block_index(fine, lo[0], y, z) * fine.materials;
-        for (int value = 0; value < (hi[0] - lo[0]) * fine.materials; ++value) mass += row[value];
-      }
-    }
-    return mass;
-  };
-  float total = mass_inside();
-  for (int axis = 2; axis >= 0; --axis) {
-    const int first = lo[axis], end = hi[axis];
-    float left = draws[axis] * total;
-    at[axis] = first;
-    for (int slab = first; slab < end && left >= 0; ++slab) {
-      lo[axis] = slab, hi[axis] = slab + 1;
-      const float mass = mass_inside();
-      if (!(mass > 0)) continue;
-      at[axis] = slab, total = mass, draws[axis] = min(left / mass, 0.9999F);
-      left -= mass;
-    }
-    lo[axis] = at[axis], hi[axis] = at[axis] + 1;
+  return children;
+}
+
+/// In pairs, so that eight equal values give exactly eight times one.
+WAMBTE_FN float sum_of_eight(const float* x) {
+  return ((x[0] + x[4]) + (x[2] + x[6])) + ((x[1] + x[5]) + (x[3] + x[7]));
+}
+
+/// Moves `at` from a block of `coarse` to one of its children, in proportion to their `mass`, which it
+/// overwrites. Each of the `draws` picks along its axis, and is stretched back to run from 0 to 1.
+WAMBTE_FN void pick_child(const Level& coarse, float* mass, int* at, float* draws) {
+  for (int axis = 2, half = 4; axis >= 0; --axis, half /= 2) {
+    if (coarse.factor[axis] == 1) continue;
+    float lower = 0, upper = 0;
+    for (int c = 0; c < half; ++c) lower += mass[c], upper += mass[half + c];
+    const float spot = draws[axis] * (lower + upper);
+    // As a factor and not a branch, which the processor could not predict.
+    const int side = static_cast<int>(spot >= lower) & static_cast<int>(upper > 0);
+    const auto up = static_cast<float>(side);
+    for (int c = 0; c < half; ++c) mass[c] = up * mass[half + c] + (1 - up) * mass[c];
+    draws[axis] = min((spot - up * lower) / (up * upper + (1 - up) * lower), 0.9999F);
+    at[axis] = 2 * at[axis] + side;
   }
 }
 
-/// Fills block (i, j, k) of `coarse`. `weights` has one value for each material; without it, only the means
-/// and the centroid are filled.
+/// A point of a block, drawn in proportion to the density.
+struct Drawn {
+  float point[3];
+  const float* density;  ///< By material, in its voxel.
+  float scale;           ///< The block's density over that voxel's.
+};
+
+/// For a block with matter.
+WAMBTE_FN Drawn draw_point(const Level& from, const Place& place, float density, std::uint32_t seed) {
+  Drawn drawn{};
+  int at[3] = {place.i, place.j, place.k};
+  block_draws(from, at, seed, drawn.point);
+  const Level* level = &from;
+  for (; level->finer != nullptr; level = level->finer) {
+    const Children children = children_of(*level->finer, *level, at);
+    float mass[8];
+    for (int c = 0; c < 8; ++c)
+      mass[c] = children.inside[c] * block_density(*level->finer, children.index[c]);
+    pick_child(*level, mass, at, drawn.point);
+  }
+  for (int axis = 0; axis < 3; ++axis)
+    drawn.point[axis] = (static_cast<float>(at[axis]) + drawn.point[axis]) * level->cell_mm[axis];
+  const std::size_t voxel = block_index(*level, at[0], at[1], at[2]);
+  drawn.density = level->mean + voxel * level->materials;
+  drawn.scale = density / block_density(*level, voxel);
+  return drawn;
+}
+
+/// The voxels and the level above them hold most of the blocks, and few of those ever scatter by themselves.
+/// So they draw their points when asked, and only the coarser levels keep theirs.
+WAMBTE_FN bool keeps_points(const Level& level) {
+  return level.finer != nullptr && level.finer->finer != nullptr;
+}
+
+WAMBTE_FN Drawn drawn_point(const Level& level, const Place& at, const Block& block, std::uint32_t seed) {
+  if (!keeps_points(level)) return draw_point(level, at, block.density, seed);
+  const float* sample = level.sample + block_index(level, at.i, at.j, at.k) * sample_floats(level);
+  return {{sample[0], sample[1], sample[2]}, sample + 3, 1};
+}
+
+/// The mean place of the children's `mass`, times its sum.
+WAMBTE_FN void add_moments(const Level& fine, const Level& coarse, const int* at, const Children& children,
+                           const float* mass, Block& block) {
+  if (fine.blocks != nullptr) {
+    for (int c = 0; c < 8; ++c) {
+      const Block& child = fine.blocks[children.index[c]];
+      block.detail += children.inside[c] * child.detail / 8;
+      for (int axis = 0; axis < 3; ++axis) block.centroid[axis] += mass[c] * child.centroid[axis];
+    }
+    return;
+  }
+  for (int axis = 0; axis < 3; ++axis) {
+    const int f = coarse.factor[axis];
+    for (int c = 0; c < 8; ++c)
+      block.centroid[axis] +=
+          mass[c] * (static_cast<float>(at[axis] * f + (c >> axis & (f - 1))) + 0.5F) * fine.cell_mm[axis];
+  }
+}
+
+/// Fills block (i, j, k) of `coarse`, whose factors are 1 or 2. `weights` has one value for each material.
 WAMBTE_FN void merge_block(const Level& fine, const Level& coarse, const float* weights, std::uint32_t seed,
                            int i, int j, int k) {
-  const int materials = fine.materials;
-  const float share = 1.F / static_cast<float>(coarse.factor[0] * coarse.factor[1] * coarse.factor[2]);
+  const int materials = fine.materials, at[3] = {i, j, k};
   const std::size_t index = block_index(coarse, i, j, k);
-  float* mean = coarse.mean + index * materials;
-  float* sample = coarse.sample + index * materials;
+  const Children children = children_of(fine, coarse, at);
   Block block{};
+  float mass[8] = {};
   for (int m = 0; m < materials; ++m) {
-    double total = 0, squares = 0;
-    for_children(fine, coarse, i, j, k, [&](int x, int y, int z) {
-      const double value = fine.mean[block_index(fine, x, y, z) * materials + m];
-      total += value;
-      squares += value * value;
-    });
-    const double variance = share * (squares - total * total * share);
-    mean[m] = static_cast<float>(total * share);
-    sample[m] = 0;
-    block.density += mean[m];
-    block.detail += variance > 0 && weights != nullptr ? weights[m] * static_cast<float>(variance) : 0.F;
+    float value[8];
+    for (int c = 0; c < 8; ++c) value[c] = children.inside[c] * fine.mean[children.index[c] * materials + m];
+    const float middle = coarse.mean[index * materials + m] = sum_of_eight(value) / 8;
+    if (middle == 0) continue;
+    for (int c = 0; c < 8; ++c) mass[c] += value[c], value[c] = (value[c] - middle) * (value[c] - middle);
+    block.density += middle;
+    block.detail += weights[m] * sum_of_eight(value) / 8;
   }
   if (block.density > 0) {
-    for_children(fine, coarse, i, j, k, [&](int x, int y, int z) {
-      const std::size_t child = block_index(fine, x, y, z);
-      const float part = block_density(fine, child) * (share / block.density);
-      const int at[3] = {x, y, z};
-      if (fine.blocks != nullptr) block.detail += fine.blocks[child].detail * share;
-      for (int axis = 0; axis < 3; ++axis) {
-        block.centroid[axis] +=
-            part * (fine.blocks != nullptr ? fine.blocks[child].centroid[axis]
-                                           : (static_cast<float>(at[axis]) + 0.5F) * fine.cell_mm[axis]);
-      }
-    });
-  }
-  if (block.density > 0 && weights != nullptr) {
-    int at[3] = {i, j, k};
-    block_draws(coarse, at, seed, block.point);
-    pick_child(fine, coarse, at, block.point);
-    const Level* level = &fine;
-    for (; level->finer != nullptr; level = level->finer) pick_child(*level->finer, *level, at, block.point);
-    for (int axis = 0; axis < 3; ++axis)
-      block.point[axis] = (static_cast<float>(at[axis]) + block.point[axis]) * level->cell_mm[axis];
-    const std::size_t voxel = block_index(*level, at[0], at[1], at[2]);
-    const float density = block_density(*level, voxel);
-    for (int m = 0; m < materials; ++m)
-      sample[m] = level->mean[voxel * materials + m] / density * block.density;
+    add_moments(fine, coarse, at, children, mass, block);
+    const float per_mass = 0.125F / block.density;
+    for (float& mm : block.centroid) mm *= per_mass;
   }
   coarse.blocks[index] = block;
+  if (!keeps_points(coarse)) return;
+  float* sample = coarse.sample + index * sample_floats(coarse);
+  const Drawn drawn = block.density > 0 ? draw_point(coarse, {i, j, k}, block.density, seed)
+                                        : Drawn{{}, coarse.mean + index * materials, 0};
+  for (int axis = 0; axis < 3; ++axis) sample[axis] = drawn.point[axis];
+  for (int m = 0; m < materials; ++m) sample[3 + m] = drawn.density[m] * drawn.scale;
 }
 
 }  // namespace wambte::WAMBTE_ISA

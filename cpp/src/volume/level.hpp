@@ -7,7 +7,6 @@ struct Block {
   float density;      ///< Of all materials together.
   float detail;       ///< The material-weighted detail energy for each voxel of the block.
   float centroid[3];  ///< Of its mass.
-  float point[3];     ///< One point, drawn in proportion to the density.
 };
 
 struct Place {
@@ -22,7 +21,9 @@ struct Level {
   int materials;
   Block* blocks;       ///< Null for the voxels.
   float* mean;         ///< blocks x materials.
-  float* sample;       ///< blocks x materials: the composition at `point`, scaled to the block's density.
+  float* sample;       ///< For each block its drawn point, and the composition there scaled to the block's
+                       ///< density. Null
+                       ///< unless the level keeps_points.
   const Level* finer;  ///< Null for the voxels.
 };
 

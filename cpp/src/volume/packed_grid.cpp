@@ -3,15 +3,25 @@
 #include <algorithm>
 #include <limits>
 
+#include "volume/materials.hpp"
+
 namespace wambte {
 namespace {
 
-constexpr double kMostCounts = 32767;
+constexpr float kMostCounts = 32767;
 
-double mixed(const std::vector<double>& row, const float* densities) {
-  double value = 0;
-  for (std::size_t m = 0; m < row.size(); ++m) value += row[m] * densities[m];
-  return value;
+// One value for a row of cells. `scale` is a factor on it.
+void mix_row(const std::vector<float>& mix, double scale, const float* densities,
+             std::vector<float>& values) {
+  with_materials(static_cast<int>(mix.size()), [&](auto materials) {
+    const float* __restrict factor = mix.data();
+    float* __restrict out = values.data();
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      float value = 0;
+      for (int m = 0; m < materials; ++m) value += factor[m] * densities[i * materials + m];
+      out[i] = value * static_cast<float>(scale);
+    }
+  });
 }
 
 struct Hull {
@@ -28,15 +38,25 @@ struct Hull {
 
 }  // namespace
 
-std::vector<double> count_units(const OwnedLevel& level, const Mix& mix) {
-  std::vector<double> most(mix.size(), 1e-12);
-  for (std::size_t v = 0; v < mix.size(); ++v) {
-    for (std::size_t i = 0; i < level.count(); ++i) {
-      most[v] = std::max(most[v], mixed(mix[v], level.mean + i * level.materials));
-    }
-    most[v] /= kMostCounts;
+std::vector<double> count_units(const std::vector<const OwnedLevel*>& levels, const Mix& mix,
+                                const Executor& executor) {
+  std::vector<double> unit(mix.size(), 1e-12 / kMostCounts);
+  for (const OwnedLevel* level : levels) {
+    std::vector<std::int32_t> most(level->size[2] *
+                                   mix.size());  // The bits of floats, which compare as they do.
+    executor.run(level->size[2], [&](std::size_t k, const Executor&) {
+      std::vector<float> values(static_cast<std::size_t>(level->size[0]) * level->size[1]);
+      for (std::size_t v = 0; v < mix.size(); ++v) {
+        mix_row(mix[v], 1, level->mean + k * values.size() * level->materials, values);
+        std::int32_t largest = 0;
+        for (const float value : values) largest = std::max(largest, scalar::to_bits(value));
+        most[k * mix.size() + v] = largest;
+      }
+    });
+    for (std::size_t i = 0; i < most.size(); ++i)
+      unit[i % mix.size()] = std::max<double>(unit[i % mix.size()], scalar::from_bits(most[i]) / kMostCounts);
   }
-  return most;
+  return unit;
 }
 
 OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<double>& unit,
@@ -53,29 +73,37 @@ OwnedGrid::OwnedGrid(const OwnedLevel& level, const Mix& mix, const std::vector<
   const float dx = level.cell_mm[0], dy = level.cell_mm[1], dz = level.cell_mm[2];
   std::vector<Hull> hulls(level.size[1]);
   executor.run(hulls.size(), [&](std::size_t j, const Executor&) {
-    for (int i = 0; i < level.size[0]; ++i) {
-      std::int32_t* column = &words[(j * level.size[0] + i) * level.size[2]];
-      int first = -1, last = -1;
-      for (int k = 0; k < level.size[2]; ++k) {
-        const std::size_t index = scalar::block_index(level, i, static_cast<int>(j), k);
-        if (!(scalar::block_density(level, index) > 0)) continue;
-        if (first < 0) first = k;
-        last = k;
+    const std::size_t across = level.size[0], high = level.size[2];
+    std::vector<float> values(across);
+    std::vector<std::int32_t> packed(across),
+        filled(across);  // `filled` is above 0 where a column has matter.
+    for (std::size_t k = 0; k < high; ++k) {
+      const std::size_t first = scalar::block_index(level, 0, static_cast<int>(j), static_cast<int>(k));
+      std::int32_t any = 0;
+      for (std::size_t v = 0; v < mix.size(); ++v) {
+        mix_row(mix[v], 1 / unit[v], level.mean + first * level.materials, values);
         // Beside metal, water is few counts, and plain rounding would err alike in all of it.
-        const double dither = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
-        for (std::size_t v = 0; v < mix.size(); ++v) {
-          const double counts = mixed(mix[v], level.mean + index * level.materials) / unit[v] + dither;
-          const auto bits = static_cast<std::uint32_t>(std::min(counts, kMostCounts)) << (16 * (v % 2));
-          column[v / 2 * count + k] |= static_cast<std::int32_t>(bits);
+        const std::uint32_t shift = scalar::scramble(static_cast<std::uint32_t>(first));
+        for (std::uint32_t i = 0; i < across; ++i) {
+          const float dither = static_cast<float>(static_cast<int>((shift + i * 0x9e3779b9U) >> 20U)) / 4096;
+          const int counts = std::min(static_cast<int>(values[i] + dither), static_cast<int>(kMostCounts));
+          packed[i] = v % 2 == 0 ? counts : packed[i] | counts << 16;
+          filled[i] |= scalar::to_bits(values[i]);
+          any |= scalar::to_bits(values[i]);
         }
+        if (any == 0 || (v % 2 == 0 && v + 1 < mix.size())) continue;
+        for (std::size_t i = 0; i < across; ++i)
+          words[v / 2 * count + (j * across + i) * high + k] = packed[i];
       }
-      if (first < 0) continue;
+      if (any != 0) hulls[j].add(4, static_cast<float>(k) * dz, static_cast<float>(k + 1) * dz);
+    }
+    for (std::size_t i = 0; i < across; ++i) {
+      if (filled[i] == 0) continue;
       const float x = static_cast<float>(i) * dx, y = static_cast<float>(j) * dy;
       hulls[j].add(0, x, x + dx);
       hulls[j].add(1, y, y + dy);
       hulls[j].add(2, x + y, x + y + dx + dy);
       hulls[j].add(3, x - y - dy, x - y + dx);
-      hulls[j].add(4, static_cast<float>(first) * dz, static_cast<float>(last + 1) * dz);
     }
   });
   for (int slab = 0; slab < PackedGrid::kSlabs; ++slab) {

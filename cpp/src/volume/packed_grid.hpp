@@ -6,13 +6,13 @@
 
 #include "simd/aligned.hpp"
 #include "simd/thread_pool.hpp"
-#include "volume/pyramid.hpp"
+#include "volume/averaging.hpp"
 #include "volume/trace.hpp"
 
 namespace wambte {
 
 /// Values that are linear in the densities: value v is the sum over materials m of mix[v][m] * density[m].
-using Mix = std::vector<std::vector<double>>;
+using Mix = std::vector<std::vector<float>>;
 
 class OwnedGrid {
  public:
@@ -35,7 +35,8 @@ class OwnedGrid {
   PackedGrid shape_{};
 };
 
-/// The units with which the largest values of this level, and so of any coarser one, just fit 15 bits.
-std::vector<double> count_units(const OwnedLevel& level, const Mix& mix);
+/// The units with which the largest values of these levels just fit 15 bits.
+std::vector<double> count_units(const std::vector<const OwnedLevel*>& levels, const Mix& mix,
+                                const Executor& executor);
 
 }  // namespace wambte

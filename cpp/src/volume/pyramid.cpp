@@ -5,6 +5,8 @@
 #include <string>
 
 #include "geometry/panel.hpp"
+#include "volume/materials.hpp"
+#include "volume/voxel_merger.hpp"
 #include "wambte/error.hpp"
 
 namespace wambte {
@@ -13,6 +15,21 @@ namespace {
 // Below this a density changes nothing, and its products would be slow, denormal numbers.
 constexpr float kVacuumGCm3 = 1e-9F;
 constexpr float kDensestGCm3 = 1e3F;
+
+// From one row of each material, which starts at `first` in its array.
+void copy_row(const Object& object, std::size_t first, std::size_t stride, int splits, int count, float* to) {
+  const float* const* from = object.density_g_cm3.data();
+  const auto kept = [](float value) { return value > kVacuumGCm3 ? value : 0.F; };
+  with_materials(static_cast<int>(object.density_g_cm3.size()), [&](auto materials) {
+    const auto copy = [&](auto place) {
+      for (std::ptrdiff_t i = 0; i < count; ++i) {
+        for (int m = 0; m < materials; ++m) to[i * materials + m] = kept(from[m][first + place(i)]);
+      }
+    };
+    if (stride == 1 && splits == 0) return copy([](std::ptrdiff_t i) { return i; });
+    copy([&](std::ptrdiff_t i) { return (i >> splits) * stride; });
+  });
+}
 
 std::uint64_t morton(const std::array<int, 3>& at) {
   std::uint64_t code = 0;
@@ -37,7 +54,7 @@ std::vector<Place> filled_blocks(const Level& level) {
 }
 
 OwnedLevel::OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count,
-                       bool voxels)
+                       bool voxels, bool points)
     : Level{{blocks_a_side[0], blocks_a_side[1], blocks_a_side[2]},
             {1, 1, 1},
             {cell[0], cell[1], cell[2]},
@@ -47,11 +64,11 @@ OwnedLevel::OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> ce
             nullptr,
             nullptr} {
   const std::size_t values = count() * materials;
-  value_memory_.reset(new float[voxels ? values : 2 * values]);
+  value_memory_.reset(new float[values + (points ? count() * scalar::sample_floats(*this) : 0)]);
   if (!voxels) block_memory_.reset(new Block[count()]);
   blocks = block_memory_.get();
   mean = value_memory_.get();
-  sample = voxels ? mean : mean + values;
+  sample = points ? mean + values : nullptr;
 }
 
 double OwnedLevel::side_mm() const { return std::cbrt(volume_mm3()); }
@@ -107,133 +124,43 @@ Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const E
   executor.run(grid.size[2], [&](std::size_t k, const Executor&) {
     for (int j = 0; j < grid.size[1]; ++j) {
       float* row = level.mean + scalar::block_index(level, 0, j, static_cast<int>(k)) * materials;
-      for (int m = 0; m < materials; ++m) {
-        const float* source =
-            object.density_g_cm3[m] + (k >> splits[2]) * stride[2] + (j >> splits[1]) * stride[1];
-        for (int i = 0; i < grid.size[0]; ++i) {
-          const float value = source[(i >> splits[0]) * stride[0]];
-          row[static_cast<std::size_t>(i) * materials + m] = value > kVacuumGCm3 ? value : 0.F;
-        }
-      }
+      copy_row(object, (k >> splits[2]) * stride[2] + (j >> splits[1]) * stride[1], stride[0], splits[0],
+               grid.size[0], row);
     }
   });
   return {grid, std::move(level), *std::min_element(splits.begin(), splits.end())};
 }
 
-OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor) {
+OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor, bool plain) {
   std::array<int, 3> size{};
   std::array<float, 3> cell{};
   for (int axis = 0; axis < 3; ++axis) {
     size[axis] = (fine.size[axis] + factor[axis] - 1) / factor[axis];
     cell[axis] = fine.cell_mm[axis] * static_cast<float>(factor[axis]);
   }
-  OwnedLevel level(size, cell, fine.materials, false);
+  OwnedLevel level(size, cell, fine.materials, plain, !plain && fine.blocks != nullptr);
   std::copy(factor.begin(), factor.end(), level.factor);
   // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): it loses track of unique_ptr<T[]>.
-  level.finer = &fine;
+  level.finer = plain ? nullptr : &fine;
   return level;
   // NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 }
 
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
                  std::uint32_t seed, const Executor& executor) {
+  const bool cubes = fine.blocks == nullptr && coarse.factor[0] * coarse.factor[1] * coarse.factor[2] == 8;
   executor.run(coarse.size[2], [&](std::size_t k, const Executor&) {
+    if (cubes) {
+      VoxelMerger merger(fine, coarse, weights.data());
+      for (int j = 0; j < coarse.size[1]; ++j) merger.merge_row(j, static_cast<int>(k));
+      return;
+    }
     for (int j = 0; j < coarse.size[1]; ++j) {
       for (int i = 0; i < coarse.size[0]; ++i) {
-        scalar::merge_block(fine, coarse, weights.empty() ? nullptr : weights.data(), seed, i, j,
-                            static_cast<int>(k));
+        scalar::merge_block(fine, coarse, weights.data(), seed, i, j, static_cast<int>(k));
       }
     }
   });
-}
-
-Box bounding_box(const Level& level, const Executor& executor) {
-  constexpr Box kNowhere{{1e30F, 1e30F, 1e30F}, {-1e30F, -1e30F, -1e30F}};
-  const auto include = [&](Box& box, int axis, int first, int last) {
-    box.lo[axis] = std::min(box.lo[axis], static_cast<float>(first) * level.cell_mm[axis]);
-    box.hi[axis] = std::max(box.hi[axis], static_cast<float>(last + 1) * level.cell_mm[axis]);
-  };
-  std::vector<Box> slices(level.size[2], kNowhere);
-  executor.run(slices.size(), [&](std::size_t task, const Executor&) {
-    const auto k = static_cast<int>(task);
-    for (int j = 0; j < level.size[1]; ++j) {
-      const float* row = level.mean + scalar::block_index(level, 0, j, k) * level.materials;
-      int first = 0, last = level.size[0] * level.materials - 1;
-      while (first <= last && row[first] == 0) ++first;
-      if (first > last) continue;
-      while (row[last] == 0) --last;
-      include(slices[k], 0, first / level.materials, last / level.materials);
-      include(slices[k], 1, j, j);
-      include(slices[k], 2, k, k);
-    }
-  });
-  Box box = kNowhere;
-  for (const Box& slice : slices) {
-    for (int axis = 0; axis < 3; ++axis) {
-      box.lo[axis] = std::min(box.lo[axis], slice.lo[axis]);
-      box.hi[axis] = std::max(box.hi[axis], slice.hi[axis]);
-    }
-  }
-  return box;
-}
-
-OwnedLevel keep_centroids(const OwnedLevel& level, const Box& box, const Executor& executor) {
-  const int materials = level.materials;
-  const int* size = level.size;
-  OwnedLevel result({size[0], size[1], size[2]}, {level.cell_mm[0], level.cell_mm[1], level.cell_mm[2]},
-                    materials, true);
-  std::copy_n(level.mean, level.count() * materials, result.mean);
-  if (level.blocks == nullptr) return result;
-  std::fill_n(result.mean, level.count() * materials, 0.F);
-  const std::array<std::ptrdiff_t, 3> stride{materials, std::ptrdiff_t{materials} * size[0],
-                                             std::ptrdiff_t{materials} * size[0] * size[1]};
-  // The part of each layer of blocks that is inside the box, in blocks.
-  std::array<std::vector<float>, 3> middle, width;
-  for (int axis = 0; axis < 3; ++axis) {
-    for (int i = 0; i < size[axis]; ++i) {
-      const float lo = std::max(static_cast<float>(i), box.lo[axis] / level.cell_mm[axis]),
-                  hi = std::min(static_cast<float>(i + 1), box.hi[axis] / level.cell_mm[axis]);
-      middle[axis].push_back((lo + hi) / 2);
-      width[axis].push_back(hi - lo);
-    }
-  }
-  const auto share_out = [&](const std::array<int, 3>& at) {
-    const std::size_t index = scalar::block_index(level, at[0], at[1], at[2]);
-    const Block& block = level.blocks[index];
-    if (!(block.density > 0)) return;
-    std::array<float, 3> here{}, there{};
-    std::array<std::ptrdiff_t, 3> towards{};
-    for (int axis = 0; axis < 3; ++axis) {
-      const float offset = block.centroid[axis] / level.cell_mm[axis] - middle[axis][at[axis]];
-      const int side = offset > 0 ? 1 : -1, next = at[axis] + side;
-      here[axis] = 1 / std::max(width[axis][at[axis]], 1e-4F);
-      if (std::abs(offset) < 1e-3F || next < 0 || next >= size[axis] || width[axis][next] < 1e-3F) continue;
-      const float moved =
-          std::min(std::abs(offset / (middle[axis][next] - middle[axis][at[axis]])), width[axis][next]);
-      here[axis] *= 1 - moved;
-      there[axis] = moved / width[axis][next];
-      towards[axis] = side * stride[axis];
-    }
-    for (unsigned corner = 0; corner < 8; ++corner) {
-      float share = 1;
-      float* to = result.mean + index * materials;
-      for (unsigned axis = 0; axis < 3; ++axis) {
-        const bool across = ((corner >> axis) & 1U) != 0;
-        share *= across ? there[axis] : here[axis];
-        to += across ? towards[axis] : 0;
-      }
-      for (int m = 0; share > 0 && m < materials; ++m) to[m] += share * level.mean[index * materials + m];
-    }
-  };
-  // A slice writes to its neighbours, so only every third is at work at a time.
-  for (int phase = 0; phase < 3; ++phase) {
-    executor.run((size[2] - phase + 2) / 3, [&](std::size_t task, const Executor&) {
-      for (int j = 0; j < size[1]; ++j) {
-        for (int i = 0; i < size[0]; ++i) share_out({i, j, 3 * static_cast<int>(task) + phase});
-      }
-    });
-  }
-  return result;
 }
 
 const OwnedLevel& finest_within(const std::vector<OwnedLevel>& levels, std::size_t blocks) {

@@ -15,7 +15,8 @@ namespace wambte {
 
 /// A level and its memory, which is not cleared.
 struct OwnedLevel : Level {
-  OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count, bool voxels);
+  OwnedLevel(std::array<int, 3> blocks_a_side, std::array<float, 3> cell, int material_count, bool voxels,
+             bool points = false);
   [[nodiscard]] std::size_t count() const { return static_cast<std::size_t>(size[0]) * size[1] * size[2]; }
   [[nodiscard]] double volume_mm3() const {
     return static_cast<double>(cell_mm[0]) * cell_mm[1] * cell_mm[2];
@@ -34,8 +35,9 @@ void for_blocks(const Level& level, Visit visit) {
   for (int k = 0; k < level.size[2]; ++k) {
     for (int j = 0; j < level.size[1]; ++j) {
       for (int i = 0; i < level.size[0]; ++i) {
-        const Block block = scalar::block_at(level, i, j, k, 0);
-        if (block.density > 0) visit(std::array<int, 3>{i, j, k}, scalar::block_index(level, i, j, k), block);
+        const std::size_t index = scalar::block_index(level, i, j, k);
+        if (scalar::block_density(level, index) > 0)
+          visit(std::array<int, 3>{i, j, k}, index, scalar::block_at(level, i, j, k));
       }
     }
   }
@@ -58,25 +60,12 @@ struct Voxels {
 /// side of the volume holds at least `least_voxels` of them.
 Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const Executor& executor);
 
-/// An unfilled level whose blocks are `factor` blocks of `fine`.
-OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor);
+/// An unfilled level whose blocks are `factor` blocks of `fine`. A `plain` one has densities alone, as voxels
+/// do.
+OwnedLevel coarser_level(const Level& fine, std::array<int, 3> factor, bool plain = false);
 /// Fills `coarse` from `fine`; see merge_block.
 void merge_level(const Level& fine, const Level& coarse, const std::vector<float>& weights,
                  std::uint32_t seed, const Executor& executor);
-
-/// In the volume's frame, in mm.
-struct Box {
-  std::array<float, 3> lo, hi;
-};
-
-/// The smallest box that holds all matter.
-Box bounding_box(const Level& level, const Executor& executor);
-
-/// A level's densities as plain voxels, with each block's mass shared among its neighbours so that its
-/// centroid stays where it is. Block means alone move a curved surface outwards, which brightens all that
-/// grazes it. A block that `box` cuts gets the density of its part inside, so that a flat face there stays
-/// sharp.
-OwnedLevel keep_centroids(const OwnedLevel& level, const Box& box, const Executor& executor);
 
 const OwnedLevel& finest_within(const std::vector<OwnedLevel>& levels, std::size_t blocks);
 

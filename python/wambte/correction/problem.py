@@ -14,8 +14,7 @@ from wambte.describe.scan import Scan
 from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.hu import phantom_from_hu
-from wambte.solve.clearance import check_clearance
-from wambte.solve.solver import CORE_METHODS, solver_options
+from wambte.solve.solver import CORE_METHODS, check_clearance, solver_options
 from wambte.tables.sampling import build_tables
 
 _log = logging.getLogger("wambte")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from wambte._values import Doubles, Floats, Progress
 
 
@@ -33,3 +35,19 @@ class Method(Protocol):
     def solve(self, vectors: Doubles, components: bool, progress: Progress | None) -> Estimate:
         """Solves views x 4 x 3 vectors. `Plan` adds the primary, unless the method gives its own."""
         ...
+
+
+def merge_reports(reports: list[dict[str, Any]], views: list[int] | None = None) -> dict[str, Any]:
+    """The worst of each error, and the mean by view of all else. Each report has so many views."""
+    merged = dict(reports[0])
+    for key, first in merged.items():
+        values: list[Any] = [report.get(key) for report in reports]
+        if isinstance(first, dict):
+            merged[key] = merge_reports(values, views)
+        elif key.endswith("_nodes"):
+            merged[key] = np.average(values, axis=0, weights=views).tolist()
+        elif all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
+            merged[key] = max(values) if "error" in key else float(np.average(values, weights=views))
+    if "field_cells" in merged:
+        merged["field_cells"] = round(merged["field_cells"])  # Released as a whole number.
+    return merged

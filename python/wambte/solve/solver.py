@@ -10,11 +10,10 @@ from wambte._values import Doubles, Floats, Progress
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings, instruction_set
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
-from wambte.solve.result import Estimate
+from wambte.solve.result import Estimate, merge_reports
 from wambte.tables.sampling import build_tables
 
 CORE_METHODS = ("wam", "coarse", "full")
-_WORST_OVER_VIEWS = ("error_estimate", "first_order_error", "higher_order_error", "node_error")
 
 
 class Solver:
@@ -68,7 +67,7 @@ def solver_options(
 def solver_report(
     core: _core.Solver, views: list[dict[str, Any]], settings: Settings, marked: bool = False
 ) -> dict[str, Any]:
-    report = core.describe() | _summary(views)
+    report = core.describe() | merge_reports(views)
     # Blocks that stay whole at their centroids have a bias that the estimate does not see.
     if settings.method == "full" or (settings.method == "wam" and not settings.threshold and not marked):
         return report
@@ -80,15 +79,6 @@ def block_levels(core: _core.Solver, vectors: Doubles) -> Volume:
     return Volume(levels.astype(np.float32), VoxelGrid(levels.shape[::-1], voxel_mm, origin_mm, axes))
 
 
-def _summary(views: list[dict[str, Any]]) -> dict[str, Any]:
-    """The worst errors, and the mean of all else."""
-    summary: dict[str, Any] = {}
-    for key, first in views[0].items():
-        values = [view[key] for view in views]
-        if key in _WORST_OVER_VIEWS:
-            summary[key] = max(values)
-        elif isinstance(first, dict):
-            summary[key] = {stage: sum(v[stage] for v in values) / len(views) for stage in first}
-        else:
-            summary[key] = np.mean(values, axis=0).tolist()
-    return summary | {"field_cells": round(summary["field_cells"])}  # Released as a whole number.
+def check_clearance(scanner: Scanner, phantom: Phantom) -> list[str]:
+    """Refuses a source or detector inside the object, but only warns if the detector is so in some views."""
+    return _core.check_clearance(scanner, scanner.vectors(), phantom.grid, phantom.densities)

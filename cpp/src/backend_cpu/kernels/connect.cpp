@@ -1,5 +1,6 @@
 // Scoring source blocks and collisions at the nodes, and rating the importance cells.
 #include "backend_cpu/kernels.hpp"
+#include "transport/first_order/group_choice.hpp"
 #include "transport/importance/importance.hpp"
 #include "transport/multiple/depth_cache.hpp"
 
@@ -12,46 +13,69 @@ constexpr int kPass = 8;
 
 WAMBTE_FN void add_to(float* p, Real x) { store(p, load(p) + x); }
 
+// The beam at a batch of source blocks, and the groups that each scatters.
+struct Lit {
+  alignas(64) float position[3][kBatch], direction[3][kBatch], photons[kMostGroups][kBatch];
+  std::int32_t level[kBatch], group[kMostGroups][kBatch];
+};
+
+// With the blocks in the lanes.
+void light_blocks(const Scene& scene, const Nodes& nodes, const SourceBlock* blocks, int count,
+                  const float* to_source, const float* to_nodes, Lit& lit) {
+  const int channels = scene.physics.channels;
+  alignas(64) float amount[kBatch], sample[kBatch], to_probes[kProbeNodes * kMostChannels][kBatch];
+  int probes[kProbeNodes];
+  for (int probe = 0; probe < kProbeNodes; ++probe)
+    probes[probe] = probe_node(nodes, parity_of(nodes, blocks[0]), probe);
+  for (int p = 0; p < kBatch; ++p) {
+    const std::ptrdiff_t used = p < count ? p : 0;
+    for (int axis = 0; axis < 3; ++axis) lit.position[axis][p] = blocks[used].position[axis];
+    amount[p] = blocks[used].volume_mm3 * blocks[used].density_scale;
+    sample[p] = blocks[used].group_sample;
+    for (int probe = 0; probe < kProbeNodes; ++probe) {
+      for (int c = 0; c < channels; ++c)
+        to_probes[probe * channels + c][p] = to_nodes[(used * channels + c) * nodes.padded + probes[probe]];
+    }
+  }
+  for (int p = 0; p < kBatch; p += kLanes) {
+    const Real3 position{load(lit.position[0] + p), load(lit.position[1] + p), load(lit.position[2] + p)};
+    const Lighting light = lighting(scene.physics, scene.beam, position, nodes.soft_mm);
+    store(lit.direction[0] + p, light.direction.x);
+    store(lit.direction[1] + p, light.direction.y);
+    store(lit.direction[2] + p, light.direction.z);
+    store(lit.level + p, light.level);
+    choose_groups(scene.physics, scene.matter, light.bowtie_mm, load(sample + p), to_source + p,
+                  to_probes[0] + p, kBatch, lit.group[0] + p, lit.photons[0] + p);
+    for (int pick = 0; pick < scene.matter.group_picks; ++pick)
+      store(lit.photons[pick] + p, load(lit.photons[pick] + p) * light.per_mm2 * load(amount + p));
+  }
+}
+
 template <int Channels, bool Grid>
 struct SourceBlocks {
-  static void run(const Scene& scene, const Nodes& nodes, const SourceBlock* source_blocks, int count,
+  static void run(const Scene& scene, const Nodes& nodes, const SourceBlock* blocks, int count,
                   const float* to_source, const float* to_nodes, int first_row, float* sums) {
     const Physics physics = scene.physics;  // A copy, which no store can alias.
-    const int channels = Channels > 0 ? Channels : physics.channels;
-    // Light the whole batch at once, with the source blocks in the lanes.
-    alignas(64) float column[4][kBatch], direction[3][kBatch], photons[kMostGroups][kBatch];
-    std::int32_t level[kBatch];
-    for (int p = 0; p < kBatch; ++p) {
-      const SourceBlock& source_block = source_blocks[p < count ? p : 0];
-      for (int axis = 0; axis < 3; ++axis) column[axis][p] = source_block.position[axis];
-      column[3][p] = source_block.volume_mm3;
-    }
-    for (int p = 0; p < kBatch; p += kLanes) {
-      const Real3 position{load(column[0] + p), load(column[1] + p), load(column[2] + p)};
-      const Lighting light = lighting(physics, scene.beam, position, nodes.soft_mm);
-      store(direction[0] + p, light.direction.x);
-      store(direction[1] + p, light.direction.y);
-      store(direction[2] + p, light.direction.z);
-      store(level + p, light.level);
-      for (int g = 0; g < physics.groups; ++g) {
-        store(photons[g] + p, group_photons(physics, g, light.bowtie_mm, to_source + p, kBatch) *
-                                  light.per_mm2 * load(column[3] + p));
-      }
-    }
+    const int channels = Channels > 0 ? Channels : physics.channels, picks = scene.matter.group_picks;
+    const int used = (nodes.columns * nodes.rows + kLanes - 1) / kLanes * kLanes;
+    Lit lit;
+    light_blocks(scene, nodes, blocks, count, to_source, to_nodes, lit);
     alignas(64) float mixed[kMostGroups][kCubicFloats];
+    const float* lines[kMostGroups];
     for (int p = 0; p < count; ++p, to_nodes += static_cast<std::ptrdiff_t>(channels) * nodes.padded) {
-      const Scatterer from{{column[0][p], column[1][p], column[2][p]},
-                           {direction[0][p], direction[1][p], direction[2][p]},
-                           level[p]};
-      for (int g = 0; g < physics.groups; ++g) {
+      const Scatterer from{{lit.position[0][p], lit.position[1][p], lit.position[2][p]},
+                           {lit.direction[0][p], lit.direction[1][p], lit.direction[2][p]},
+                           lit.level[p]};
+      const int material = main_material(physics, scene.matter, blocks[p].density);
+      for (int pick = 0; pick < picks; ++pick) {
+        const int row = first_row + lit.group[pick][p];
+        lines[pick] = material_tables(physics, row, material);
         for (int at = 0; at < kCubicFloats; at += kLanes)
-          store(mixed[g] + at,
-                mix_cubics(physics, first_row + g, from.level, source_blocks[p].density, at) * photons[g][p]);
+          store(mixed[pick] + at,
+                mix_cubics(physics, row, from.level, blocks[p].density, at) * lit.photons[pick][p]);
       }
-      const float* lines =
-          material_tables(physics, first_row, main_material(physics, scene.matter, source_blocks[p].density));
-      for (int first = 0; first < nodes.padded; first += kPass * kLanes) {
-        const int vectors = nodes.padded - first < kPass * kLanes ? (nodes.padded - first) / kLanes : kPass;
+      for (int first = 0; first < used; first += kPass * kLanes) {
+        const int vectors = used - first < kPass * kLanes ? (used - first) / kLanes : kPass;
         NextEvent<Grid> events[kPass];
         for (int i = 0; i < vectors; ++i)
           set_next_event(physics, scene.beam, nodes, first + i * kLanes, from, events[i]);
@@ -59,9 +83,8 @@ struct SourceBlocks {
           Real thickness[Channels > 0 ? Channels : kMostChannels] = {}, total{};
           for (int c = 0; c < channels; ++c)
             thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
-          const float* row = lines;
-          for (int g = 0; g < physics.groups; ++g, row += physics.row_floats)
-            total += next_event_signal<Channels>(physics, row, mixed[g], events[i], thickness);
+          for (int pick = 0; pick < picks; ++pick)
+            total += next_event_signal<Channels>(physics, lines[pick], mixed[pick], events[i], thickness);
           add_to(sums + node, total * events[i].solid_angle);
         }
       }
@@ -85,7 +108,7 @@ struct Vertices {
         later[i] = cache + vertex[i + kPass < left ? i + kPass : i].cell * length;
         __builtin_prefetch(later[i], 0, 2);
       }
-      for (int node = 0; node < padded; node += kLanes) {
+      for (int node = 0; node < nodes.columns * nodes.rows; node += kLanes) {
         VertexEvent<Grid> events[kPass];
         Real total{};
         for (int i = 0; i < count; ++i) {
@@ -148,27 +171,21 @@ void light_cells(const Scene& scene, const Points& points, float soft_mm, Flux* 
   }
 }
 
-void sum_cells(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+void sum_cells(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, float* ways,
                const float* lit_mass, float* signal) {
-  for (int i = 0; i < count;
-       ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
-    for (int node = 0; lit_mass[i] > 0 && node < nodes.padded; node += kLanes) {
-      const Reception way = reception(scene.physics, scene.matter, scene.beam, nodes, node, flux[i].at);
-      add_to(signal + node, rough_signal(scene.matter, way, flux[i], load(paths + node)) * lit_mass[i]);
-    }
+  for (int i = 0; i < count; ++i, ways += std::ptrdiff_t{kWayArrays} * nodes.padded) {
+    for (int node = 0; node < nodes.padded; node += kLanes)
+      add_to(signal + node,
+             rough_signal(scene.physics, scene.matter, scene.beam, nodes, node, flux[i], ways) * lit_mass[i]);
   }
 }
 
-void find_importance(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* paths,
+void find_importance(const Scene& scene, const Nodes& nodes, const Flux* flux, int count, const float* ways,
                      const float* node_weights, Importance* importance) {
-  for (int i = 0; i < count;
-       ++i, paths += static_cast<std::ptrdiff_t>(scene.physics.channels) * nodes.padded) {
+  for (int i = 0; i < count; ++i, ways += std::ptrdiff_t{kWayArrays} * nodes.padded) {
     Visibility sums{};
-    for (int node = 0; node < nodes.padded; node += kLanes) {
-      add_visibility(scene.matter,
-                     reception(scene.physics, scene.matter, scene.beam, nodes, node, flux[i].at), flux[i],
-                     load(paths + node), load(node_weights + node), sums);
-    }
+    for (int node = 0; node < nodes.padded; node += kLanes)
+      add_visibility(scene.matter, nodes, node, flux[i], ways, load(node_weights + node), sums);
     importance[i] =
         cell_importance({sum(sums.first), sum(sums.bare), sum(sums.connect), sum(sums.walk), sum(sums.seen)},
                         nodes.columns * nodes.rows);

@@ -57,9 +57,10 @@ WAMBTE_FN Pair sum_window(const std::int32_t* words, Int top, const Fan& fan, in
     // NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): plan_fan filled `count` steps.
     const auto* window = reinterpret_cast<const float*>(words + fan.window[k][point]);
     const auto inside = as_signed(height) < top;
-    Real word = Width == 8    ? lookup8(window, index)
-                : Width == 16 ? lookup16(window, index)
-                              : lookup32(window, index);
+    Real word = Width == 8                 ? lookup8(window, index)
+                : Width <= 24 && Width > 0 ? lookup16(window, index)
+                                           : lookup32(window, index);
+    if constexpr (Width == 24) word = index > 15 ? lookup8(window + 16, index) : word;
     if constexpr (Width == 48) word = index >= 32 ? lookup16(window + 32, index) : word;
     if constexpr (Width == 0) {
       for (int w = 32; w < fan.width[point]; w += 32) word = index >= w ? lookup32(window + w, index) : word;
@@ -83,6 +84,7 @@ WAMBTE_FN Pair sum_fan(const std::int32_t* words, Int top, const Fan& fan, int p
   const int width = fan.width[point];
   if (kLanes == 8 && width <= 8) return sum_window<8>(words, top, fan, point, height, rise);
   if (kLanes == 8 && width <= 16) return sum_window<16>(words, top, fan, point, height, rise);
+  if (kLanes == 8 && width <= 24) return sum_window<24>(words, top, fan, point, height, rise);
   if (width <= 32) return sum_window<32>(words, top, fan, point, height, rise);
   if (kLanes == 16 && width <= 48) return sum_window<48>(words, top, fan, point, height, rise);
   return sum_window<0>(words, top, fan, point, height, rise);
@@ -126,21 +128,37 @@ WAMBTE_FN std::size_t trace_fans(const PackedGrid& grid, float step_mm, const No
   return steps * rows;
 }
 
+WAMBTE_FN void fill_columns(const Nodes& nodes, int parity, int values, float* thickness) {
+  const int rows = nodes.rows, lanes = rows < kLanes ? rows : kLanes;
+  for (int value = 0; value < values; ++value, thickness += nodes.padded) {
+    for (int column = 1 + parity; column < nodes.columns - 1; column += 2) {
+      for (int row = 0; row < rows; row += kLanes) {
+        float* here = thickness + static_cast<std::ptrdiff_t>(column) * rows +
+                      (row + lanes < rows ? row : rows - lanes);
+        store_first(here, between_columns(nodes, column, here), lanes);
+      }
+    }
+  }
+}
+
 }  // namespace
 
 std::size_t trace_to_nodes(const PackedGrid& given, float step_mm, const Nodes& nodes, const Points& points,
-                           float* const* out) {
+                           float* const* out, int parity) {
   const PackedGrid grid = given;  // A copy, which no store can alias.
   std::size_t steps = 0;
   if (nodes.upright) {
     // Equal parts keep the fans narrow.
     const int parts = (nodes.rows + kLanes - 1) / kLanes, part = (nodes.rows + parts - 1) / parts;
-    for (int column = 0; column < nodes.columns; ++column) {
+    for (int slot = 0; slot < traced_slots(nodes, parity); ++slot) {
+      const int column = column_of(nodes, parity, slot);
       for (int row = 0; row < nodes.rows; row += part) {
         const int rows = nodes.rows - row < part ? nodes.rows - row : part;
         steps += trace_fans(grid, step_mm, nodes, column * nodes.rows + row, rows, points, out);
       }
     }
+    for (int p = 0; parity != kAllColumns && p < points.count; ++p)
+      fill_columns(nodes, parity, grid.values, out[p]);
     return steps;
   }
   for (int node = 0; node < nodes.padded; node += kLanes) {

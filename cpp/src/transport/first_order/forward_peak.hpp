@@ -32,11 +32,15 @@ namespace WAMBTE_ISA {
 WAMBTE_FN void peak_signal(const Physics& physics, const Matter& matter, const Beam& beam,
                            const Layers& layers, Int column, int row, float* scratch, std::ptrdiff_t stride,
                            float* out, std::ptrdiff_t out_stride) {
-  const Real a = layers.first_mm[0] + to_real(column) * layers.pitch_mm[0],
-             b = splat(layers.first_mm[1] + static_cast<float>(row) * layers.pitch_mm[1]);
+  // Each row of rays is moved aside within its cells, and each column up or down. Or an edge that runs along
+  // one would be met at the same distance all the way.
+  const Real aside = lattice_offset(splat(row), 0, 0x9e3779b9U) - 0.5F,
+             up = lattice_offset(column, 0, 0x9e3779b9U) - 0.5F;
+  const Real a = layers.first_mm[0] + (to_real(column) + aside) * layers.pitch_mm[0],
+             b = layers.first_mm[1] + (static_cast<float>(row) + up) * layers.pitch_mm[1];
   const Real3 source = ray_start(beam, a, b), ray = beam_ray(beam, a, b);
   const Real length = sqrt(dot(ray, ray));
-  const PackedGrid& grid = matter.composition;
+  const PackedGrid& grid = matter.path_composition;
   const Span whole = clip(grid, source, ray, 1.F);
   const float per_share = static_cast<float>(layers.steps) / (layers.bound[layers.count] - layers.bound[0]);
   float* masses = scratch + physics.channels * stride;

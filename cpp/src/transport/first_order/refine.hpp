@@ -48,8 +48,9 @@ WAMBTE_FN float spread(const Matter& matter, float side_mm, float density, float
 
 /// Importance::first around a block. It must not depend on the block's drawn point: splitting the blocks that
 /// drew a bright one, and keeping those that drew a dark one, would be a bias.
-WAMBTE_FN float block_importance(const Matter& matter, const Importance* importance, const Block& block,
-                                 const float* size_mm, float passed) {
+WAMBTE_FN float block_importance(const Matter& matter, const Importance* importance, const Level& level,
+                                 const Place& at, const Block& block, float passed) {
+  const float* size_mm = level.cell_mm;
   // A small block lies in one importance cell, more or less.
   if (size_mm[0] < 0.6F * matter.importance_cell_mm) {
     if (const int cell = importance_cell_at(matter, splat3(block.centroid)); cell >= 0)
@@ -63,8 +64,9 @@ WAMBTE_FN float block_importance(const Matter& matter, const Importance* importa
     if (cell >= 0) first += first_importance(importance[cell], passed), ++found;
   }
   if (found > 0) return first / found;
-  const int cell = importance_cell_at(
-      matter, splat3(block.point));  // A hollow block: nothing else is sure to meet matter.
+  // A hollow block: only a point drawn from its mass is sure to meet matter.
+  const int cell =
+      importance_cell_at(matter, splat3(draw_point(level, at, block.density, 0x5bd1e995U).point));
   return cell < 0 ? 0 : first_importance(importance[cell], passed);
 }
 
@@ -98,7 +100,7 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
                               const Importance* importance, int depth, const Place& at,
                               bool all_lit = false) {
   const Level& level = how.levels[depth];
-  const Block block = block_at(level, at.i, at.j, at.k, how.seed);
+  const Block block = block_at(level, at.i, at.j, at.k);
   if (!(block.density > 0)) return {};
   const std::size_t index = block_index(level, at.i, at.j, at.k);
   const bool voxel = depth == 0, by_error = how.rule == Refinement::kByError && !voxel;
@@ -119,19 +121,21 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const Strength strength = strength_of(matter, level, index, block.density);
   // An even mixture has no detail, and every point of it has the same composition.
   const float contrast = sqrt(block.detail) / (block.density * matter.mass_attenuation);
-  const float mixing = min(strength.spread, strength.mean * contrast);
+  const float mixing = min(strength.spread, strength.mean * contrast),
+              picking = strength.mean * matter.pick_error;
 
   const Surroundings around = surroundings(beam, how.depths, shadow, side);
   const float smooth =
       strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
                        tuning::kAngleError * nodes * nodes + (cut ? tuning::kCutError : 0.F));
-  const float error = block_importance(matter, importance, block, size, around.passed) * block.density *
-                      size[0] * size[1] * size[2] * sqrt(lit.share * (smooth * smooth + mixing * mixing));
+  const float error = block_importance(matter, importance, level, at, block, around.passed) * block.density *
+                      size[0] * size[1] * size[2] *
+                      sqrt(lit.share * (smooth * smooth + mixing * mixing + picking * picking));
   if (by_error && error > how.limit) return {Verdict::kSplit, 0, {}, !cut};
 
   const SourceBlock source_block = by_error && cut
                                        ? cut_source_block(how, beam, depth, at)
-                                       : source_block_of(level, at, block, lit, by_error || voxel);
+                                       : source_block_of(level, at, block, lit, by_error || voxel, how.seed);
   return {source_block.volume_mm3 > 0 ? Verdict::kWhole : Verdict::kDark, error, source_block, !cut};
 }
 
@@ -141,15 +145,18 @@ WAMBTE_FN float lit_share(const Matter& matter, const Beam& beam, const Importan
   return lit_share(beam, cell.centroid, size);
 }
 
-/// Errors fall as the fourth power of a source block's side and the number of source blocks rises as the
-/// third, so the limit that gives a total error follows from the sum of this over the importance cells.
+/// A cube that is cut into n parts a side keeps n^-5 of its variance. So the fewest parts give a total error
+/// if each cube's number of them goes as this function of its `error` as a whole.
+WAMBTE_FN float load_of(float error) { return sqrt(error * sqrt(error)); }
+
+/// The limit for a block's error follows from the sum of this over the importance cells.
 WAMBTE_FN float refinement_load(const Matter& matter, const Beam& beam, const float* depths,
                                 const ImportanceCell& cell, const Importance& importance) {
   const Surroundings around =
       surroundings(beam, depths, shadow_of(beam, splat3(cell.centroid)), matter.importance_cell_mm / 2);
-  const float root = sqrt(first_importance(importance, around.passed) * cell.mass *
-                          spread(matter, matter.importance_cell_mm, cell.density, cell.detail, around.steep));
-  return lit_share(matter, beam, cell) * root * sqrt(root);
+  return lit_share(matter, beam, cell) *
+         load_of(first_importance(importance, around.passed) * cell.mass *
+                 spread(matter, matter.importance_cell_mm, cell.density, cell.detail, around.steep));
 }
 WAMBTE_FN float refinement_limit(float load, float total_error) {
   return exp2(0.8F * log2(total_error * total_error / max(load, 1e-9F)));

@@ -58,20 +58,33 @@ WAMBTE_FN Coverage block_coverage(const Beam& beam, const Level& level, const Pl
 
 constexpr float kAllLit = 0.9999F;
 
-/// A block as a source block at its centroid or, if `drawn`, at its point.
+/// SourceBlock::group_sample. Like the drawn points it spreads evenly over neighbouring blocks, by other
+/// steps.
+WAMBTE_FN float group_sample(const Level& level, const Place& at, std::uint32_t seed) {
+  return to_unit(scramble(seed + 0x632be5abU * as_unsigned(level.size[0])) + as_unsigned(at.i) * 0xd1b54a33U +
+                 as_unsigned(at.j) * 0xabc98389U + as_unsigned(at.k) * 0x8cb92ba7U);
+}
+
+/// A block as a source at its centroid or, if `drawn`, at its drawn point.
 WAMBTE_FN SourceBlock source_block_of(const Level& level, const Place& at, const Block& block,
-                                      const Coverage& lit, bool drawn) {
-  const std::size_t index = block_index(level, at.i, at.j, at.k);
-  SourceBlock source_block{{},
-                           {},
-                           level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
-                           (drawn ? level.sample : level.mean) + index * level.materials};
+                                      const Coverage& lit, bool drawn, std::uint32_t seed) {
+  const float* centroid = block.centroid;
+  const Drawn from = drawn ? drawn_point(level, at, block, seed)
+                           : Drawn{{centroid[0], centroid[1], centroid[2]},
+                                   level.mean + block_index(level, at.i, at.j, at.k) * level.materials,
+                                   1};
+  SourceBlock source{{},
+                     {},
+                     level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
+                     from.scale,
+                     group_sample(level, at, seed),
+                     static_cast<int>((as_unsigned(at.i + at.j + at.k) + seed) & 1U),
+                     from.density};
   for (int axis = 0; axis < 3; ++axis) {
-    source_block.point[axis] = drawn ? block.point[axis] : block.centroid[axis];
-    source_block.position[axis] =
-        lit.share < kAllLit ? block.centroid[axis] + lit.shift[axis] : source_block.point[axis];
+    source.point[axis] = from.point[axis];
+    source.position[axis] = lit.share < kAllLit ? centroid[axis] + lit.shift[axis] : from.point[axis];
   }
-  return source_block;
+  return source;
 }
 
 /// A block that the field's edge cuts, as a source block. It draws one child by its lit mass, and so on down
@@ -99,8 +112,8 @@ WAMBTE_FN SourceBlock cut_source_block(const Refinement& how, const Beam& beam, 
     factor *= total / chosen;
   }
   const Level& level = how.levels[depth];
-  SourceBlock source_block = source_block_of(level, at, block_at(level, at.i, at.j, at.k, how.seed),
-                                             block_coverage<false>(beam, level, at), true);
+  SourceBlock source_block = source_block_of(level, at, block_at(level, at.i, at.j, at.k),
+                                             block_coverage<false>(beam, level, at), true, how.seed);
   source_block.volume_mm3 *= factor;
   return source_block;
 }

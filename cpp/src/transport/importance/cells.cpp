@@ -6,25 +6,46 @@
 namespace wambte {
 namespace {
 
-// Collisions lie in matter, so the mean between them is weighted by mass.
-Octants octants_of(const Level& fine, const Level& coarse, const Place& at, const Mix& channels,
-                   const std::vector<double>& unit) {
-  Octants octants{};
-  std::array<float, 8> mass{};
+// Fills the means, the centroid and the detail energy of one block of `coarse`, from plain voxels. Collisions
+// lie in matter, so the octants' means are weighted by mass.
+Octants merge_cell(const Level& fine, const Level& coarse, const Place& at, const std::vector<float>& counts,
+                   const std::vector<float>& weights, std::vector<double>& sums) {
+  const std::size_t materials = fine.materials, index = scalar::block_index(coarse, at.i, at.j, at.k);
+  const int* f = coarse.factor;
+  // For each material: its sum, that of its squares, and its sum times the density in each octant.
+  sums.assign(10 * materials, 0);
+  std::array<double, 8> mass{};
+  std::array<double, 3> moment{};
   scalar::for_children(fine, coarse, at.i, at.j, at.k, [&](int x, int y, int z) {
     const std::size_t child = scalar::block_index(fine, x, y, z);
-    const int* f = coarse.factor;
-    const int octant = 2 * x / f[0] % 2 + 2 * y / f[1] % 2 * 2 + 2 * z / f[2] % 2 * 4;
-    const float density = scalar::block_density(fine, child), *mean = fine.mean + child * fine.materials;
+    const double density = scalar::block_density(fine, child);
+    if (density == 0) return;
+    const auto upper = [&](int place, int cell, int axis) {
+      return 2 * place >= (2 * cell + 1) * f[axis] ? 1 << axis : 0;
+    };
+    const int octant = upper(x, at.i, 0) + upper(y, at.j, 1) + upper(z, at.k, 2);
     mass[octant] += density;
-    for (std::size_t c = 0; c < channels.size(); ++c) {
-      octants.counts[octant][c] += static_cast<float>(
-          density * std::inner_product(channels[c].begin(), channels[c].end(), mean, 0.0) / unit[c]);
+    moment[0] += density * x, moment[1] += density * y, moment[2] += density * z;
+    for (std::size_t m = 0; m < materials; ++m) {
+      const double value = fine.mean[child * materials + m];
+      sums[10 * m] += value, sums[10 * m + 1] += value * value, sums[10 * m + 2 + octant] += value * density;
     }
   });
-  for (std::size_t octant = 0; octant < mass.size(); ++octant) {
-    for (float& count : octants.counts[octant]) count /= mass[octant] + 1e-30F;
+  const double share = 1.0 / (f[0] * f[1] * f[2]), total = std::accumulate(mass.begin(), mass.end(), 1e-300);
+  Block& block = coarse.blocks[index] = {};
+  Octants octants{};
+  for (std::size_t m = 0; m < materials; ++m) {
+    const double mean = share * sums[10 * m];
+    block.density += coarse.mean[index * materials + m] = static_cast<float>(mean);
+    block.detail += weights[m] * static_cast<float>(std::max(share * sums[10 * m + 1] - mean * mean, 0.0));
+    for (std::size_t octant = 0; octant < mass.size(); ++octant) {
+      for (std::size_t c = 0; c < counts.size() / materials; ++c)
+        octants.counts[octant][c] += counts[c * materials + m] *
+                                     static_cast<float>(sums[10 * m + 2 + octant] / (mass[octant] + 1e-30));
+    }
   }
+  for (int axis = 0; axis < 3; ++axis)
+    block.centroid[axis] = static_cast<float>(moment[axis] / total + 0.5) * fine.cell_mm[axis];
   return octants;
 }
 
@@ -41,7 +62,19 @@ ImportanceCells::ImportanceCells(const OwnedLevel& level, double wanted_mm, cons
     for (int& each : factor) each += 2;
     coarse = coarser_level(level, factor);
   }
-  merge_level(level, coarse, weights, 0, executor);
+  std::vector<float> counts;  // channels x materials.
+  for (std::size_t c = 0; c < channels.size(); ++c) {
+    for (const double per_mm : channels[c]) counts.push_back(static_cast<float>(per_mm / unit[c]));
+  }
+  std::vector<Octants> everywhere(coarse.count());
+  executor.run(coarse.size[2], [&](std::size_t k, const Executor&) {
+    std::vector<double> sums;
+    for (Place at{0, 0, static_cast<int>(k)}; at.j < coarse.size[1]; ++at.j) {
+      for (at.i = 0; at.i < coarse.size[0]; ++at.i)
+        everywhere[scalar::block_index(coarse, at.i, at.j, at.k)] =
+            merge_cell(level, coarse, at, counts, weights, sums);
+    }
+  });
   side_mm = static_cast<float>(coarse.side_mm());
   const float* mm = coarse.cell_mm;
   for (int axis = 0; axis < 3; ++axis) {
@@ -58,7 +91,7 @@ ImportanceCells::ImportanceCells(const OwnedLevel& level, double wanted_mm, cons
                    static_cast<float>(b.density * coarse.volume_mm3()),
                    b.density,
                    b.detail});
-    octants.push_back(octants_of(level, coarse, at, channels, unit));
+    octants.push_back(everywhere[scalar::block_index(coarse, at.i, at.j, at.k)]);
   }
 }
 

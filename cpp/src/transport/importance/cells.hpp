@@ -8,7 +8,7 @@
 
 namespace wambte {
 
-constexpr std::size_t kMostImportanceCells = std::size_t{1} << 18U;
+constexpr std::size_t kMostImportanceCells = std::size_t{1} << 13U;
 
 struct ImportanceCells {
   ImportanceCells() = default;

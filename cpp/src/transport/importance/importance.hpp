@@ -6,23 +6,37 @@
 
 namespace wambte::WAMBTE_ISA {
 
-/// The transmission of `thickness` of channel 0, with the attenuation scaled by `share`.
-WAMBTE_FN Real faded(const Matter& matter, Real thickness, float share) {
-  return transmission(min(thickness * (matter.depth_per_thickness * share), splat(30.F)));
+/// The transmission of `thickness` of channel 0, a little softened.
+WAMBTE_FN Real faded(const Matter& matter, Real thickness) {
+  return transmission(min(thickness * (matter.depth_per_thickness * tuning::kDirectShare), splat(30.F)));
 }
 
-/// Long steps do for the rays from the importance cells to the nodes.
-WAMBTE_FN float importance_step_mm(const Matter& matter) { return tuning::kImportanceStep * matter.step_mm; }
+/// The same for photons that scatter on. They find a way round what is denser than most of the object.
+WAMBTE_FN Real diffused(const Matter& matter, Real thickness) {
+  return transmission(min(thickness * matter.depth_per_thickness, splat(matter.detour_depth)) * matter.reach);
+}
 
-/// How typical scatter from a point gets to the nodes, were nothing in its way but the grid.
-struct Reception {
-  Real aperture;       ///< The solid angle, times the grid's transmission.
-  Real cross_section;  ///< Its wide part.
+/// What the rough solve keeps of the way from an importance cell to the nodes: arrays of Nodes::padded
+/// floats.
+enum Way {
+  kThickness,     ///< Of channel 0.
+  kAperture,      ///< The solid angle, times the grid's transmission.
+  kCrossSection,  ///< Its wide part, for typical scatter.
+  kWayArrays
 };
 
-WAMBTE_FN Reception reception(const Physics& physics, const Matter& matter, const Beam& beam,
-                              const Nodes& nodes, int node, const Scatterer& from) {
-  const Sight line = sight(nodes, node, from.position);
+/// Rays that find the first of those read one channel, and take long steps.
+WAMBTE_FN PackedGrid importance_grid(const Matter& matter) {
+  PackedGrid grid = matter.walk;
+  grid.values = 1;
+  return grid;
+}
+WAMBTE_FN float importance_step_mm(const Matter& matter) { return tuning::kImportanceStep * matter.step_mm; }
+
+/// Fills the rest of a cell's `way`, and returns its first order at the nodes for each unit of lit mass.
+WAMBTE_FN Real rough_signal(const Physics& physics, const Matter& matter, const Beam& beam,
+                            const Nodes& nodes, int node, const Flux& flux, float* way) {
+  const Sight line = sight(nodes, node, flux.at.position);
   const float *grid = table_row(physics, matter.typical_group) + physics.channels,
               *tables = material_tables(physics, matter.typical_group, matter.typical_material);
   const Real passed = physics.grid.layers == 0
@@ -30,14 +44,13 @@ WAMBTE_FN Reception reception(const Physics& physics, const Matter& matter, cons
                           : through_grid(physics.grid, crossings(physics.grid, nodes, node, line, beam.v),
                                          splat(grid[0]), splat(grid[1]));
   Angle angle;
-  set_angle(chord_between(line.direction, splat3(from.direction)), angle);
-  return {line.solid_angle * passed, cubic_at(tables + cubics_offset(physics, from.level), angle)};
-}
-
-/// An importance cell's first order at the nodes for each unit of lit mass, with `thickness` of channel 0 in
-/// between.
-WAMBTE_FN Real rough_signal(const Matter& matter, const Reception& way, const Flux& flux, Real thickness) {
-  return way.aperture * way.cross_section * faded(matter, thickness, tuning::kDirectShare) * flux.faded;
+  set_angle(chord_between(line.direction, splat3(flux.at.direction)), angle);
+  const Real aperture = line.solid_angle * passed,
+             cross_section = cubic_at(tables + cubics_offset(physics, flux.at.level), angle);
+  const std::ptrdiff_t padded = nodes.padded;
+  store(way + kAperture * padded + node, aperture);
+  store(way + kCrossSection * padded + node, cross_section);
+  return aperture * cross_section * faded(matter, load(way + node)) * flux.faded;
 }
 
 /// Sums over the nodes, one for each member of Importance; all but the last are of squares.
@@ -45,15 +58,17 @@ struct Visibility {
   Real first, bare, connect, walk, seen;
 };
 
-WAMBTE_FN void add_visibility(const Matter& matter, const Reception& way, const Flux& flux, Real thickness,
-                              Real weight, Visibility& sums) {
+WAMBTE_FN void add_visibility(const Matter& matter, const Nodes& nodes, int node, const Flux& flux,
+                              const float* way, Real weight, Visibility& sums) {
   const auto squared = [](Real x) { return max(x, splat(1e-15F)) * max(x, splat(1e-15F)); };
-  const Real direct = faded(matter, thickness, tuning::kDirectShare), aperture = way.aperture * weight,
-             unshielded = aperture * way.cross_section;
+  const std::ptrdiff_t padded = nodes.padded;
+  const Real direct = faded(matter, load(way + node)), around = diffused(matter, load(way + node)),
+             aperture = load(way + kAperture * padded + node) * weight,
+             unshielded = aperture * load(way + kCrossSection * padded + node);
   sums.first += squared(unshielded * direct * flux.faded);
   sums.bare += squared(unshielded * flux.bare);
-  sums.connect += squared(aperture * direct);
-  sums.walk += squared(aperture * faded(matter, thickness, matter.reach));
+  sums.connect += squared(aperture * max(direct, tuning::kLeastDirect * around));
+  sums.walk += squared(aperture * around);
   sums.seen += aperture * direct;
 }
 
@@ -80,9 +95,8 @@ WAMBTE_FN Fluxes fluxes(const Physics& physics, const Matter& matter, const Beam
   };
   const Real beside_mm =
       (outside(at.a, beam.field) + outside(at.b, beam.field + 2)) * reciprocal(at.magnification);
-  return {bare * faded(matter, thickness, tuning::kDirectShare), bare,
-          bare * faded(matter, thickness, matter.reach) *
-              transmission(min(beside_mm * matter.fading, splat(10.F)))};
+  return {bare * faded(matter, thickness), bare,
+          bare * diffused(matter, thickness) * transmission(min(beside_mm * matter.fading, splat(10.F)))};
 }
 
 /// The typical optical depth of ray (column, row) of a lattice of kDepthRays a side over the lit field.

@@ -14,7 +14,7 @@ namespace {
 using Image = std::vector<float>;
 
 using namespace tuning;
-constexpr double kMostNodeShare = 0.45, kWantedNodeShare = 0.2;
+constexpr double kWantedNodeShare = 0.2;
 
 // Relative to the total, as root mean squares over the higher orders' nodes.
 struct Shares {
@@ -45,7 +45,7 @@ Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
   // A run that has missed the rare heavy paths is both too low and too steady, so the measured noise is not
   // believed below what paths usually have.
   const double multiple = squares.multiple / nodes.count(),
-               usual = 0.3 * view.beam.locality * view.beam.locality * multiple / kReplicates / signals.paths;
+               usual = kUsualVariance * multiple / kReplicates / signals.paths;
   const double common = std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs;
   return {std::sqrt(squares.first / nodes.count()), std::sqrt(multiple),
           std::sqrt(std::max(squares.noise / nodes.count() / kPairs, usual)),
@@ -111,11 +111,12 @@ float first_order_budget(const Model& model) {
   return static_cast<float>(kBlockShare * model.aim / std::max(model.outline.first_share(), 0.4));
 }
 
-DepthCacheLayout lay_out_cache(const Model& model, const Flux* flux, const Importance* importance,
-                               NodeSignals& signals, Work& work) {
+DepthCacheLayout lay_out_cache(const Model& model, const ViewSetup& view, const Flux* flux,
+                               const Importance* importance, NodeSignals& signals, Work& work) {
   // A sparse object is thin on average, but its parts need not be.
   const double share = std::max(1 - model.outline.first_share(), 0.15);
-  DepthCacheLayout layout(model, flux, importance, kCacheShare * model.aim / share);
+  DepthCacheLayout layout(model, flux, importance, kCacheShare * model.aim / share,
+                          most_cells(model, view.multiple_nodes.padded));
   signals.cache_error = layout.error;
   work.cache_cells = static_cast<double>(layout.owners.size());
   return layout;
@@ -129,7 +130,7 @@ Walk pilot_walk(const Model& model) {
   // The stretch offsets the fading of scattered radiation, in as far as the object is thick enough to need
   // it.
   const double thick = 1 - std::exp(-model.outline.per_mm * model.outline.size_mm / 2);
-  walk.stretch = static_cast<float>(std::min(1.2 * model.matter().reach * thick, 0.8));
+  walk.stretch = static_cast<float>(std::min(kStretch * model.matter().reach * thick, 0.8));
   return walk;
 }
 
@@ -164,11 +165,11 @@ int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& s
   const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
   // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
   // and so needs a wider margin.
-  const double excess =
-      (shares.noise * shares.noise + 3 * shares.common * shares.common) / std::pow(kPathShare * aim, 2);
+  const double excess = (shares.noise * shares.noise + kCommonWeight * shares.common * shares.common) /
+                        std::pow(kPathShare * aim, 2);
   // A short run measures its noise too roughly to plan far ahead.
   const double needed = signals.paths * (excess > 4 ? excess * 0.7 : excess);
-  const double wanted = std::min(needed / 1.15, (view.contact ? 2.0 : 128.0) * least);
+  const double wanted = std::min(needed / kPathSlack, (view.contact ? 2.0 : 128.0) * least);
   // The rule is best at powers of 2, and next best halfway between them.
   int paths = least;
   for (int step = 0; paths < wanted; ++step) paths = step % 2 == 0 ? paths / 2 * 3 : paths / 3 * 4;
@@ -188,9 +189,10 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
                                              kNodeErrorFactor * shares.multiple);
   report.node_error = std::hypot(std::hypot(first[0], first[1]), std::hypot(multiple[0], multiple[1]));
 
-  report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, report.node_error),
+  const double resolution_error = std::hypot(report.node_error, report.peak_error);
+  report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, resolution_error),
                             std::max(0.35 * model.options.tolerance, kFixedBias), model.energy_error);
-  if (!view.contact && report.node_error > kMostNodeShare * model.aim &&
+  if (!view.contact && resolution_error > kMostNodeShare * model.aim &&
       report.error > 0.92 * model.options.tolerance) {
     const auto closer = [&](std::array<double, 2> sides) {
       for (double& side : sides)
@@ -199,7 +201,8 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
       const double least = std::sqrt(std::max(sides[0], sides[1]));
       return std::array<double, 2>{std::max(sides[0], least), std::max(sides[1], least)};
     };
-    report.wanted = {closer(first), closer(multiple)};
+    const double peak = report.peak_error / std::sqrt(2.0);
+    report.wanted = {closer({std::hypot(first[0], peak), std::hypot(first[1], peak)}), closer(multiple)};
   }
 }
 

@@ -62,9 +62,10 @@ struct ViewReport {
   Work work;
   int paths = 0;
   std::array<int, 2> first_nodes{}, multiple_nodes{};
-  double first_error = 0, multiple_error = 0, node_error = 0;  ///< Relative RMS, against the total scatter.
-  double error = 0;  ///< All those, and an allowance for the known biases.
-  Closeness wanted;  ///< Above 1 where the nodes were too far apart for this view.
+  double first_error = 0, multiple_error = 0, node_error = 0,
+         peak_error = 0;  ///< Relative RMS, against the total scatter.
+  double error = 0;       ///< All those, and an allowance for the known biases.
+  Closeness wanted;       ///< Above 1 where the nodes were too far apart for this view.
 };
 
 struct ViewTask {
@@ -105,14 +106,14 @@ constexpr int kPilotPaths = 1024;
 /// The total error, relative to the first-order signal, that the source blocks may have.
 float first_order_budget(const Model& model);
 /// Notes its error in `signals`, and its size in `work`.
-DepthCacheLayout lay_out_cache(const Model& model, const Flux* flux, const Importance* importance,
-                               NodeSignals& signals, Work& work);
+DepthCacheLayout lay_out_cache(const Model& model, const ViewSetup& view, const Flux* flux,
+                               const Importance* importance, NodeSignals& signals, Work& work);
 /// The walk that runs the pilot, and the one that follows from what it found.
 Walk pilot_walk(const Model& model);
 Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts);
 /// How many paths each replicate should have, given those so far. It stops growing when they are enough.
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals);
-/// Fills in the counts and the errors; `report.work` must be complete.
+/// Fills in the counts and the errors; `report.work` and `report.peak_error` must be complete.
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report);
 
 }  // namespace wambte

@@ -6,21 +6,18 @@
 
 #include "transport/first_order/refine.hpp"
 #include "transport/multiple/depth_cache.hpp"
+#include "transport/tuning.hpp"
 
 namespace wambte {
-namespace {
 
-// Rays that leave at a slant change faster across a cell than its matter does.
-constexpr float kSlant = 2.2F;
-
-// With n cells a side an importance cell's variance falls as n^5, so the fewest do where their number goes as
-// this.
-float load_of(float error) { return std::sqrt(error * std::sqrt(error)); }
-
-}  // namespace
+std::size_t most_cells(const Model& model, int nodes) {
+  const std::size_t bytes =
+      sizeof(float) * (Record::kPaths + std::size_t{1} * model.physics.view().channels * nodes);
+  return std::min(tuning::kCacheBytes / bytes, 8 * model.importance_cells.all.size() + 32768);
+}
 
 DepthCacheLayout::DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance,
-                                   double wanted) {
+                                   double wanted, std::size_t most) {
   const Matter matter = model.matter();
   const std::vector<ImportanceCell>& importance_cells = model.importance_cells.all;
   double signal = 1e-300;
@@ -33,14 +30,13 @@ DepthCacheLayout::DepthCacheLayout(const Model& model, const Flux* flux, const I
     const auto share =
         static_cast<float>(importance_cell.mass * flux[z].scattered / signal * importance[z].connect);
     errors[z] =
-        kSlant * share *
+        static_cast<float>(tuning::kSlant) * share *
         scalar::spread(matter, matter.importance_cell_mm, importance_cell.density, importance_cell.detail, 0);
-    load += load_of(errors[z]);
+    load += scalar::load_of(errors[z]);
   }
-  const double scale = std::min(std::pow(load / (wanted * wanted), 0.6),
-                                static_cast<double>(most_cells(importance_cells.size())) / load);
+  const double scale = std::min(std::pow(load / (wanted * wanted), 0.6), static_cast<double>(most) / load);
   for (std::size_t z = 0; z < importance_cells.size(); ++z) {
-    const auto ideal = static_cast<float>(load_of(errors[z]) * scale);
+    const auto ideal = static_cast<float>(scalar::load_of(errors[z]) * scale);
     // The sides grow by one in turn, for as long as that comes nearer.
     std::array<int, 3> sides{1, 1, 1};
     int cells = 1;

@@ -12,15 +12,16 @@
 
 namespace wambte {
 
-/// A view has at most about this many cells. With kMostImportanceCells, that keeps their numbers within a
-/// cut's word.
-constexpr std::size_t most_cells(std::size_t importance_cells) { return 8 * importance_cells + 32768; }
+/// About the most cells of a view with so many padded nodes. It bounds the memory, and keeps the cells'
+/// numbers within a cut's word.
+std::size_t most_cells(const Model& model, int nodes);
 
 struct DepthCacheLayout {
   DepthCacheLayout() = default;
   /// `flux` and `importance` are by importance cell. `wanted` is the error to aim for, relative to the higher
   /// orders.
-  DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance, double wanted);
+  DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance, double wanted,
+                   std::size_t most);
 
   std::vector<std::int32_t> cuts;    ///< By importance cell; see kCutBits.
   std::vector<std::int32_t> owners;  ///< By cell.

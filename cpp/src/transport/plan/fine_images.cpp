@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "geometry/resample.hpp"
+#include "transport/tuning.hpp"
 
 namespace wambte {
 namespace {
@@ -46,6 +47,28 @@ void add_forward_peak(const Model& model, const ViewSetup& view, const float* ma
   }
 }
 
+// The forward peak takes a photon to cross the matter that its ray does. It really drifts aside, by a share
+// of the peak's width that is its way in the object over its way to the panel. That moves signal across the
+// edges of shadows, by about that share of what a blur of the peak's width would move.
+double peak_error(const Model& model, const ViewSetup& view, const Image& peak, const Image& total) {
+  constexpr int kWidth = 2;  // In pitches of the fine lattice: half a spacing of the nodes.
+  const auto [columns, rows] = view.fine;
+  double squares = 0;
+  for (int j = 0; j < rows; ++j) {
+    for (int i = 0; i < columns; ++i) {
+      const auto bend = [&, at = j * columns + i](int place, int count, int stride) {
+        const int reach = stride * std::min({kWidth, place, count - 1 - place});
+        return peak[at - reach] - 2 * peak[at] + peak[at + reach];
+      };
+      squares += std::pow(
+          (bend(i, columns, 1) + bend(j, rows, columns)) / 4 / (std::abs(total[j * columns + i]) + 1e-300),
+          2);
+    }
+  }
+  const double way_mm = std::min(model.outline.depth, 2.0) / model.outline.per_mm / 2;
+  return tuning::kPeakErrorFactor * way_mm / (way_mm + view.gap_mm) * std::sqrt(squares / (columns * rows));
+}
+
 }  // namespace
 
 Image upsample(const OwnedNodes& nodes, const float* values, std::array<int, 2> size, int points) {
@@ -70,7 +93,7 @@ Image mean_multiple(const ViewSetup& view, const NodeSignals& signals) {
 }
 
 FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* peak_map, std::size_t stride) {
+                       const float* peak_map, std::size_t stride, ViewReport& report) {
   const auto first_order = [&](const Image& values) {
     return upsample(view.first_nodes, values.data(), view.fine, 6);
   };
@@ -92,7 +115,9 @@ FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSign
       rayleigh[i] = wide[i] - compton[i] + total[i];
     }
   }
+  const Image peak = total;
   for (std::size_t i = 0; i < wide.size(); ++i) total[i] += wide[i] + fine[3][i];
+  report.peak_error = peak_error(model, view, peak, total);
   return fine;
 }
 

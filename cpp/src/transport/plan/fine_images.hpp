@@ -19,8 +19,8 @@ inline int open_beam_rows(const Detector& detector) { return std::min(detector.r
 /// Those of Images, in its order, on the view's fine lattice, row by row. Without the Compton signal, the two
 /// parts of the first order are empty.
 using FineImages = std::array<std::vector<float>, 4>;
-/// `peak_map` is the blurred map, with rows `stride` apart, or null.
+/// `peak_map` is the blurred map, with rows `stride` apart, or null. Sets ViewReport::peak_error.
 FineImages fine_images(const Model& model, const ViewSetup& view, const NodeSignals& signals,
-                       const float* peak_map, std::size_t stride);
+                       const float* peak_map, std::size_t stride, ViewReport& report);
 
 }  // namespace wambte

@@ -129,7 +129,7 @@ ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, cons
     if (length[side] <= 0) return {};
   }
   const double coarseness = std::sqrt(model.aim / kStandardAim);
-  const double ray_mm = std::min(pitch_mm, std::sqrt(length[0] * length[1]) * coarseness / 64);
+  const double ray_mm = std::min(pitch_mm, std::sqrt(length[0] * length[1]) * coarseness / tuning::kPeakRays);
   Layers& layers = forward_peak.layers;
   for (std::size_t side = 0; side < 2; ++side) {
     forward_peak.rays[side] = static_cast<int>(std::clamp(std::ceil(length[side] / ray_mm), 2.0, 512.0));

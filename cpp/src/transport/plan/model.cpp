@@ -53,6 +53,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
       detector(panel),
       focus_mm(tables.grid.height_mm == 0 ? 0 : tables.grid.focus_mm),
       physics(checked(tables)) {
+#ifdef WAMBTE_TUNING
+  read_environment();
+#endif
   const std::size_t materials = tables.materials.size();
   validate(detector);
   validate(options, materials);
@@ -63,6 +66,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   splits = voxels.splits;
   levels = pyramid_levels(std::move(voxels.level), options.level + splits);
   level_views.assign(levels.begin(), levels.end());
+  clearance = Clearance(grid, [voxels = level_views[0]](int i, int j, int k) {
+    return scalar::block_density(voxels, scalar::block_index(voxels, i, j, k));
+  });
   const std::vector<float> weights = detail_weights(tables, options.weights);
   if (build) {
     build(levels, weights, options.seed);
@@ -96,6 +102,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   }
   describe_matter(unit[0]);
   emission = Emission(tables, outline);
+  choose_picks(tables, groups.all);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
   std::copy(rough.cell_mm, rough.cell_mm + 3, bounding_mm.begin());
@@ -103,8 +110,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     bounding_blocks.push_back(
         {{b.centroid[0], b.centroid[1], b.centroid[2]},
          {(at[0] + 0.5) * bounding_mm[0], (at[1] + 0.5) * bounding_mm[1], (at[2] + 0.5) * bounding_mm[2]},
-         b.density * rough.volume_mm3(),
-         b.density});
+         b.density * rough.volume_mm3()});
   });
 }
 
@@ -119,9 +125,31 @@ void Model::describe_matter(double count_per_mm) {
   // A little over half of scatter goes on forwards, and so is as good as not lost.
   matter_.reach = static_cast<float>(1 - 0.55 * outline.albedo);
   matter_.fading = static_cast<float>(1.2 * matter_.reach * outline.per_mm + 2 / outline.size_mm);
+  // The way round is about the longest chord of typical matter.
+  matter_.detour_depth =
+      static_cast<float>(std::min(2 * matter_.typical_per_mm * outline.size_mm / std::log(2.0), 30.0));
   // A thin object's higher orders are weak, and dim where its first order is.
   matter_.node_floor =
       static_cast<float>(std::clamp(0.45 * outline.scatters() * outline.scatters(), 0.001, 0.2));
+}
+
+void Model::choose_picks(const Tables& tables, const std::vector<Group>& groups) {
+  // The picks' noise falls more slowly with the number of blocks than that of their points does.
+  const int picks = static_cast<int>(kPicks) * (aim < kStandardAim / 2 ? 2 : 1),
+            count = static_cast<int>(groups.size());
+  matter_.group_picks = std::min(picks, count);
+  matter_.pick_error = static_cast<float>(picks < count ? 2 * kPickError / picks : 0);
+  // What a photon of each group sends to a node at a usual angle, of 10 degrees.
+  const Physics view = physics.view();
+  for (int g = 0; g < count; ++g) {
+    const float* cubics =
+        scalar::material_tables(view, g, matter_.typical_material) + scalar::cubics_offset(view, 3);
+    const double passed = view.grid.layers > 0 ? 0.1 + oblique_transmission(tables, groups[g].energy_kev) : 1;
+    matter_.group_signal[g] = static_cast<float>(passed) * scalar::cubic_at(cubics, scalar::angle_at(0.015F));
+  }
+  // A group under a threshold of the response still has to be drawn now and then.
+  const float most = *std::max_element(matter_.group_signal, matter_.group_signal + count) + 1e-30F;
+  for (int g = 0; g < count; ++g) matter_.group_signal[g] = std::max(matter_.group_signal[g] / most, 0.01F);
 }
 
 std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights, const Box& box,
@@ -129,7 +157,7 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   const Resolution wanted = choose_resolution(levels, outline, aim);
   const double ray_mm = wanted.ray_mm;
   const std::size_t materials = weights.size();
-  Mix identity(materials, std::vector<double>(materials));
+  Mix identity(materials, std::vector<float>(materials));
   for (std::size_t m = 0; m < materials; ++m) identity[m][m] = 1;
 
   // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
@@ -146,13 +174,12 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   const double sharper = outline.depth > 2 ? std::min(std::pow(kStandardAim / aim, 0.4), 1.0) : 1;
   const OwnedLevel path_level = densities(kPathCell * sharper, kPathCellUp * sharper),
                    walk_level = densities(kWalkCell, kWalkCell);
-  std::vector<double> unit = count_units(path_level, channels);
-  const std::vector<double> walk_unit = count_units(walk_level, channels),
-                            mass_unit = count_units(walk_level, identity);
-  for (std::size_t c = 0; c < unit.size(); ++c) unit[c] = std::max(unit[c], walk_unit[c]);
+  std::vector<double> unit = count_units({&path_level, &walk_level}, channels, executor),
+                      mass_unit = count_units({&path_level, &walk_level}, identity, executor);
   paths = OwnedGrid(path_level, channels, unit, executor, box);
   walk = OwnedGrid(walk_level, channels, unit, executor, box);
   composition = OwnedGrid(walk_level, identity, mass_unit, executor, box);
+  path_composition = OwnedGrid(path_level, identity, mass_unit, executor, box);
   density_unit.assign(mass_unit.begin(), mass_unit.end());
   choose_steps(ray_mm, unit[0]);
 
@@ -169,7 +196,7 @@ void Model::choose_steps(double ray_mm, double count_per_mm) {
   // The bias differs between directions, so only a modest one can be undone.
   const StepBias usual = step_bias(kStep * ray_mm);
   const double bias = usual.signal / aim + 1e-9,
-               longer = bias > kStepBias ? std::max(std::pow(kStepBias / bias, 0.7), 1.0 / 3)
+               longer = bias > kStepBias ? std::max(std::pow(kStepBias / bias, 0.7), kLeastStep)
                                          : std::clamp(std::sqrt(0.6 * kStepBias / bias), 1.0, 1.6);
   matter_.step_mm = static_cast<float>(kStep * ray_mm * longer);
   const auto gain = static_cast<float>(1 + (longer == 1 ? usual : step_bias(matter_.step_mm)).depth);
@@ -221,6 +248,7 @@ Matter Model::matter() const {
   m.paths = paths.view();
   m.walk = walk.view();
   m.composition = composition.view();
+  m.path_composition = path_composition.view();
   m.density_unit = density_unit.data();
   m.strength = outline.strength.data();
   m.importance_cells = importance_cells.shape;

@@ -10,6 +10,7 @@
 #include "transport/plan/tabulate.hpp"
 #include "transport/secondary/emission.hpp"
 #include "transport/secondary/stray.hpp"
+#include "volume/clearance.hpp"
 
 namespace wambte {
 
@@ -20,7 +21,7 @@ using PyramidBuilder =
 /// A coarse block, for the rough geometry of a view.
 struct BoundingBlock {
   Vec3 centroid, centre;
-  double mass, density;
+  double mass;
 };
 
 class Model {
@@ -48,11 +49,12 @@ class Model {
   int splits = 0;  ///< How many levels lie below the user's voxels.
   std::vector<OwnedLevel> levels;
   std::vector<Level> level_views;
+  Clearance clearance;
   int top = 0;
   std::vector<Place> top_blocks;     ///< Those with matter, neighbours together.
   std::vector<std::uint8_t> marked;  ///< Empty when refining by error.
 
-  OwnedGrid paths, walk, composition;
+  OwnedGrid paths, walk, composition, path_composition;
   std::vector<float> density_unit;
   ImportanceCells importance_cells;
   std::vector<BoundingBlock> bounding_blocks;
@@ -67,6 +69,7 @@ class Model {
                                   const Executor& executor);
   void choose_steps(double ray_mm, double count_per_mm);
   void describe_matter(double count_per_mm);
+  void choose_picks(const Tables& tables, const std::vector<Group>& groups);
   void choose_top();
   void mark_blocks();
   Matter matter_{};

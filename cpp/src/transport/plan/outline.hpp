@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "physics/groups.hpp"
-#include "volume/pyramid.hpp"
+#include "volume/averaging.hpp"
 
 namespace wambte {
 

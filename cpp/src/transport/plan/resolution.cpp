@@ -79,10 +79,7 @@ OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_m
     // Of two that do as well, the coarser is less work.
     if (miss < least + 1e-3) best = &level, best_factor = factor, least = miss;
   }
-  if (best_factor == std::array<int, 3>{1, 1, 1}) return keep_centroids(*best, box, executor);
-  const OwnedLevel merged = coarser_level(*best, best_factor);
-  merge_level(*best, merged, {}, 0, executor);
-  return keep_centroids(merged, box, executor);
+  return keep_centroids(*best, best_factor, box, executor);
 }
 
 StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
@@ -90,14 +87,15 @@ StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, con
   constexpr double kGoldenAngle = 2.39996322973;
   constexpr int kOffsets = 3;
   double signal = 1e-300, excess = 0, depths = 1e-300;
-  for_blocks(points, [&](auto, std::size_t index, const Block& block) {
+  for_blocks(points, [&](const std::array<int, 3>& at, std::size_t index, const Block& block) {
+    const scalar::Drawn drawn = scalar::drawn_point(points, {at[0], at[1], at[2]}, block, 0);
     const double angle = kGoldenAngle * static_cast<double>(index);
     // Scatter leaves at a slope, and so also through the top and the bottom.
     const double slope = 0.4 * std::sin(1.7 * static_cast<double>(index));
     const float first = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
     double depth = 0, passed = 1;
     for (const double length : {-1e5, 1e5}) {
-      const scalar::Real3 from = scalar::splat3(block.point),
+      const scalar::Real3 from = scalar::splat3(drawn.point),
                           along{static_cast<float>(length * std::cos(angle)),
                                 static_cast<float>(length * std::sin(angle)),
                                 static_cast<float>(length > 0 ? length * slope : 0)};
@@ -115,8 +113,9 @@ StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, con
       }
       passed *= mean;
     }
-    const double weight = std::inner_product(outline.strength.begin(), outline.strength.end(),
-                                             points.sample + index * points.materials, 0.0);
+    const double weight =
+        std::inner_product(outline.strength.begin(), outline.strength.end(), drawn.density, 0.0) *
+        drawn.scale;
     signal += weight * std::exp(-depth);
     // All the offsets together are steps of a third the length, which keep a ninth of the bias.
     excess += weight * (passed - std::exp(-depth)) / (1 - 1.0 / (kOffsets * kOffsets));

@@ -3,41 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "wambte/error.hpp"
-
 namespace wambte {
-namespace {
-
-constexpr double kThinGCm3 = 0.02;  // Above air, which may well surround the scanner.
-
-// Whether the block touches the detector, if that is allowed. It reaches `deep_mm` from its centre towards
-// it.
-bool check_clearance(const Model& model, const Panel& panel, const BoundingBlock& block, double deep_mm) {
-  if (block.density < kThinGCm3) return false;
-  const Vec3 off = block.centre - panel.source;
-  const auto& side = model.bounding_mm;
-  if (std::abs(off.x) <= side[0] / 2 && std::abs(off.y) <= side[1] / 2 && std::abs(off.z) <= side[2] / 2 &&
-      block.density > model.outline.density / 2) {
-    throw InputError(
-        "the source is inside the object; check source_to_axis_mm and the volume's origin and voxel size");
-  }
-  const Detector& d = model.detector;
-  const Vec3 from = block.centroid - panel.centre;
-  const double along = dot(from, panel.u), bulge = d.radius_mm > 0 ? along * along / (2 * d.radius_mm) : 0;
-  // An error needs certainty. Where contact is allowed, a corner that may touch is enough.
-  const double behind = model.options.allow_contact ? dot(block.centre - panel.centre, panel.normal) + deep_mm
-                                                    : dot(from, panel.normal);
-  if (behind + bulge > 0 && std::abs(along) < d.columns * d.pixel_mm[0] / 2 + side[0] / 2 &&
-      std::abs(dot(from, panel.v)) < d.rows * d.pixel_mm[1] / 2 + side[2] / 2) {
-    if (model.options.allow_contact) return true;
-    throw InputError(
-        "the detector is inside the object, or the object behind it; check source_to_detector_mm and the "
-        "volume's origin and voxel size");
-  }
-  return false;
-}
-
-}  // namespace
 
 ViewExtent view_extent(const Model& model, const Panel& panel) {
   const auto reach = [&](Vec3 axis) {
@@ -50,7 +16,6 @@ ViewExtent view_extent(const Model& model, const Panel& panel) {
   const double deep = reach(panel.normal), distance = panel.distance_mm;
   ViewExtent s;
   for (const BoundingBlock& block : model.bounding_blocks) {
-    s.contact |= check_clearance(model, panel, block, deep);
     const Vec3 ray = block.centre - panel.source;
     const double depth = dot(ray, panel.normal);
     if (depth + deep <= 0 || depth - deep >= distance) continue;

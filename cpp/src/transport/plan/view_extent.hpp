@@ -16,10 +16,8 @@ struct ViewExtent {
   double nearest_mm = kFar, farthest_mm = 0;  ///< From the beam plane.
   std::vector<const BoundingBlock*> bounding_blocks;
   std::vector<double> gaps_mm;  ///< Of each, from that plane.
-  bool contact = false;         ///< See SolverOptions::allow_contact.
 };
 
-/// Throws InputError if the source or the detector is inside the object.
 ViewExtent view_extent(const Model& model, const Panel& panel);
 
 /// The harmonic mean distance of the lit mass between two distances from the beam plane.

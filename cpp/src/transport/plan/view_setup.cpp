@@ -29,9 +29,6 @@ struct NodeRule {
   double with_grid;                  // A factor on the spacing across a grid's strips.
   int most;
 };
-const NodeRule kFirstRule{kFirstIntervals, 0.055, 0.25, 0.8, 64},
-    kMultipleRule{kMultipleIntervals, 0.13, 0.4, 0.6, 32};
-
 OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, const NodeRule& rule,
                        std::array<double, 2> closer) {
   const Detector& d = model.detector;
@@ -44,8 +41,8 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
                                    spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), 4, rule.most),
             rows = nodes_across(d.rows, d.pixel_mm[1],
                                 spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), 4, rule.most);
-  // The rows are traced a batch at a time, and a few more are not worth another.
-  const int spare = rows > kNodeBatch && rows % kNodeBatch <= rows / 8 ? rows % kNodeBatch : 0;
+  // The rows are traced 8 or 16 at a time, and a few more are not worth another pass.
+  const int spare = rows > 8 && rows % 8 <= rows / 8 ? rows % 8 : 0;
   OwnedNodes nodes = OwnedNodes::lattice(panel, model.focus_mm, columns, rows - spare);
   nodes.straighten(0.5 * model.aim * gap_mm);
   const double widest_mm =
@@ -58,7 +55,7 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
 
 float locality_of(const Model& model, const OwnedNodes& nodes) {
   // What an absorbing object scatters comes from its rim, which is few blocks.
-  const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, 1.5);
+  const double rim = std::clamp(0.7 + model.outline.absorption(), 1.0, kRimLocality);
   // Where few nodes serve, they all see the same blocks. Their error is then one draw, and needs a margin.
   const double usual_nodes = 120 * std::pow(kStandardAim / model.aim, 2.0 / 3);
   return static_cast<float>(rim * std::clamp(std::pow(usual_nodes / nodes.count(), 0.3), 1.0, 1.6));
@@ -145,11 +142,16 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   std::copy(s.lit.begin(), s.lit.end(), beam.lit);
 
   const Detector& d = model.detector;
-  contact = s.contact;
-  const double gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
-  multiple_nodes = place_nodes(model, panel, gap_mm, kMultipleRule, closeness.multiple);
-  first_nodes = place_nodes(model, panel, gap_mm, kFirstRule, closeness.first);
+  contact = model.clearance.may_touch(d, view);
+  gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
+  const NodeRule first_rule{kFirstIntervals, kFirstLeastOfGap, kFirstMostOfGap, 0.8, kMostNodesASide},
+      multiple_rule{kMultipleIntervals, 0.13, kMultipleMostOfGap, 0.6, 24};
+  multiple_nodes = place_nodes(model, panel, gap_mm, multiple_rule, closeness.multiple);
+  first_nodes = place_nodes(model, panel, gap_mm, first_rule, closeness.first);
   node_mm = first_nodes.soft_mm / kSoftShare;
+  const double column_mm = d.columns * d.pixel_mm[0] / first_nodes.columns;
+  first_nodes.interlaced =
+      first_nodes.upright && first_nodes.columns > 6 && column_mm < kInterlacedAngle * gap_mm;
   beam.locality = locality_of(model, first_nodes);
 
   const double pitch_mm = node_mm / 4;

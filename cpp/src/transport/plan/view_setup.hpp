@@ -21,12 +21,14 @@ class OwnedNodes {
 
   /// Lets each column's paths end on one line along z, if none then moves by more than `slack_mm`.
   void straighten(double slack_mm);
-  [[nodiscard]] Nodes view() const { return {arrays.data(), columns, rows, padded, upright, soft_mm}; }
+  [[nodiscard]] Nodes view() const {
+    return {arrays.data(), columns, rows, padded, upright, interlaced, soft_mm};
+  }
   [[nodiscard]] int count() const { return columns * rows; }
 
   std::vector<float> arrays;
   int columns = 0, rows = 0, padded = 0;
-  bool upright = false;
+  bool upright = false, interlaced = false;
   float soft_mm = 0;
 
  private:
@@ -42,7 +44,6 @@ struct Closeness {
 };
 
 struct ViewSetup {
-  /// Throws InputError if the source or the detector is inside the object.
   ViewSetup(const Model& model, const View& view, Closeness closeness = {});
 
   Panel panel;
@@ -50,6 +51,7 @@ struct ViewSetup {
   bool dark = true;      ///< The beam meets no matter.
   bool contact = false;  ///< The signal then has singularities, which no effort would resolve.
   OwnedNodes first_nodes, multiple_nodes;
+  double gap_mm = 0;  ///< From the lit matter to the beam plane, as a harmonic mean.
   double node_mm = 0;
   std::array<int, 2> fine{};  ///< Columns and rows of the lattice on which the parts are added.
   ForwardPeakSetup forward_peak;

@@ -141,7 +141,7 @@ StrayRadiation::Result StrayRadiation::on_lattice(const Panel& panel, const std:
   const std::shared_ptr<const Arrivals> shared = arrivals(panel, executor, scale);
   const std::vector<Arrivals::Node>& nodes = shared->nodes;
   const Shadowgraph shadow(panel, *shared, finest_within(levels, kMapBlocks), attenuation_);
-  const Block whole = scalar::block_at(levels.back(), 0, 0, 0, 0);
+  const Block whole = scalar::block_at(levels.back(), 0, 0, 0);
   const Vec3 middle = Vec3{whole.centroid[0], whole.centroid[1], whole.centroid[2]} - panel.source;
   const auto object_depth = static_cast<float>(
       whole.density > 0 ? std::clamp(dot(middle, panel.normal) / panel.distance_mm, 0.01, 0.99) : 0.5);
