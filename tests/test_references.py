@@ -1,4 +1,4 @@
-"""The solver against independent Monte Carlo results."""
+"""The solver against independent Monte Carlo results, which have the paper's physics."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ LIMITS = {"fast": 0.03, "standard": 0.01, "precise": 0.005}
 
 def solve(folder, **settings):
     case = wambte.io.load(folder / "case.toml")
-    return wambte.estimate(case.scanner, case.phantom, components=True, **settings)
+    return wambte.estimate(case.scanner, case.phantom, components=True, physics="paper", **settings)
 
 
 def blocks(image):
@@ -30,7 +30,7 @@ def error(result, folder, part="scatter"):
 
 
 @pytest.mark.parametrize("quality", LIMITS)
-@pytest.mark.parametrize("name", ["cylinder", "sphere", "casting"])
+@pytest.mark.parametrize("name", ["cylinder", "sphere", "casting", "metal-core"])
 def test_every_part_is_within_the_quality(name, quality):
     result = solve(CASES / name, quality=quality)
     for part in ("scatter", "compton", "rayleigh", "multiple"):
@@ -47,7 +47,7 @@ def test_the_primary_matches(name):
     case = wambte.io.load(CASES / name / "case.toml")
     _, rows, columns = case.scanner.shape
     rays = wambte.primary(
-        with_pixels(case.scanner, 2 * columns, 2 * rows), case.phantom
+        with_pixels(case.scanner, 2 * columns, 2 * rows), case.phantom, physics="paper"
     )  # As the references.
     pixels = rays.reshape(1, rows, 2, columns, 2).mean((2, 4))
     ratio = blocks(pixels) / np.load(CASES / name / "hubbell.npz")["primary"][0]

@@ -21,7 +21,7 @@ def test_a_speck_scatters_as_its_cross_sections_say(formula, kev):
     setup = scanner(spectrum=wambte.Spectrum.line(kev), columns=64, rows=48, pixel_mm=4)
     grams = 1e-3 * 0.1**3
     speck = wambte.Phantom({wambte.Material(formula=formula): np.full((1, 1, 1), 1e-3)}, 1)
-    result = wambte.estimate(setup, speck, components=True, quality="precise")
+    result = wambte.estimate(setup, speck, components=True, quality="precise", physics="paper")
 
     radius = np.hypot(*pixel_places(setup.detector))
     theta = np.arctan(radius / 300)
@@ -31,7 +31,7 @@ def test_a_speck_scatters_as_its_cross_sections_say(formula, kev):
     rayleigh = np.vectorize(xraylib.DCS_Rayl_CP)(formula, float(kev), theta) * per_cm2_sr
     away = radius > 30  # A point source of scatter has a cusp that no smooth map holds.
     assert rms(result.compton[0][away], compton[away]) < 0.015
-    assert rms((result.rayleigh[0] + compton)[away], (rayleigh + compton)[away]) < 0.01
+    assert rms(result.rayleigh[0][away], rayleigh[away]) < 0.02
     assert result.rayleigh.sum() == pytest.approx(rayleigh.sum(), rel=0.02)
     assert result.multiple.sum() < 1e-3 * result.scatter.sum()
 
@@ -89,7 +89,7 @@ def test_the_primary_follows_beer_and_lambert():
         np.exp(-g_cm2[..., None] * ALUMINIUM.attenuation_cm2_g(TUBE.energy_kev)) @ signal / signal.sum()
     )
     np.testing.assert_allclose(mass_thickness(setup, slab)[0, 0], g_cm2, rtol=1e-4)
-    np.testing.assert_allclose(wambte.primary(setup, slab)[0], expected, rtol=2e-4)
+    np.testing.assert_allclose(wambte.primary(setup, slab, physics="paper")[0], expected, rtol=2e-4)
 
 
 def test_the_open_beam_falls_with_the_cube_of_the_cosine_and_the_bowtie():
