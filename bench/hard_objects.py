@@ -1,4 +1,4 @@
-"""Seeded objects that no single typical ray describes. Each function gives (label, phantom, size in mm, kVp)."""
+"""Seeded objects that no typical ray describes. Each function gives (label, phantom, size in mm, kVp)."""
 
 from collections.abc import Callable
 

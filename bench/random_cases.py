@@ -19,19 +19,21 @@ FIRST_WIDE = 1000
 
 @dataclass(frozen=True)
 class Case:
+    number: int
     label: str
     scanner: wambte.Scanner
     phantom: wambte.Phantom
 
 
 def random_case(number: int) -> Case:
-    """Bodies and shapes take turns, so that any 35 plain bodies in a row hold every pair; all else is drawn."""
+    """Bodies and shapes take turns, so any 35 plain bodies in a row hold every pair. All else is drawn."""
     rng = np.random.default_rng(number)
     if number >= FIRST_WIDE and number % 10 < len(FAMILIES):
         name, phantom, size_mm, kvp = FAMILIES[number % 10](rng)
         gap_mm = between(rng, max(20, size_mm / 4), 1000)
         scanner, extras = _scanner(rng, phantom, size_mm, kvp, gap_mm, rng.choice([0.15, 0.5, 1]))
-        return Case(f"{size_mm:.0f} mm {name}, {kvp:.0f} kVp, gap {gap_mm:.0f} mm{extras}", scanner, phantom)
+        label = f"{size_mm:.0f} mm {name}, {kvp:.0f} kVp, gap {gap_mm:.0f} mm{extras}"
+        return Case(number, label, scanner, phantom)
     turn = number if number < FIRST_WIDE else number // 10 * 3 + number % 10
     body, shape = BODIES[turn % len(BODIES)], SHAPES[turn % len(SHAPES)]
     while True:
@@ -42,7 +44,7 @@ def random_case(number: int) -> Case:
     phantom = _phantom(rng, body, shape, size_mm)
     scanner, extras = _scanner(rng, phantom, size_mm, kvp, gap_mm)
     label = f"{size_mm:.0f} mm {body.name} {shape}, {kvp:.0f} kVp, gap {gap_mm:.0f} mm{extras}"
-    return Case(label, scanner, phantom)
+    return Case(number, label, scanner, phantom)
 
 
 def _phantom(rng: np.random.Generator, body: Material, shape: str, size_mm: float) -> wambte.Phantom:

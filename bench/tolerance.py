@@ -5,19 +5,25 @@ The error is the relative RMS difference on 16 x 12 blocks of the panel, with th
 
 import argparse
 import logging
-from dataclasses import replace
+import time
+import zlib
+from collections.abc import Iterator
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import wambte
 from random_cases import Case, random_case
+from reference import heading, row
 from wambte.describe.settings import Settings
 from wambte.methods.monte_carlo import MonteCarlo
+from wambte.tables.sampling import build_tables
 
 BLOCK = 8
-HISTORIES, LEAST_RUNS, MOST_RUNS = 3000, 10, 160
+FIRST_FRESH = 2000
+HISTORIES, LEAST_RUNS, MOST_RUNS = 3000, 10, 120
 NOISE, COMMON_NOISE, MOST_NOISE = 0.008, 0.0015, 0.02
-"""A reference runs until a block's noise and the part of it that all blocks share are down to the first two."""
+"""A reference runs until a block's noise, and the part of it that all blocks share, are at the first two."""
 
 
 def blocks(image: np.ndarray) -> np.ndarray:
@@ -34,73 +40,111 @@ def noise(runs: np.ndarray) -> float:
     return float(np.sqrt(np.mean((runs / runs.mean(axis=0)).var(axis=0, ddof=1)) / len(runs)))
 
 
-def reference(case: Case, path: Path, physics: str) -> np.ndarray:
+def _path(case: Case, physics: str, cache: Path) -> Path:
+    """Named after the cross sections too, so that a change of the physics makes a new reference."""
+    tables = build_tables(case.scanner, case.phantom.materials, physics)
+    values = np.concatenate([np.concatenate(astuple(material)[1:]) for material in tables.materials])
+    return cache / f"{case.number}-{physics}-{zlib.crc32(values.astype(np.float32).tobytes()):08x}.npy"
+
+
+def reference(case: Case, physics: str, cache: Path) -> np.ndarray:
     """Independent runs x (scatter, multiple scatter) x blocks."""
+    path = _path(case, physics, cache)
     if not path.exists():
-        settings = {"method": "monte-carlo", "histories": HISTORIES, "threads": 1, "physics": physics}
-        runs, total = [], np.zeros(0)
-        while len(runs) < LEAST_RUNS or (
-            len(runs) < MOST_RUNS and (common_noise(total) > COMMON_NOISE or noise(total) > NOISE)
-        ):
-            # A view's random numbers follow from its vectors, so a hair's turn makes an independent run.
-            if not runs:
-                orbit = case.scanner.geometry
-                angles = orbit.angles_deg[0] + 2e-4 * np.arange(MOST_RUNS)
-                turned = replace(case.scanner, geometry=replace(orbit, angles_deg=angles))
-                method = MonteCarlo(turned, case.phantom, Settings(**settings))
-            run = method.solve(turned.vectors()[[len(runs)]], True, None)
+        # A view's random numbers follow from its vectors, so a hair's turn makes an independent run.
+        orbit = case.scanner.geometry
+        angles = orbit.angles_deg[0] + 2e-4 * np.arange(MOST_RUNS)
+        turned = replace(case.scanner, geometry=replace(orbit, angles_deg=angles))
+        settings = Settings(method="monte-carlo", histories=HISTORIES, threads=1, physics=physics)
+        method, runs = MonteCarlo(turned, case.phantom, settings), []
+        for view in turned.vectors():
+            run = method.solve(view[None], True, None)
             runs.append([blocks(run.scatter), blocks(run.multiple)])
             total = np.array(runs)[:, 0]
-        path.parent.mkdir(parents=True, exist_ok=True)
+            if len(runs) >= LEAST_RUNS and common_noise(total) < COMMON_NOISE and noise(total) < NOISE:
+                break
+        cache.mkdir(parents=True, exist_ok=True)
         np.save(path, np.array(runs, np.float32))
     return np.load(path).astype(float)
 
 
 def error(estimate: np.ndarray, runs: np.ndarray) -> float:
-    """The runs' noises are independent, so they drop out of the product of the two differences."""
-    first, second = (blocks(estimate) - runs) / runs.mean(axis=0)
-    return float(np.sqrt(max(0, np.mean(first * second))))
+    """The variance of the runs' mean is taken out of the squared difference."""
+    mean = runs.mean(axis=0)
+    return float(np.sqrt(max(0, np.mean((blocks(estimate) / mean - 1) ** 2) - noise(runs) ** 2)))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    error: float
+    estimate: float
+    seconds: float
+    """The CPU time of the view on one thread, which a busy machine changes little."""
+
+
+def solve(case: Case, runs: np.ndarray, **settings) -> Outcome:
+    plan = wambte.Plan(case.scanner, case.phantom, threads=1, device="cpu", **settings)
+    start = time.process_time()
+    result = plan.estimate()
+    seconds = time.process_time() - start
+    return Outcome(error(result.scatter, runs), result.report["error_estimate"], seconds)
+
+
+SUMMARY = (
+    "within it",
+    "median error",
+    "worst error",
+    "error over its estimate, median and worst",
+    "CPU ms a view, median and worst",
+)
+
+
+def summary(outcomes: list[Outcome], tolerance: float) -> tuple[str, ...]:
+    errors, estimates, seconds = np.transpose([astuple(outcome) for outcome in outcomes])
+    return (
+        f"{np.sum(errors <= tolerance)} of {errors.size}",
+        f"{np.median(errors):.2%}",
+        f"{errors.max():.2%}",
+        f"{np.median(errors / estimates):.1f}, {np.max(errors / estimates):.1f}",
+        f"{1e3 * np.median(seconds):.0f}, {1e3 * seconds.max():.0f}",
+    )
+
+
+def add_case_options(parser: argparse.ArgumentParser, first: int, cases: int) -> None:
+    parser.add_argument("--first", type=int, default=first, help=f"those below {FIRST_FRESH} were tuned on")
+    parser.add_argument("--cases", type=int, default=cases)
+    parser.add_argument("--physics", default="full")
+    parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")
+
+
+def usable_cases(args: argparse.Namespace) -> Iterator[tuple[Case, np.ndarray]]:
+    """Each with its reference's runs. One whose reference stays too noisy is named, and left out."""
+    for number in range(args.first, args.first + args.cases):
+        case = random_case(number)
+        runs = reference(case, args.physics, args.cache)[:, 0]
+        if noise(runs) > MOST_NOISE:
+            row(f"{number}: {case.label}", f"left out: the reference's noise is {noise(runs):.1%}")
+        else:
+            yield case, runs
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=600, help="the solver was tuned on cases below 600")
-    parser.add_argument("--cases", type=int, default=35)
+    add_case_options(parser, FIRST_FRESH, 100)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
-    parser.add_argument("--cache", type=Path, default=Path("build/tolerance"), help="keeps the references")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
 
-    print("| case | " + " | ".join(f"error (estimate) at {t:.1%}" for t in args.tolerances) + " |")
-    print("| --- " * (1 + len(args.tolerances)) + "|")
+    heading("case", "the reference's noise", *(f"error (estimate) at {t:.1%}" for t in args.tolerances))
     results = []
-    for number in range(args.first, args.first + args.cases):
-        case = random_case(number)
-        runs = reference(case, args.cache / f"{number}.npz")["scatter"]
-        if (noise := np.sqrt(np.mean((np.diff(runs, axis=0) / runs.sum(axis=0)) ** 2))) > MOST_NOISE:
-            print(f"| {number}: {case.label} | left out: the reference's noise is {noise:.0%} |")
-            continue
-        solved = [wambte.estimate(case.scanner, case.phantom, tolerance=t) for t in args.tolerances]
-        row = [
-            (error(s.scatter, runs), s.report["error_estimate"], s.report["seconds_per_view"]) for s in solved
-        ]
-        cells = " | ".join(f"{e:.2%} ({guess:.2%})" for e, guess, _ in row)
-        print(f"| {number}: {case.label} | {cells} |", flush=True)
-        results.append(row)
+    for case, runs in usable_cases(args):
+        results.append([solve(case, runs, tolerance=t, physics=args.physics) for t in args.tolerances])
+        cells = (f"{o.error:.2%} ({o.estimate:.2%}), {1e3 * o.seconds:.0f} ms" for o in results[-1])
+        row(f"{case.number}: {case.label}", f"{noise(runs):.2%}", *cells)
 
-    print(
-        "\n| tolerance | within it | median error | worst error | error over its estimate, median and worst ",
-        end="",
-    )
-    print("| ms a view, median and worst |\n" + "| --- " * 6 + "|")
-    for tolerance, (errors, guesses, seconds) in zip(
-        args.tolerances, np.transpose(results, (1, 2, 0)), strict=True
-    ):
-        print(
-            f"| {tolerance:.1%} | {np.sum(errors <= tolerance)} of {errors.size} | {np.median(errors):.2%} "
-            f"| {errors.max():.2%} | {np.median(errors / guesses):.1f}, {np.max(errors / guesses):.1f} "
-            f"| {1e3 * np.median(seconds):.0f}, {1e3 * seconds.max():.0f} |"
-        )
+    heading("tolerance", *SUMMARY)
+    for tolerance, outcomes in zip(args.tolerances, zip(*results, strict=True), strict=True):
+        row(f"{tolerance:.1%}", *summary(outcomes, tolerance))
 
 
 if __name__ == "__main__":
