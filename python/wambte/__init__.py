@@ -18,9 +18,13 @@ from wambte.simulation import Simulation, simulate
 from wambte.solve.result import Estimate
 from wambte.tables.file import export_tables
 
+if TYPE_CHECKING:
+    from wambte.calibration import Calibration, calibrate
+
 __all__ = [
     "AntiScatterGrid",
     "Bowtie",
+    "Calibration",
     "Correction",
     "Detector",
     "DeviceError",
@@ -44,6 +48,7 @@ __all__ = [
     "VoxelGrid",
     "WambteError",
     "bone",
+    "calibrate",
     "correct",
     "estimate",
     "estimate_interpolated",
@@ -60,4 +65,6 @@ if not TYPE_CHECKING:  # Type checkers would otherwise accept any misspelt name.
         """Loads a documented submodule on first use, which keeps `import wambte` light."""
         if name in ("bench", "checks", "hu", "io", "phantoms"):
             return importlib.import_module(f"wambte.{name}")
+        if name in ("Calibration", "calibrate"):
+            return getattr(importlib.import_module("wambte.calibration"), name)
         raise AttributeError(f"module 'wambte' has no attribute {name!r}")

@@ -1,5 +1,7 @@
 """Finds the mistakes in a scan's description that would give a wrong result and no error."""
 
+from dataclasses import replace
+
 from wambte._values import Progress
 from wambte.checks.consistency import geometry_against_frames
 from wambte.checks.description import check_grid, check_object, check_scanner
@@ -8,7 +10,8 @@ from wambte.checks.finding import Finding
 from wambte.checks.frames import check_values, damaged_frames
 from wambte.checks.levels import signal_levels
 from wambte.checks.misalignment import misalignment
-from wambte.checks.sample import take_sample
+from wambte.checks.sample import Sample, take_sample
+from wambte.describe.axis import AxisFrame
 from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
 from wambte.describe.scanner import Scanner
@@ -28,19 +31,27 @@ def check(
 
     It reads about a dozen frames, and more only if those cast doubt on the geometry; or `every_frame`.
     """
-    wanted = reconstruction or Reconstruction()
+    sample, wanted = take_sample(scan), reconstruction or Reconstruction()
+    findings, telling = gross_mistakes(scan, wanted, sample, every_frame, progress)
+    if telling:
+        if frame := AxisFrame.of(scan.scanner):
+            scan = replace(scan, scanner=frame.scanner_in(scan.scanner))
+            sample = take_sample(scan)
+        findings += [*signal_levels(scan, sample), *misalignment(scan, sample, thorough=every_frame)]
+    return sorted(findings, key=lambda finding: finding.severity)
+
+
+def gross_mistakes(
+    scan: Scan, wanted: Reconstruction, sample: Sample, every_frame: bool, progress: Progress | None
+) -> tuple[list[Finding], bool]:
+    """Also gives whether the frames are sound enough for the finer checks."""
     findings = list(check_scanner(scan.scanner, needs_a_turn=wanted.prior is None))
     sound = not findings
     findings += check_grid(scan.scanner, wanted) if sound else []
-    sample = take_sample(scan)
     faults = [*check_values(scan, sample)] or [*damaged_frames(scan, sample, every_frame, progress)]
-    findings += faults
     if sound and all(fault.severity != "error" for fault in faults):  # One mistake gets one message.
-        gross = geometry_against_frames(scan.scanner, wanted, sample)
-        findings += gross
-        if not gross and not faults:
-            findings += [*signal_levels(scan, sample), *misalignment(scan, sample, thorough=every_frame)]
-    return sorted(findings, key=lambda finding: finding.severity)
+        faults += geometry_against_frames(scan.scanner, wanted, sample)
+    return findings + faults, sound and not faults
 
 
 def check_phantom(scanner: Scanner, phantom: Phantom) -> list[Finding]:

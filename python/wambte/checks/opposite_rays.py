@@ -48,9 +48,8 @@ class Alignment:
                 offset_mm=(panel.offset_mm[0] + self.shift_mm, panel.offset_mm[1]),
                 tilt_deg=(*panel.tilt_deg[:2], panel.tilt_deg[2] + self.roll_deg),
             )
-            return Scanner(
-                replace(orbit, angles_deg=self.angles_deg(orbit.angles_deg)), panel, scanner.source
-            )
+            path = replace(orbit, angles_deg=self.angles_deg(orbit.angles_deg))
+            return replace(scanner, geometry=path, detector=panel)
         source, middle, u, v = np.moveaxis(orbit.vectors, 1, 0)
         cos, sin = np.cos(np.radians(self.roll_deg)), np.sin(np.radians(self.roll_deg))
         new_u, new_v, (along, up) = cos * u - sin * v, cos * v + sin * u, scanner.panel_offset_mm()

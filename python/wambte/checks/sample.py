@@ -47,8 +47,8 @@ def take_sample(scan: Scan, views: list[int] | None = None) -> Sample:
     if scan.values == "line_integrals":
         return Sample(views, opposite, step, raw, raw, np.ones_like(raw), np.nan_to_num(raw), np.inf)
     dark = 0.0 if scan.dark is None else thinned(scan.dark, 0, step)
-    flats = {index: thinned(scan.flat, index, step) - dark for index in {flat_index(scan, v) for v in views}}
-    open_beam = np.stack([np.broadcast_to(flats[flat_index(scan, v)], raw.shape[1:]) for v in views])
+    flats = {index: thinned(scan.flat, index, step) - dark for index in {_flat_index(scan, v) for v in views}}
+    open_beam = np.stack([np.broadcast_to(flats[_flat_index(scan, v)], raw.shape[1:]) for v in views])
     if scan.tube_output is not None:
         open_beam = open_beam * scan.tube_output[views, None, None]
     signal = raw - dark
@@ -111,7 +111,7 @@ def thinned(frames: Any, view: int, step: tuple[int, int]) -> Doubles:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def flat_index(scan: Scan, view: int) -> int:
+def _flat_index(scan: Scan, view: int) -> int:
     if scan.flat_angles_deg is not None:
         angle = getattr(scan.scanner.geometry, "angles_deg", Views(scan.scanner).angles_deg)[view]
         return int(np.abs((scan.flat_angles_deg - angle + 180) % 360 - 180).argmin())

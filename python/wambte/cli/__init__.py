@@ -16,6 +16,7 @@ COMMANDS = {
     "init": "scan_files",
     "import": "scan_files",
     "check": "scan_files",
+    "calibrate": "solving",
     "correct": "solving",
     "reconstruct": "solving",
     "estimate": "solving",
@@ -50,7 +51,7 @@ def cli() -> None:
     """Scatter estimation and correction for cone-beam CT.
 
     Start with `wambte demo`. For a scan of your own: `wambte init`, edit the file that it writes, then
-    `wambte check` and `wambte correct`.
+    `wambte calibrate` and `wambte correct`.
     """
 
 

@@ -173,6 +173,23 @@ settings = together(
 
 no_checks = click.option("--no-checks", is_flag=True, help="Go on without the checks of `wambte check`.")
 
+calibration = together(
+    click.option(
+        "--keep",
+        multiple=True,
+        callback=lambda context, parameter, names: sorted(set(names)) or None,
+        metavar="NAME",
+        help="Leave this as the scan file has it: direction, arc, offset, roll, field, saturation, flat, "
+        "exposure, spectrum, response, glare, lag, scatter or rings. Give it once for each.",
+    ),
+    click.option(
+        "--like",
+        type=EXISTING_FILE,
+        metavar="CALIBRATED.toml",
+        help="Take the spectrum, response, glare, lag and scatter scale from an earlier calibration.",
+    ),
+)
+
 energy = click.option(
     "--energy-kev",
     type=float,
@@ -188,6 +205,10 @@ correction = together(
         default=None,  # As in reports that lack the key.
         help="Also write one_energy.mha: the corrected line integrals as they would be at that energy.",
     ),
+    click.option(
+        "--calibrate", is_flag=True, default=None, help="Calibrate first, as `wambte calibrate` does."
+    ),
+    calibration,
     volume_format,
     click.option("--volume-only", is_flag=True, help="Write neither projections.mha nor scatter.mha."),
     no_checks,

@@ -1,4 +1,4 @@
-"""estimate, correct and reconstruct."""
+"""calibrate, estimate, correct and reconstruct."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,24 @@ import click
 
 from wambte.cli import options
 from wambte.cli.terminal import progress_bar
-from wambte.jobs import commands
+from wambte.jobs import calibrating, commands
+
+
+@click.command()
+@click.argument("scan", type=options.EXISTING_FILE, metavar="SCAN.toml")
+@options.output()
+@options.calibration
+@options.no_checks
+@options.settings
+@options.verbosity
+def calibrate(scan: Path, output: Path, **keywords: Any) -> None:
+    """Find from a scan what is not known of its scanner.
+
+    That is its direction, axis and roll; the open beam and each view's exposure; and the spectrum, glare, lag
+    and share of the scatter. Writes scan.toml for `wambte correct`, report.html and report.json.
+    """
+    with progress_bar("calibrating") as progress:
+        calibrating.calibrate(scan, output, progress=progress, **keywords)
 
 
 @click.command()

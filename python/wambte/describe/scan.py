@@ -141,7 +141,8 @@ class Scan:
         elif self.flat is None:
             raise InputError(
                 "counts need a flat: give the open-beam frame or its level (1 if they are already divided "
-                'by it), or set values to "line_integrals"'
+                'by it), or set values to "line_integrals". If there is none, `wambte calibrate` finds it '
+                "(in Python, from a scan with flat=1)"
             )
         if self.saturation is not None:
             settle(self, saturation=number(self.saturation, "saturation", above=0))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wambte.describe.reconstruction import Reconstruction
-from wambte.describe.scan import Glare, Scan
+from wambte.describe.scan import Glare, Lag, Scan
 from wambte.describe.scanner import Scanner
 from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
@@ -117,10 +117,7 @@ class ScanFile:
             if keys is None:
                 raise InputError("there is no [projections] table; add one with files and flat")
             scanner = self.scanner
-            options = self._calibration(keys) | self._by_view(keys)
-            if (glare := self._keys.detector.glare) is not None:
-                with blame("detector.glare"):
-                    options["glare"] = Glare(glare.share, glare.sigma_mm)
+            options = self._calibration(keys) | self._by_view(keys) | self._panel_effects()
             if self._infers_bowtie and self._keys.source and self._keys.source.bowtie:
                 options["bowtie_material"] = material(
                     self._keys.source.bowtie.material, "source.bowtie.material", self._folder
@@ -237,6 +234,17 @@ class ScanFile:
                     by_angle = name == "flat" and keys.flat_angles_deg is not None
                     value = value[0] if len(value) == 1 and not by_angle else value
             options[name] = value
+        return options
+
+    def _panel_effects(self) -> dict[str, Any]:
+        """The arguments of a Scan that need no frames."""
+        keys, glare = self._keys.projections, self._keys.detector.glare
+        given = keys.given() if keys else {}
+        options = {name: given[name] for name in ("scatter_scale", "remove_rings") if name in given}
+        with blame("detector.glare"):
+            options["glare"] = glare and Glare(glare.share, glare.sigma_mm)
+        with blame("projections.lag"):
+            options["lag"] = Lag(keys.lag.share, keys.lag.frames) if keys and keys.lag else None
         return options
 
     def _by_view(self, keys: schema.ProjectionKeys) -> dict[str, Any]:

@@ -158,6 +158,11 @@ class FrameRange(Keys):
     step: Annotated[int, Within(1)] | None = None
 
 
+class LagKeys(Keys):
+    share: Numbers
+    frames: Numbers
+
+
 class ProjectionKeys(Keys):
     files: Files
     flat: Level | None = None
@@ -167,6 +172,9 @@ class ProjectionKeys(Keys):
     tube_output: Annotated[str | float | list[float], "a number, a list or a path"] | None = None
     saturation: float | None = None
     dead_pixels: str | None = None
+    lag: LagKeys | None = None
+    scatter_scale: float | None = None
+    remove_rings: bool | None = None
     frames: FrameRange | None = None
     transpose: bool = False
     flip_rows: bool = False

@@ -14,6 +14,7 @@ from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
+from wambte.jobs.calibrating import calibrate_into
 from wambte.jobs.running import Job, log, part_of, running
 from wambte.solve.result import Estimate
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 VOLUME_FORMATS = ("mha", "mhd", "nrrd", "nii", "nii.gz", "vtk", "tif", "npy", "dicom")
 PHANTOMS = ("sphere", "head", "thorax")
 PAGE = "report.html"
+_CALIBRATED = ("calibrated.toml", "calibration.html")
 _PARTS = ("primary", "compton", "rayleigh", "multiple")
 _SIMULATED = ("scan.toml", "ideal.toml", "case.toml", "counts.mha", "ideal.mha", "primary.mha", "scatter.mha")
 _CHUNK_BYTES = 32 * 2**20  # Of one image; a chunk with components holds five or six.
@@ -69,6 +71,9 @@ def correct(
     one_energy_projections: bool | None = None,
     volume_format: str = "mha",
     volume_only: bool = False,
+    calibrate: bool | None = None,
+    keep: Sequence[str] | None = None,
+    like: Path | None = None,
     no_checks: bool = False,
     progress: Progress | None = None,
     **settings: Any,
@@ -79,14 +84,34 @@ def correct(
     images = [] if volume_only else ["projections.mha", "scatter.mha"]
     images += ["one_energy.mha"] * bool(one_energy_projections)
     names = [_volume_name(volume_format, file), *images, PAGE]
-    with running("correct", file.input_files, output, overwrite, names) as job:
+    if (keep or like) and not calibrate:
+        raise InputError("--keep and --like steer a calibration; add --calibrate, or remove them")
+    names += _CALIBRATED * bool(calibrate)
+    with running("correct", [*file.input_files, *filter(None, [like])], output, overwrite, names) as job:
         job.stage.reserve(len(images) * _stack_bytes(file.scanner))
-        if not no_checks:
+        if calibrate:
+            first, progress = part_of(progress, 0, 0.5), part_of(progress, 0.5, 1)
+            found = calibrate_into(job, output, _CALIBRATED, file, keep, like, no_checks, first, settings)
+            job.note({"calibration": found.report})
+        elif not no_checks:
             _check_scan(file)
-        correct_into(job, str(scan), file.scan, reconstruction, names[0], images, progress, settings)
+        measured = found.scan if calibrate else file.scan
+        correct_into(job, str(scan), measured, reconstruction, names[0], images, progress, settings)
         options = {"volume_format": volume_format, "volume_only": volume_only, "energy_kev": energy_kev}
-        job.note({"options": options | {"one_energy_projections": one_energy_projections}})
+        options |= {"one_energy_projections": one_energy_projections, "calibrate": calibrate}
+        job.note({"options": options | {"keep": keep, "like": like}})
+    log.info("%s; see %s", _summary(job.report), output / PAGE)
     return job.report
+
+
+def _summary(report: dict[str, Any]) -> str:
+    steps, ratio, warnings = len(report["iterations"]), report["scatter_to_primary"], len(report["warnings"])
+    ending = f"{'converged' if report['converged'] else 'NOT converged'} after {steps} iterations"
+    return (
+        f"{ending if steps else 'corrected from the prior'}; behind the object the scatter was "
+        f"{ratio['mean']:.0%} of the primary on average, and {ratio['p99']:.0%} at its highest; "
+        f"{warnings or 'no'} warning{'s' * (warnings != 1)}"
+    )
 
 
 def correct_into(

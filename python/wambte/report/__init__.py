@@ -1,37 +1,24 @@
 """One self-contained HTML page about a correction."""
 
-import platform
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from wambte._version import __version__
 from wambte.correction import Preview
 from wambte.describe.scanner import Orbit, Scanner
 from wambte.describe.volume import Volume
 from wambte.report import charts, pictures
 from wambte.report.pictures import Scale, Slice
+from wambte.report.rendering import as_text, figures, render, versions
 from wambte.system.outputs import plain
 
 _OUTSIDE = "#e3e6ea"
 _LEVELS = ("#b2182b", "#ef8a3c", "#f5d547", "#6dbf67", "#3d9bc4", "#35539c", "#5b3a80", "#33263f")
 
 
-@dataclass(frozen=True)
-class _Figure:
-    caption: str
-    uri: str
-    width_mm: float
-    height_mm: float
-
-
 def write_page(path: Path, title: str, scanner: Scanner, preview: Preview, report: Mapping[str, Any]) -> None:
-    """Everything that comes from a user goes through the template's escaping."""
     facts = plain(report)
     changes = [step["change"] for step in facts["iterations"] if step["change"] is not None]
     content = {
@@ -51,27 +38,7 @@ def write_page(path: Path, title: str, scanner: Scanner, preview: Preview, repor
             "Versions": versions(),
         },
     }
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(
-        figure=_text, percent=lambda share: "-" if share is None else f"{100 * share:.3g} %"
-    )
-    template = environment.from_string(resources.files(__name__).joinpath("page.html").read_text("utf-8"))
-    path.write_text(template.render(content), encoding="utf-8", errors="replace")
-
-
-def versions() -> dict[str, str]:
-    """Of all that the numbers depend on."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "xraylib", "spekpy")}
-    return {"wambte": __version__, "Python": platform.python_version(), **libraries}
-
-
-def _figures(slices: list[Slice], scale: Scale, label: str = "") -> list[_Figure]:
-    return [
-        _Figure(f"{label}{s.name}", pictures.data_uri(scale.paint(s.values)), s.width_mm, s.height_mm)
-        for s in slices
-    ]
+    render(path, "page.html", content)
 
 
 def _volumes(preview: Preview, units: str) -> dict[str, Any] | None:
@@ -90,10 +57,10 @@ def _volumes(preview: Preview, units: str) -> dict[str, Any] | None:
         curves = {"before": before.values[line], "after": after.values[line]}
         profiles.append(charts.profile(places, curves, f"{name} (mm)", unit))
     return {
-        "before": _figures(pictures.middle_slices(before), window, "before, "),
-        "after": _figures(pictures.middle_slices(after), window, "after, "),
+        "before": figures(pictures.middle_slices(before), window, "before, "),
+        "after": figures(pictures.middle_slices(after), window, "after, "),
         "window": window,
-        "change": _figures(change, signed, "after less before, "),
+        "change": figures(change, signed, "after less before, "),
         "signed": signed,
         "profiles": profiles,
     }
@@ -107,7 +74,7 @@ def _ratios(preview: Preview, scanner: Scanner) -> dict[str, Any]:
     for view, ratio in zip(preview.views, maps, strict=True):
         angle = f", {scanner.geometry.angles_deg[view]:.4g}°" if isinstance(scanner.geometry, Orbit) else ""
         slices.append(Slice(f"view {view}{angle}", ratio[::-1], *size_mm))
-    return {"figures": _figures(slices, scale), "scale": scale}
+    return {"figures": figures(slices, scale), "scale": scale}
 
 
 def _blocks(levels: Volume | None) -> dict[str, Any] | None:
@@ -120,7 +87,7 @@ def _blocks(levels: Volume | None) -> dict[str, Any] | None:
     ]
     names = ["does not scatter", *(f"level {level}: {size} mm" for level, size in enumerate(sizes))]
     return {
-        "figures": _figures(pictures.middle_slices(levels), Scale(-1, top, colours)),
+        "figures": figures(pictures.middle_slices(levels), Scale(-1, top, colours)),
         "key": list(zip(colours, names, strict=True)),
     }
 
@@ -149,14 +116,4 @@ def _rows(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str
         if isinstance(value, Mapping):
             yield from _rows(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, _text(value)
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_text, value[:8])) + (", …" if len(value) > 8 else "")
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 100 and abs(value) < 1e9 else f"{value:.3g}"
-    return "-" if value is None else str(value)
+            yield prefix + key, as_text(value)

@@ -1,0 +1,27 @@
+"""The correction's loop, as calibration uses it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wambte._values import Floats
+from wambte.calibration.binned import resized
+from wambte.checks.views import Views
+from wambte.correction.fitting import fit_object
+from wambte.describe.reconstruction import Reconstruction
+from wambte.describe.scan import Scan
+
+_SOLVED_VIEWS = 12
+
+
+def unit_scatter(scan: Scan, wanted: Reconstruction, rough: bool, settings: dict[str, Any]) -> Floats:
+    """The scatter that `correct` would remove from each view and pixel, over the scan's `scatter_scale`."""
+    brief = replace(wanted, max_iterations=3 if rough else 10, solved_views=_SOLVED_VIEWS)
+    settings = settings | {"quality": "fast", "tolerance": None} if rough else settings
+    found = fit_object(scan, brief, **settings)
+    pads = [(lit.start, n - lit.stop) for lit, n in zip(found.lit, found.scanner.shape[1:], strict=True)]
+    frames = np.pad(found.scatter / np.float32(scan.scatter_scale), [(0, 0), *pads], "edge")
+    known, angles = Views(found.scanner).angles_deg, Views(scan.scanner).angles_deg
+    weights = np.array([np.interp(angles, known, one, period=360) for one in np.eye(known.size)], np.float32)
+    return np.tensordot(weights.T, resized(frames, scan.scanner.shape[1:]), 1)
