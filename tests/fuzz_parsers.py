@@ -1,20 +1,22 @@
-"""Fuzzes the parsers that wambte has written, side by side. Only InputError may come out of them.
+"""Fuzzes the parsers that wambte has written. Only InputError may come out of them.
 
     pip install atheris
-    python tests/fuzz_parsers.py SECONDS [TARGET...]
+    python tests/fuzz_parsers.py CPU_SECONDS text|binary|PARSER...
 
-Each target starts from a sound file. What it learns is kept under build/fuzz-parsers, as is each input that
-raised anything else.
+Each parser starts from a sound file, and an input's first byte says which parser gets the rest. What the
+fuzzer learns is kept under build/fuzz-parsers, as is each input that raised anything else.
 """
 
-import json
 import logging
 import os
+import random
+import re
 import shutil
 import sys
 import time
 import traceback
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import atheris
@@ -25,8 +27,9 @@ with atheris.instrument_imports(include=["wambte.io", "wambte.system", "wambte._
     from wambte.io import importing
     from wambte.io.images import headers, naming
     from wambte.io.images.blocks import BlockReader
-    from wambte.io.images.plain_tiff import read_plain
     from wambte.io.text import lists
+    from wambte.io.writers import VECTOR_COLUMNS
+    from wambte.system import outputs
 
 import frame_files
 import numpy as np
@@ -110,98 +113,140 @@ def maker(name, other=None):
     def make(folder):
         (folder / "out").mkdir()
         make.main = getattr(vendor_folders, name)(folder)
-        for frame in sorted(folder.rglob("*.tif"))[6:] if name != "phoenix" else ():
+        for frame in sorted(f for suffix in ("tif", "xim") for f in folder.rglob(f"*[0-9].{suffix}"))[6:]:
             frame.unlink()  # Listing them would take most of the time.
         return folder / other if other else make.main
 
     return make, lambda path: import_scan(make.main)
 
 
-TARGETS = {
+def read_results(path):
+    """The report of an earlier run tells the next one what to remove."""
+    with outputs.results(path.parent, "correct", ["volume.mha"], overwrite=True):
+        pass
+
+
+def earlier_run(folder):
+    with outputs.results(folder, "correct", overwrite=True) as stage:
+        (stage.path / "volume.mha").write_text("old")
+    return folder / "report.json"
+
+
+def read_view_list(path):
+    return lists.read_list(path, lists.ANGLE), lists.read_list(path, lists.OUTPUT)
+
+
+TEXT = {
     "scan-file": (scan_file, read_scan),
     "spectrum": (text("a.csv", "# 1\nEnergy (keV);photons\n20,5;1\n40;3e2\nTotal;301\n"), io.read_spectrum),
-    "angles": (
-        text("a.csv", "name,angle_rad,view\na1.tif,0.5,1\na2.tif,1,0\n"),
-        lambda p: lists.read_list(p, lists.ANGLE),
+    "bowtie": (
+        text("a.csv", "angle\tlength\nrad\tcm\n-0.1\t2\n0.1\t3\n"),
+        lambda path: io.read_bowtie(path, wambte.Material(formula="Al")),
+    ),
+    "angles": (text("a.csv", "name,angle_rad,view,mAs\na1.tif,0.5,1,7\na2.tif,1,0,8\n"), read_view_list),
+    "vectors": (
+        text("a.csv", f"{VECTOR_COLUMNS}\n0,-9,0,0,9,0,1,0,0,0,0,1"),
+        lambda p: lists.read_rows(p, 12),
     ),
     "names": (text("a", "a_-1.5.tif\na_0.tif\na_2,5.tif\na_9.tif"), read_names),
     "rtk": (written("a.xml", rtk), lambda path: io.read_rtk(path, DETECTOR)),
+    "report": (earlier_run, read_results),
+    **{name: maker(name) for name in ("bruker", "phoenix", "nikon", "north_star", "tescan", "ctsimu")},
+    **{name: maker(name) for name in ("rx_solutions", "varian_xim", "elekta")},
+    "phoenix-pcj": maker("phoenix", "bead7.pcj"),
+    "nikon-ctdata": maker("nikon", "_ctdata.txt"),
+    "rx-geom": maker("rx_solutions", "geom.csv"),
+}
+BINARY = {
     "metaimage": (itk("a.mha", True), read_block),
     "nrrd": (itk("a.nrrd"), read_block),
     "nifti": (itk("a.nii"), read_block),
     "npy": (written("a.npy", lambda path: np.save(path, FRAMES)), read_block),
     "tiff": (
         written("a.tif", lambda p: tifffile.imwrite(p, FRAMES[0], compression="zlib", rowsperstrip=3)),
-        read_plain,
+        read_frames,
     ),
     "his": (written("a.his", lambda path: frame_files.his(path, FRAMES)), read_frames),
     "xim": (written("a.xim", lambda path: frame_files.xim(path, FRAMES[0], GantryRtn=1.0)), read_frames),
     "hnd": (written("a.hnd", lambda path: frame_files.hnd(path, FRAMES[0])), read_frames),
-    **{name: maker(name) for name in ("bruker", "phoenix", "nikon", "north_star", "tescan", "ctsimu", "xa")},
-    **{name: maker(name) for name in ("rx_solutions", "zeiss", "varian_xim", "elekta")},
-    "phoenix-pcj": maker("phoenix", "bead7.pcj"),
-    "rx-geom": maker("rx_solutions", "geom.csv"),
+    "xim-scan": maker("varian_xim", "Acquisitions/5/Proj_00001.xim"),
+    **{name: maker(name) for name in ("xa", "zeiss")},
 }
+PARSERS = TEXT | BINARY
+WORDS = (
+    b'0 -0 -1 2 1e9 1e-320 1e308 nan inf 1,5 99999999999999999999 null true [] {} "" .. / * \xc2\xb2'.split()
+)
+WHOLE_NUMBERS = [
+    np.int32(n).tobytes() for n in (0, 1, -1, 2**15, 2**31 - 1, -(2**31), 0x7FC00000, 0x7F800000)
+]
 
 
-def fuzz(name, seconds):
-    """In a process of its own, which libFuzzer ends."""
-    make, parse = TARGETS[name]
-    folder, corpus = WORK / name / "files", WORK / name / "corpus"
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    corpus.mkdir(exist_ok=True)
-    parse(path := make(folder))
-    shutil.copy(path, corpus / "sound")
-    tally, start = {"inputs": 0, "refused": 0, "faults": []}, time.process_time()
-
-    def one(data):
-        path.write_bytes(data)
-        try:
-            parse(path)
-        except wambte.InputError:
-            tally["refused"] += 1
-        except Exception as error:
-            places = [f for f in traceback.extract_tb(error.__traceback__) if "wambte" in f.filename]
-            fault = f"{type(error).__name__}-{Path(places[-1].filename).stem}-{places[-1].lineno}"
-            if fault not in tally["faults"]:
-                tally["faults"].append(fault)
-                (WORK / name / f"fault-{fault}").write_bytes(data)
-                traceback.print_exc()
-        tally["inputs"] += 1
-        if time.time() >= end:
-            (WORK / name / "tally.json").write_text(
-                json.dumps(tally | {"cpu_seconds": time.process_time() - start})
-            )
-            os._exit(0)
-
-    end = time.time() + seconds
-    limits = [f"-max_len={2 * path.stat().st_size + 256}", "-timeout=300", f"-artifact_prefix={WORK / name}/"]
-    atheris.Setup([sys.argv[0], str(corpus), *limits], atheris.instrument_func(one))
-    atheris.Fuzz()
+def mutated(data, most_bytes, seed):
+    """Half of the time it changes a whole word or line, which blind changes seldom do in time."""
+    pick, body = random.Random(seed), data[1:]
+    if pick.random() < 0.5 or len(body) < 4:
+        return data[:1] + atheris.Mutate(body, min(len(body) + 64, most_bytes - 1))
+    if data[0] >= len(TEXT) and pick.random() < 0.5:
+        at = pick.choice([1, -1]) * pick.randrange(min(len(body), 1200)) % len(body)
+        return data[:1] + body[:at] + pick.choice(WHOLE_NUMBERS) + body[at + 4 :]
+    pattern = pick.choice([rb"-?\d[\d.]*", rb"-?\d[\d.]*", rb"\w+", rb"[^\n]*\n", rb'"[^"]*"|\{[^{}]*\}'])
+    if not (found := list(re.finditer(pattern, body))):
+        return data
+    old = pick.choice(found)
+    new = pick.choice([b"", pick.choice(WORDS), pick.choice(WORDS), pick.choice(found)[0]])
+    return (data[:1] + body[: old.start()] + new + body[old.end() :])[:most_bytes]
 
 
 def main():
-    seconds, names = float(sys.argv[1]), sys.argv[2:] or list(TARGETS)
+    seconds, asked = float(sys.argv[1]), sys.argv[2:]
+    names = [name for word in asked for name in {"text": TEXT, "binary": BINARY}.get(word, [word])]
     logging.disable()
     warnings.simplefilter("ignore")
+    work = WORK / "+".join(asked)
+    shutil.rmtree(work / "files", ignore_errors=True)
+    (work / "corpus").mkdir(parents=True, exist_ok=True)
+    paths, tallies = {}, {name: Counter() for name in names}
     for name in names:
-        (WORK / name).mkdir(parents=True, exist_ok=True)
-        (WORK / name / "tally.json").unlink(missing_ok=True)
-        if os.fork() == 0:
-            os.dup2(os.open(WORK / name / "log", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 2)
-            fuzz(name, seconds)
-    for _ in names:
-        os.wait()
-    failed = False
-    for name in names:
-        path = WORK / name / "tally.json"
-        tally = json.loads(path.read_text()) if path.exists() else None
-        failed |= not tally or bool(tally["faults"])
-        line = "{cpu_seconds:6.0f} CPU s {inputs:9} inputs {refused:9} refused  {faults}"
-        print(f"{name:14}", line.format(**tally) if tally else f"crashed or hung; see {WORK / name / 'log'}")
-    return int(failed)
+        make, parse = PARSERS[name]
+        (work / "files" / name).mkdir(parents=True)
+        paths[name] = make(work / "files" / name)
+        (work / "corpus" / name).write_bytes(bytes([list(PARSERS).index(name)]) + paths[name].read_bytes())
+        parse(paths[name])
+    faults, began, end = set(), time.time(), time.process_time() + seconds
+
+    def one(data):
+        if (name := dict(enumerate(PARSERS)).get(data[0]) if data else None) not in paths:
+            return
+        start = time.process_time()
+        paths[name].write_bytes(data[1:])
+        try:
+            PARSERS[name][1](paths[name])
+        except wambte.InputError:
+            tallies[name]["refused"] += 1
+        except Exception as error:
+            place = [f for f in traceback.extract_tb(error.__traceback__) if "wambte" in f.filename][-1]
+            if (
+                fault := f"{name}-{type(error).__name__}-{Path(place.filename).stem}-{place.lineno}"
+            ) not in faults:
+                faults.add(fault)
+                (work / f"fault-{fault}").write_bytes(data[1:])
+                print(fault, repr(error)[:200], flush=True)
+        tallies[name].update(inputs=1, seconds=time.process_time() - start)
+        if time.process_time() >= end:
+            for name, tally in tallies.items():
+                counts = (tally[key] for key in ("seconds", "inputs", "refused"))
+                print("{:14}{:5.0f} CPU s {:8} inputs {:8} refused".format(name, *counts))
+            print(
+                f"{len(faults)} faults in {seconds:.0f} CPU s, {time.time() - began:.0f} s in all", flush=True
+            )
+            os._exit(bool(faults))  # libFuzzer has no other way out.
+
+    limits = ["-max_len=100000", "-timeout=300", f"-artifact_prefix={work}/", "-verbosity=0"]
+    atheris.Setup(
+        [sys.argv[0], str(work / "corpus"), *limits], atheris.instrument_func(one), custom_mutator=mutated
+    )
+    atheris.Fuzz()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

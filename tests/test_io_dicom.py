@@ -1,7 +1,10 @@
+import shutil
+
 import numpy as np
 import pydicom
 import pytest
 import SimpleITK
+from frame_files import dicom, items
 from wambte import InputError, Volume, VoxelGrid, io
 from wambte.io.images.itk import kept_locale
 
@@ -127,3 +130,52 @@ def test_scouts_and_dose_sheets_are_left_out(series):
 
     edit(series, change)
     np.testing.assert_array_equal(io.read_volume(series).values, HU[:3])
+
+
+def test_one_file_with_no_suffix_gives_its_series_past_copies_and_other_objects(series):
+    for z, path in enumerate(sorted(series.iterdir())):
+        path.rename(series / f"IM{z}")
+    shutil.copy(series / "IM3", series / "IM3 (copy)")
+    contours = pydicom.dcmread(series / "IM0", specific_tags=["SOPInstanceUID"])
+    contours.SOPClassUID, contours.Modality = pydicom.uid.RTStructureSetStorage, "RTSTRUCT"
+    contours.save_as(series / "RS")
+    np.testing.assert_array_equal(io.read_volume(series / "IM2").values, HU)
+    assert pydicom.dcmread(series / "IM2")["Laterality"].is_empty  # Validators want it, if only empty.
+
+
+def test_a_range_of_padding_becomes_air_and_another_unit_is_a_warning(series, caplog):
+    def change(image, z):
+        image.add_new("PixelPaddingValue", "US", 2**16 - 1000)
+        image.add_new("PixelPaddingRangeLimit", "SS", -500)
+        image.RescaleIntercept, image.RescaleType = 7, "MGML"
+
+    edit(series, change)
+    np.testing.assert_array_equal(io.read_volume(series).values, np.where(HU <= -500, -1000, HU + 7))
+    assert "RescaleType is MGML" in caplog.text
+
+
+@pytest.mark.parametrize("enhanced", [False, True])
+def test_a_tilted_and_uneven_series_is_resampled(tmp_path, enhanced):
+    """Linear interpolation gives a linear function exactly."""
+    slopes, heights = np.array([8.0, -12.0, 20.0]), [0, 2, 4, 5, 6, 9]
+    axes = np.array([[1, 0, 0], [0, 0.96, 0.28]])
+    rows, columns = np.mgrid[:12, :5]
+    frames = np.int16([np.rint((np.dstack([columns, rows]) @ axes + [0, 0, z]) @ slopes) for z in heights])
+    same = {"ImageOrientationPatient": axes.ravel().tolist(), "PixelSpacing": [1, 1]}
+    same |= {"RescaleSlope": 1, "RescaleIntercept": 0}
+    places = [{"ImagePositionPatient": [0, 0, z]} for z in heights]
+    if enhanced:
+        groups = [items(PlanePositionSequence=items(**place))[0] for place in places]
+        dicom(tmp_path / "a", frames, "2.1", "CT", PerFrameFunctionalGroupsSequence=groups, **same)
+    for z, place in enumerate(() if enhanced else places):
+        dicom(tmp_path / f"{z}", frames[z], "2", "CT", **same, **place)
+    volume = io.read_volume(tmp_path)
+    grid, index = volume.grid, np.moveaxis(np.indices(volume.values.shape)[::-1], 0, -1)
+    expected = (grid.origin_mm + index * grid.voxel_mm @ np.array(grid.axes)) @ slopes
+    assert grid.size[2] == 10
+    np.testing.assert_allclose(volume.values[:, 4:-4], expected[:, 4:-4], atol=0.51)
+
+
+def test_logarithmic_projections_are_no_counts(tmp_path):
+    dicom(tmp_path / "a.dcm", np.ones((2, 3, 4), "u2"), "12.1", "XA", PixelIntensityRelationship="LOG")
+    assert "PixelIntensityRelationship is LOG" in io.open_projections(tmp_path / "a.dcm").not_counts

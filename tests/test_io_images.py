@@ -167,7 +167,7 @@ def test_turns_compose(tmp_path):
 
 
 def test_colour_images_are_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "p.tif", np.zeros((5, 7, 3), np.uint8), photometric="rgb")
+    tifffile.imwrite(tmp_path / "p.tif", np.full((5, 7, 3), [1, 1, 2], np.uint8), photometric="rgb")
     with pytest.raises(InputError, match="3 values a pixel"):
         io.open_projections(tmp_path / "p.tif")
 

@@ -160,6 +160,7 @@ FRAMES = {
     "equal colours.png": lambda path, frames: path.write_bytes(
         imagecodecs.png_encode(np.dstack([frames[0]] * 3))
     ),
+    "equal colours.tif": lambda path, frames: tifffile.imwrite(path, np.dstack([frames[0]] * 3)),
     "packed.xim": lambda path, frames: frame_files.xim(path, frames[0]),
     "plain.xim": lambda path, frames: frame_files.xim(path, frames[0], compressed=False),
     "varian.hnd": lambda path, frames: frame_files.hnd(path, frames[0]),

@@ -3,10 +3,12 @@
 import shutil
 
 import numpy as np
+import pydicom
 import pytest
 import vendor_folders as made
 import wambte
 from beads import centroid_mm, shadows
+from frame_files import items
 from tiny import report
 from tiny import wambte as command
 from vendor_folders import BEAD, MU, RADIUS
@@ -80,6 +82,41 @@ def test_the_frames_may_be_elsewhere_or_come_later(tmp_path, capsys):
     assert_shows_the_bead(io.load(tmp_path / "b.toml").scan)
 
 
+def test_a_folder_with_a_reconstructions_copy_of_the_scans_file(tmp_path):
+    text = (path := made.nikon(tmp_path)).read_text()
+    made.write(tmp_path / "bead_recon.xtekct", text)
+    made.write(path, text.replace("ObjectOffsetX=3", "AutomaticCentreOfRotation=1"))
+    assert_shows_the_bead(io.load(tmp_path).scan)
+    made.write(path, text.replace("ObjectOffsetX=3", "ObjectOffsetX=1"))
+    with pytest.raises(InputError, match="place the same frames differently"):
+        io.load(tmp_path)
+
+
+def test_nrecons_slices_are_not_taken_for_frames(tmp_path):
+    log = made.bruker(tmp_path)
+    made.save(tmp_path, "Rec/bead_rec%04d.tif", np.zeros((made.VIEWS, made.ROWS, made.COLUMNS), "u2"))
+    assert_shows_the_bead(io.load(log.rename(tmp_path / "Rec/bead_rec.log")).scan)
+
+
+def test_frames_that_were_binned_afterwards(tmp_path, caplog):
+    text = (path := made.nikon(tmp_path)).read_text()
+    for old, new in (("sX=40", "sX=80"), ("sY=30", "sY=60"), ("SizeX=2", "SizeX=1"), ("SizeY=2", "SizeY=1")):
+        text = text.replace(old, new)
+    assert_shows_the_bead(io.load(made.write(path, text)).scan)
+    assert "binned 2 x 2" in caplog.text
+
+
+def test_the_tube_and_filter_of_dicom_frames(tmp_path, tubes, caplog):
+    image = pydicom.dcmread(path := made.xa(tmp_path))
+    del image.KVP
+    image.ExposureSequence = [items(KVP=70 + i)[0] for i in range(made.VIEWS)]
+    image.FilterMaterial, image.FilterThicknessMinimum = "COPPER", 0.3
+    image.save_as(path)
+    _ = io.load(path).scanner
+    assert [(m.mass_fractions[0][0], mm) for m, mm in tubes[0]["filters"]] == [(13, 2.5), (29, 0.3)]
+    assert tubes[0]["kvp"] == 70 and "KVP goes from 70 to 93" in caplog.text
+
+
 def test_a_lost_frame_and_an_unknown_file_are_named(tmp_path):
     path = made.phoenix(tmp_path)
     (tmp_path / "bead700009.tif").unlink()  # The closing frame must not take its place.
@@ -96,6 +133,7 @@ def test_a_lost_frame_and_an_unknown_file_are_named(tmp_path):
         ('0.040" Cu', [("Cu", 1.016)]),
         ("AL 0,5 mm + Cu 38um", [("Al", 0.5), ("Cu", 0.038)]),
         ("0.25mm Brass", [("brass", 0.25)]),
+        ('1/16" Al', [("Al", 1.5875)]),
         ("No Filter", []),
         ("Al+Cu", None),
         ("Unknown", None),

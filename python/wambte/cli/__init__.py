@@ -50,8 +50,8 @@ class _LazyGroup(click.Group):
 def cli() -> None:
     """Scatter estimation and correction for cone-beam CT.
 
-    Start with `wambte demo`. For a scan of your own: `wambte init`, edit the file that it writes, then
-    `wambte calibrate` and `wambte correct`.
+    Start with `wambte demo`. For a scan of your own: `wambte import` the scanner's own file, or edit what
+    `wambte init` writes; then `wambte calibrate` and `wambte correct`.
     """
 
 

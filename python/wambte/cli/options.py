@@ -12,7 +12,8 @@ from wambte.describe.settings import METHODS, PHYSICS, TOLERANCES, Settings
 from wambte.jobs.commands import VOLUME_FORMATS
 
 Command = TypeVar("Command", bound=Callable[..., Any])
-EXISTING_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+EXISTING_FILE = click.Path(path_type=Path)
+"""A scan file, a scanner's own file, or the folder of either. Reading it names a missing one."""
 NEW_FILE = click.Path(dir_okay=False, path_type=Path)
 
 

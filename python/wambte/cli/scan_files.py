@@ -45,7 +45,7 @@ def init(preset: str | None, output: Path, overwrite: bool) -> None:
 
 
 @click.command("import")
-@click.argument("source", type=click.Path(exists=True, path_type=Path), metavar="FILE")
+@click.argument("source", type=options.EXISTING_FILE, metavar="FILE")
 @click.option(
     "-o", "--output", type=options.NEW_FILE, default="scan.toml", show_default=True, help="The file to write."
 )
@@ -88,7 +88,8 @@ def import_(source: Path, output: Path, frames: Path | None, overwrite: bool) ->
 def check(scan: Path, output: Path | None, overwrite: bool, no_picture: bool, as_json: bool) -> Exit:
     """Look for common mistakes in a scan or case, and draw its geometry.
 
-    Reads every frame. Exits with 2 if it finds an error, and with 0 if it finds only warnings.
+    A scanner's own file or folder may stand for SCAN.toml. Reads every frame. Exits with 2 if it finds an
+    error, and with 0 if it finds only warnings.
     """
     from wambte import io
 

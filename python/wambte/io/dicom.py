@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
+from filecmp import cmp
 from pathlib import Path
 from typing import NamedTuple
 
@@ -79,12 +80,23 @@ def _series(path: Path) -> list[_Slice]:
         raise InputError(
             f"the folder holds {len(found)} CT series; name one file of the one to use: {listed}"
         )
-    for file in found[0]:
+    distinct = _without_copies(found[0])
+    if not str(unit := found[0][0].get("RescaleType") or "HU").upper().startswith(("HU", "US", "HOUNS")):
+        log.warning(
+            "%s: RescaleType is %s, so its values are not HU; give the ordinary CT series", path, unit
+        )
+    for file in distinct:
         if file.shape[0] > max(1, len(file.get("PerFrameFunctionalGroupsSequence") or ())):
             raise InputError(
                 f"{file.path.name} is multi-frame, but does not place each frame; export it again"
             )
-    return [_Slice(file, frame) for file in found[0] for frame in range(file.shape[0])]
+    return [_Slice(file, frame) for file in distinct for frame in range(file.shape[0])]
+
+
+def _without_copies(files: list[DicomFile]) -> list[DicomFile]:
+    first: dict[str, DicomFile] = {}
+    twins = (first.setdefault(str(file.get("SOPInstanceUID")), file) for file in files)
+    return [f for f, twin in zip(files, twins, strict=True) if twin is f or not cmp(f.path, twin.path, False)]
 
 
 def _ct_series(paths: list[Path]) -> list[list[DicomFile]]:

@@ -18,7 +18,7 @@ from wambte.io.images.finding import find_files
 from wambte.io.images.stacks import open_files
 from wambte.io.vendors.base import Series, VendorScan, filters_in
 from wambte.io.writers import VECTOR_COLUMNS, _toml, write_table
-from wambte.system.files import blame
+from wambte.system.files import blame, existing
 
 _GUESSED_KVP = 100.0
 _LEAST_MEDICAL_FILTER = ("Al", 2.5)
@@ -63,6 +63,7 @@ class Imported:
 def imported(path: Path, home: Path, frames: Path | None = None) -> Imported:
     """`home` is the folder that the document's paths start from, and `frames` where the frames are."""
     with blame(path):
+        path = existing(path)
         path = vendors.file_in(path) if path.is_dir() else path
         scan = vendors.read(path, frames)
         doubts = list(scan.doubts)

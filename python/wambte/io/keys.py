@@ -93,7 +93,7 @@ class _Checker:
     def value(self, kind: Any, value: Any, key: str, wanted: str | None = None) -> Any:
         origin, parts = get_origin(kind), get_args(kind)
         if origin is Annotated:
-            if isinstance(parts[1], Within):
+            if isinstance(parts[1], Within) and _is_a(value, parts[0]):
                 self._limits(parts[1], value, key)
             return self.value(parts[0], value, key, parts[1] if isinstance(parts[1], str) else wanted)
         if origin in (Union, UnionType):  # The TOML type picks the member, so that a fault is told once.
@@ -131,11 +131,11 @@ class _Checker:
 
     def _limits(self, limits: Within, value: Any, key: str) -> None:
         size = len(value) if isinstance(value, list) else value
-        if type(size) is int and not limits.least <= size <= limits.most:
+        if not limits.least <= size <= limits.most:
             span = f"from {limits.least} to {limits.most}"
             span = f"at least {limits.least}" if limits.most == math.inf else span
             span = str(limits.least) if limits.least == limits.most else span
-            self._refuse(key, value, f"a list of {span}" if isinstance(value, list) else f"a number {span}")
+            self._refuse(key, value, f"a list of {span}" if isinstance(value, list) else span)
 
     def _refuse(self, key: str, value: Any, wanted: str) -> None:
         try:

@@ -50,7 +50,7 @@ def load(path: PathLike) -> "ScanFile":
         path = existing(path)
         if path.is_dir() and (path / "scan.toml").is_file():
             path /= "scan.toml"
-        if path.is_dir() or suffix_of(path) != ".toml":
+        if path.is_dir() or (path.is_file() and suffix_of(path) != ".toml"):
             from wambte.io import importing, vendors
 
             path = vendors.file_in(path) if path.is_dir() else path

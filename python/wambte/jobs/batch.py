@@ -24,7 +24,7 @@ from wambte.system.outputs import plain, read_json, read_report, single_file, wa
 
 SUMMARY = "batch.json"
 SUMMARY_FORMAT = 1
-_PLAIN_STEMS = ("scan", "case")
+_PLAIN_STEMS = ("scan", "case", "unireconstruction", "_frames", "scan settings", "data settings xre")
 _SAME_RESULT = ("threads", "device", "no_checks")
 """Options whose change is no reason to do a scan again."""
 _TRIES = 2
@@ -77,9 +77,11 @@ def tasks_for(
 
 
 def folder_names(sources: Sequence[Path]) -> list[str]:
-    """Each file's stem, or for scan.toml its folder's name, after enough parents to be unique."""
+    """Each file's stem, or for a name like scan.toml its folder's, after enough parents to be unique."""
     words = [
         [*s.parent.parts[1:], *([] if s.stem.lower() in _PLAIN_STEMS and s.parent.name else [s.stem])]
+        if not s.is_dir()
+        else list(s.parts[1:])
         for s in sources
     ]
     depths = [1] * len(sources)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.errors import InputError
-from wambte.io.images.stack import InMemory
+from wambte.io.images.stack import InMemory, as_grey
 from wambte.system.files import check_fits
 
 
@@ -20,12 +20,7 @@ def read_picture(path: Path) -> InMemory:
         raise
     except Exception as error:  # Each codec has exceptions of its own.
         raise InputError(f"it is damaged or cut, or is no PNG or BMP ({error}); copy it again") from error
-    if values.ndim == 3:
-        colours = values[..., : 3 if values.shape[2] > 2 else 1]  # Without the alpha.
-        if np.any(colours != colours[..., :1]):
-            raise InputError("it is in colour, with 3 values a pixel; save it as grey values")
-        values = colours[..., 0]
-    return InMemory(values)
+    return InMemory(as_grey(values) if values.ndim == 3 else values)
 
 
 def _decoded(data: bytes, path: Path) -> NDArray[Any]:

@@ -117,6 +117,14 @@ def three_axes(shape: Sequence[int]) -> tuple[int, int, int]:
     return frames, rows, columns
 
 
+def as_grey(values: NDArray[Any]) -> NDArray[Any]:
+    """From equal colours along the last axis, and perhaps an alpha."""
+    colours = values[..., : 3 if values.shape[-1] > 2 else 1]
+    if values.shape[-1] > 4 or np.any(colours != colours[..., :1]):
+        raise InputError(f"it is in colour, with {values.shape[-1]} values a pixel; save it as grey values")
+    return colours[..., 0]
+
+
 def scaled(values: NDArray[Any], scale: tuple[float, float]) -> NDArray[Any]:
     """Stored numbers under a slope and an intercept, as float32 unless those change nothing."""
     if scale == (1.0, 0.0):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from wambte.errors import InputError
 from wambte.io.images.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
 from wambte.io.images.plain_tiff import read_plain
-from wambte.io.images.stack import InMemory, Reader, scaled, three_axes
+from wambte.io.images.stack import InMemory, Reader, as_grey, scaled, three_axes
 from wambte.system.files import check_fits
 
 _PALETTE = 3
@@ -35,18 +35,17 @@ class _Pages:
         self.simpler: Reader | None = None
         with self._open() as tiff:
             page = tiff.pages.first
-            if page.samplesperpixel != 1 and int(page.planarconfig) == 1:
-                raise InputError(f"it has {page.samplesperpixel} values a pixel; save it as grey values")
+            self._in_colour = page.samplesperpixel != 1 and int(page.planarconfig) == 1
             stored = np.dtype(page.dtype).newbyteorder("=")
             if page.dtype is None or stored.kind not in "biuf":
                 raise InputError(f"it holds {page.dtype} values; give real numbers")
             pages = [p for p in tiff.pages if p.shape == page.shape or not p.is_reduced]
             _check_pages(pages, path.stat().st_size)
             self._pages = [p.index for p in pages]
-            self._depth, rows, columns = three_axes(page.shape)
+            self._depth, rows, columns = three_axes(page.shape[: -1 if self._in_colour else None])
             check_fits(page.shape, 8, path)
             frames = len(pages) * self._depth
-            if len(pages) == 1 and (tiff.is_imagej or tiff.is_shaped):
+            if len(pages) == 1 and (tiff.is_imagej or tiff.is_shaped) and not self._in_colour:
                 frames = max(frames, tiff.series[0].size // (rows * columns))
             self.shape = frames, rows, columns
             self._scale, self._greys = _imagej_scale(tiff.imagej_metadata or {}), _greys(tiff)
@@ -54,7 +53,8 @@ class _Pages:
             in_line = all(
                 p.dataoffsets[0] == page.dataoffsets[0] + i * page.nbytes for i, p in enumerate(pages)
             )
-            if page.is_final and in_line and stored.kind != "b" and self._greys is None:
+            is_plain = page.is_final and stored.kind != "b" and self._greys is None and not self._in_colour
+            if is_plain and in_line:
                 dtype = stored.newbyteorder(tiff.byteorder)
                 self.simpler = BlockReader(
                     Block(path, page.dataoffsets[0], self.shape, dtype, scale=self._scale)
@@ -72,7 +72,8 @@ class _Pages:
 
     def _decoded(self, page: Any) -> NDArray[Any]:
         try:
-            return self._meant(np.asarray(page.asarray(maxworkers=1)))
+            values = np.asarray(page.asarray(maxworkers=1))
+            return self._meant(as_grey(values) if self._in_colour else values)
         except (ValueError, ImportError, NotImplementedError) as error:
             if not any(words in str(error) for words in ("not supported", "requires", "not a known")):
                 raise

@@ -19,12 +19,15 @@ from wambte.errors import InputError
 _DELIMITERS = (";", "\t", "|", ",", " ")  # A comma may be a decimal mark, so the others are tried first.
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|//|^\s*[%!]")  # But #DIV/0! is a spreadsheet's error.
 _GROUP_MARK = re.compile("(?<=\\d)[ '\u2019\u00a0\u202f\u2009](?=\\d{3}(?!\\d))")
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(
+    r"(?!.*,\d*\.\d*,|.*\.\d*,\d*\.)[+-]?(\d[\d.,]*(?<!,)|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII
+)
 _MARKS = ((",", "."), (".", ","))
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in _MARKS
 }
 _NO_VALUE = re.compile(r"[+-]?(nan|inf|infinity)|n/?a|null|none|#.*|\W*", re.IGNORECASE)
+_HEDGED = re.compile(r"(ca?|circa|about|approx|around|etwa|env|max|min)\.? ?[-+]?[\d.,]+ *", re.IGNORECASE)
 
 _Cells = list[tuple[int, str]]
 """Line numbers and texts."""
@@ -38,6 +41,8 @@ class NumberTable:
     """The header, one name for each column; empty if there is none."""
     notes: str
     """All the text above the numbers."""
+    lines: tuple[int, ...] = ()
+    """Each row's line in the text, from 1."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,9 @@ def parse_table(text: str, least_columns: int) -> NumberTable:
     columns = [[(row.line, _bare(row.cells[i])) for row in body] for i in used]
     values = np.array([_to_floats(cells, _decimal_mark(cells, columns, delimiter)) for cells in columns]).T
     above = lines[: body[0].line - 1]
-    return NumberTable(values, _names(above, delimiter, body[0]), "\n".join(above))
+    return NumberTable(
+        values, _names(above, delimiter, body[0]), "\n".join(above), tuple(r.line for r in body)
+    )
 
 
 def _rows(lines: _Cells, delimiter: str) -> list[_Row]:
@@ -120,7 +127,8 @@ def _is_spoilt(row: _Row, used: tuple[int, ...]) -> bool:
     """Whether a row next to the numbers is one of them with a slip, and no title, setting or total."""
     first = row.cells[used[0]] if used[0] < len(row.cells) else ""
     if len(used) == 1:
-        return bool(re.fullmatch(r"\W?\d\S*", first) or (first and _NO_VALUE.fullmatch(first)))
+        hedged = _HEDGED.fullmatch(" ".join(row.cells))
+        return bool(hedged or re.fullmatch(r"\W?\d\S*", first) or (first and _NO_VALUE.fullmatch(first)))
     is_label = not (re.search(r"\d", first) or _NO_VALUE.fullmatch(first))
     return bool(set(row.numeric) & set(used)) and not is_label and not (row.spaced and len(row.words) > 1)
 

@@ -1,6 +1,7 @@
 """Files with a row for each view: angles, exposures or vectors."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +20,8 @@ OUTPUT = r"output|exposure|\bmas?\b|current|dose|chamber|monitor|intensit|flux"
 _INDEX = (
     r"^\W*((view|proj(ection)?|frame|ima?ge?)\W*(index|idx|n[or]\.?|num(ber)?|id|#)?|index|idx|n[or]?|i)\W*$"
 )
+_VECTOR_PARTS = ("source|src|s|ray", r"d|det(ector)?(\W*(middle|cent(re|er)))?", "u", "v")
+_OTHER = rf"{_INDEX}|{ANGLE}|{OUTPUT}|\btime|\bfile|\bname"
 _SUFFIXES = "|".join(re.escape(s[1:]) for s in (*IMAGE_SUFFIXES, *SCANNER_SUFFIXES, *RAW_SUFFIXES))
 _FILE_NAME = re.compile(rf".+\.({_SUFFIXES})", re.IGNORECASE)
 _LABEL = re.compile(r"[^\W\d][\w.\-/\\]*\d")
@@ -47,9 +50,13 @@ def read_rows(path: PathLike, columns: int) -> Doubles:
         return read_list(path, ANGLE).values[:, None]
     with blame(path):
         path = existing(path)
-        values = (
-            _load_array(path) if suffix_of(path) == ".npy" else parse_table(read_text(path), columns).values
-        )
+        if suffix_of(path) == ".npy":
+            values = _load_array(path)
+        else:
+            table = parse_table(read_text(path), columns)
+            values = table.values
+            if columns == 12 and (named := _vector_columns(table.names)):
+                return values[np.ix_(_order(values, _spaced(table.names), named[0]), named)]
         if values.shape[1] == columns + 1 and _is_numbering(values[:, 0]):
             values = values[np.argsort(values[:, 0]), 1:]
         if values.shape[1] != columns:
@@ -64,19 +71,38 @@ def read_list(path: PathLike, wanted: str) -> ViewList:
         if suffix_of(path) == ".npy":
             table = NumberTable(_load_array(path), [], "")
         else:
-            text, labels = _without_labels(_tidied(read_text(path)))
-            table = parse_table(text, 2 if labels or _has_two_columns(text) else 1)
+            text, by_line = _without_labels(_tidied(read_text(path)))
+            table = parse_table(text, 2 if by_line or _has_two_columns(text) else 1)
+            if by_line and (bare := [n for n in table.lines if n not in by_line]):
+                raise InputError(f"line {bare[0]} names no frame, and others do; name one in each row")
+            labels = [by_line[n] for n in table.lines] if by_line else None
         if len(table.values) == 1 and len(table.names) < 2 and not labels:  # All on one line.
             table = NumberTable(table.values.T, [], table.notes)
-        names = [name.lower().replace("_", " ") for name in table.names] or [""] * table.values.shape[1]
+        names = _spaced(table.names) or [""] * table.values.shape[1]
         column = _column(table.values, names, wanted, labelled=bool(labels))
         values = table.values[:, column]
         if wanted == ANGLE:
             values = values * _degrees(names[column], table.notes)
-        if labels and len(labels) != len(values):
-            raise InputError(f"it has {len(labels)} names for {len(values)} numbers; give one in each row")
         order = _order(table.values, names, column)
         return ViewList(values[order], labels and [labels[i] for i in order])
+
+
+def _spaced(names: list[str]) -> list[str]:
+    return [name.lower().replace("_", " ") for name in names]
+
+
+def _vector_columns(names: list[str]) -> list[int] | None:
+    """Where the header puts the twelve numbers, if it names them all."""
+    found = [
+        [
+            i
+            for i, name in enumerate(_spaced(names))
+            if re.fullmatch(rf"({part})\W*{axis}(\W+mm\W*)?", name.strip())
+        ]
+        for part in _VECTOR_PARTS
+        for axis in "xyz"
+    ]
+    return [places[0] for places in found] if all(len(places) == 1 for places in found) else None
 
 
 def _tidied(text: str) -> str:
@@ -94,9 +120,12 @@ def _tidied(text: str) -> str:
     return text
 
 
-def _without_labels(text: str) -> tuple[str, list[str] | None]:
-    """Puts the row's number in place of each frame's name, so that the header still fits the columns."""
-    labels: list[str] = []
+def _without_labels(text: str) -> tuple[str, dict[int, str]]:
+    """Puts the row's number in place of each frame's name, so that the header still fits the columns.
+
+    It gives the names by their lines, from 1.
+    """
+    by_line: dict[int, str] = {}
     lines = text.split("\n")
     for n, line in enumerate(lines):
         line = COMMENT.split(line, 1)[0]
@@ -107,16 +136,21 @@ def _without_labels(text: str) -> tuple[str, list[str] | None]:
             is_name = not re.search("[,;|]", label) and (
                 _FILE_NAME.fullmatch(label) or _LABEL.fullmatch(label)
             )
-            if is_name and _FIGURES.fullmatch(rest) and re.search(r"\d", rest):
-                lines[n] = f"{line[: cell.start()]}{len(labels)}{line[cell.end() :]}"
-                labels.append(label)
+            if is_name and any(map(_is_figures, [rest, *_CELL.findall(rest)])):  # The others may be remarks.
+                lines[n] = f"{line[: cell.start()]}{len(by_line)}{line[cell.end() :]}"
+                by_line[n + 1] = label
                 break
+    labels = list(by_line.values())
     if len(labels) > 1 and len(set(labels)) < len(labels) and _FILE_NAME.fullmatch(labels[0]):
-        twice = next(label for i, label in enumerate(labels) if label in labels[:i])
+        ((twice, _),) = Counter(labels).most_common(1)
         raise InputError(f"it lists {twice} twice; keep one")
-    rows = sum(1 for line in lines if _FIGURES.fullmatch(line) and re.search(r"\d", line))
+    rows = sum(any(map(_is_figures, _CELL.findall(line))) for line in lines)
     usable = len(labels) > 1 and len(set(labels)) == len(labels) and 2 * len(labels) > rows
-    return ("\n".join(lines), labels) if usable else (text, None)
+    return ("\n".join(lines), by_line) if usable else (text, {})
+
+
+def _is_figures(text: str) -> bool:
+    return bool(_FIGURES.fullmatch(text) and re.search(r"\d", text))
 
 
 def _has_two_columns(text: str) -> bool:
@@ -150,6 +184,9 @@ def _has_two_columns(text: str) -> bool:
 
 def _column(values: Doubles, names: list[str], wanted: str, labelled: bool) -> int:
     columns = list(range(values.shape[1]))
+    name = "angle_deg" if wanted == ANGLE else "output"
+    if all(re.search(_OTHER, told) and not re.search(wanted, told) for told in names):
+        raise InputError(f"it has numbers only for {', '.join(map(repr, names))}; add the column {name}")
     if len(columns) == 1:
         return 0
     counting = [i for i in columns if _is_numbering(values[:, i])]
@@ -165,7 +202,6 @@ def _column(values: Doubles, names: list[str], wanted: str, labelled: bool) -> i
     for candidates in (named, [] if named else rest):
         if len(candidates) == 1:
             return candidates[0]
-    name = "angle_deg" if wanted == ANGLE else "output"
     raise InputError(
         f"a row has {len(columns)} numbers, and no header says which to use; keep one, or name it {name}"
     )

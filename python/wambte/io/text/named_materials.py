@@ -28,9 +28,10 @@ _NIST = {
     "kapton polyimide": "Kapton Polyimide Film",
     "muscle": "Muscle, Skeletal",
     "nylon polyamide pa pa6 pa66": "Nylon, type 6 and type 6/6",
-    "pet mylar": "Polyethylene Terephthalate (Mylar)",
+    "paraffin wax": "Paraffin Wax",
+    "pet petg mylar polyester": "Polyethylene Terephthalate (Mylar)",
     "pmma acrylic perspex plexiglas plexiglass lucite": "Polymethyl Methacralate (Lucite, Perspex)",
-    "polycarbonate pc": "Polycarbonate (Makrolon, Lexan)",
+    "polycarbonate pc lexan makrolon": "Polycarbonate (Makrolon, Lexan)",
     "polyethylene pe": "Polyethylene",
     "polypropylene pp": "Polypropylene",
     "polystyrene ps": "Polystyrene",
@@ -39,31 +40,55 @@ _NIST = {
     "pvc": "Polyvinyl Chloride",
     "pyrex borosilicate": "Glass, Pyrex",
     "rubber": "Rubber, Natural",
+    "softtissue": "Tissue, Soft (ICRP)",
 }
 # Nominal compositions, as a formula or as percentages by mass, and densities in g/cm3.
 _MIXED: dict[str, tuple[str | dict[str, float], float]] = {
     "abs": ("C15H17N", 1.05),
-    "aluminium6061 aluminum6061 al6061": (dict(Al=97.9, Mg=1.0, Si=0.6, Cu=0.3, Cr=0.2), 2.70),
-    "aluminium7075 aluminum7075 al7075": (dict(Al=90.1, Zn=5.6, Mg=2.5, Cu=1.6, Cr=0.2), 2.81),
+    "aluminium2024": (dict(Al=93.5, Cu=4.4, Mg=1.5, Mn=0.6), 2.78),
+    "aluminium6061": (dict(Al=97.9, Mg=1.0, Si=0.6, Cu=0.3, Cr=0.2), 2.70),
+    "aluminium6082": (dict(Al=97.4, Si=1.0, Mg=0.9, Mn=0.7), 2.70),
+    "aluminium7075": (dict(Al=90.1, Zn=5.6, Mg=2.5, Cu=1.6, Cr=0.2), 2.81),
     "alsi10mg": (dict(Al=89.6, Si=10, Mg=0.4), 2.67),
+    "amalgam": (dict(Hg=50, Ag=30, Sn=14, Cu=6), 11.6),
+    "az91 magnesiumaz91": (dict(Mg=90.1, Al=9, Zn=0.7, Mn=0.2), 1.81),
     "brass": (dict(Cu=63, Zn=37), 8.44),
     "bronze": (dict(Cu=92, Sn=8), 8.80),
+    "carbonfibre carbonfiber cfrp": (dict(C=92, O=6, H=2), 1.55),
     "castiron": (dict(Fe=94, C=3.4, Si=2, Mn=0.6), 7.20),
     "cobaltchrome cocr cocrmo": (dict(Co=66, Cr=28, Mo=6), 8.30),
     "czt": ("Cd0.9Zn0.1Te", 5.78),
     "epoxy": ("C21H24O4", 1.18),
-    "hdpe": ("C2H4", 0.95),
+    "graphite": ("C", 1.80),
+    "hdpe uhmwpe": ("C2H4", 0.95),
+    "hydroxyapatite": ("Ca10P6O26H2", 3.16),
     "inconel inconel718": (dict(Ni=52.5, Cr=19, Fe=19, Nb=5.1, Mo=3, Ti=0.9, Al=0.5), 8.19),
     "inconel625": (dict(Ni=62.4, Cr=21.5, Mo=9, Nb=3.6, Fe=3.5), 8.44),
+    "invar": (dict(Fe=64, Ni=36), 8.05),
     "ldpe": ("C2H4", 0.92),
     "nitinol": (dict(Ni=55.8, Ti=44.2), 6.45),
     "pa12": ("C12H23NO", 1.01),
+    "pbt": ("C12H12O4", 1.31),
     "peek": ("C19H12O3", 1.30),
+    "pei ultem": ("C37H24N2O6", 1.27),
     "pla": ("C3H4O2", 1.24),
-    "stainlesssteel stainless stainlesssteel304 ss304": (dict(Fe=70, Cr=19, Ni=9.5, Mn=1, Si=0.5), 8.00),
-    "stainlesssteel316 ss316 316l": (dict(Fe=67, Cr=17, Ni=12, Mo=2.5, Mn=1, Si=0.5), 8.00),
-    "steel carbonsteel": (dict(Fe=99, Mn=0.8, C=0.2), 7.85),
-    "ti6al4v ti64": (dict(Ti=90, Al=6, V=4), 4.43),
+    "polyurethane pu pur tpu": ("C25H42N2O6", 1.15),
+    "pps": ("C6H4S", 1.35),
+    "pvdf": ("C2H2F2", 1.78),
+    "quartz": ("SiO2", 2.65),
+    "silica fusedsilica": ("SiO2", 2.20),
+    "siliconcarbide sic": ("SiC", 3.21),
+    "silicone pdms": ("C2H6OSi", 1.10),
+    "solder sac305": (dict(Sn=96.5, Ag=3, Cu=0.5), 7.38),
+    "stainlesssteel stainless stainlesssteel304 ss304 304l": (dict(Fe=70, Cr=19, Ni=9.5, Mn=1, Si=0.5), 8.00),
+    "stainlesssteel316 stainlesssteel316l ss316 ss316l 316l": (
+        dict(Fe=67, Cr=17, Ni=12, Mo=2.5, Mn=1, Si=0.5),
+        8.00,
+    ),
+    "steel carbonsteel mildsteel": (dict(Fe=99, Mn=0.8, C=0.2), 7.85),
+    "ti6al4v ti64 titaniumgrade5": (dict(Ti=90, Al=6, V=4), 4.43),
+    "tungstencarbide": ("WC", 15.6),
+    "zamak": (dict(Zn=96, Al=4), 6.60),
     "zirconia": ("ZrO2", 6.05),
 }
 _SYMBOL = re.compile("[A-Z][a-z]?")
@@ -77,6 +102,7 @@ def element_symbol(name: str) -> str:
 def named_material(name: str) -> Material:
     """A common material or an element, at its usual density."""
     key = re.sub(r"[\s_-]", "", name.lower())
+    key = re.sub(r"^(?:al|aa|enaw|alumini?um)?(\d{4})(?:t\d+)?(?:alumini?um)?$", r"aluminium\1", key)
     if key in ("water", "bone"):
         return water() if key == "water" else bone()
     if key in _ELEMENTS or _SYMBOL.fullmatch(name):  # Pa is an element, and PA a plastic.
