@@ -10,7 +10,7 @@ import wambte
 from data import make_scatter
 from wambte import InputError, Reconstruction, Scan
 from wambte.correction.fitting import fit_object
-from wambte.plan import mass_thickness, open_beam
+from wambte.solve.direct import mass_thickness, open_beam
 
 QUICK = {"quality": "fast"}
 HEAD = Reconstruction((48, 48, 20), 4.0, solved_views=8)

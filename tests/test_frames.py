@@ -9,7 +9,7 @@ import wambte
 from scipy import ndimage
 from wambte import Glare, InputError, Reconstruction, Scan, _core
 from wambte.correction.frames import fractions, whole_scanner
-from wambte.plan import open_beam
+from wambte.solve.direct import open_beam
 
 SCANNER = shadows.scanner(np.arange(0, 360, 18.0), columns=37, rows=21)
 RANDOM = np.random.default_rng(7)

@@ -11,7 +11,7 @@ import SimpleITK
 import wambte
 from beads import centroid_mm, shadows
 from wambte import io
-from wambte.plan import mass_thickness
+from wambte.solve.direct import mass_thickness
 
 BEAD_IN_RTK = (14.0, 6.0, 9.0)
 BEAD, RADIUS, MU = (14.0, -9.0, 6.0), 6.0, 0.02

@@ -10,7 +10,7 @@ from wambte import _core, io
 from wambte.describe.panels import block_sums
 from wambte.describe.settings import Settings
 from wambte.methods.monte_carlo import MonteCarlo
-from wambte.plan import open_beam
+from wambte.solve.direct import open_beam
 from wambte.solve.noise import smoothed
 
 WATER, BONE = wambte.water(), wambte.bone()
@@ -55,7 +55,7 @@ def test_a_speck_scatters_as_xraylib_says(energy_kev):
     )
     machine = replace(machine, source=replace(machine.source, field_mm=((-5, 5), (-5, 5))))
     density = 0.002 / WATER.attenuation_per_mm(energy_kev)[0]  # It stops 1 photon in 500.
-    found = run(machine, wambte.Phantom({WATER: np.full((1, 1, 1), density)}, 1.0), 60_000)
+    found = run(machine, wambte.Phantom({WATER: np.full((1, 1, 1), density)}, 1.0), 60_000, physics="paper")
 
     u, v = np.meshgrid(30 + (np.arange(36) + 0.5) * 20 / 6, -40 + (np.arange(24) + 0.5) * 20 / 6)
     theta = np.arctan2(np.hypot(u, v), 300)
@@ -282,7 +282,7 @@ def test_it_finds_the_references_scatter(case, shared):
         io.load(shared / "cases" / case / "case.toml"),
         np.load(shared / "cases" / case / "hubbell.npz"),
     )
-    found = run(file.scanner, file.phantom, 12_000)
+    found = run(file.scanner, file.phantom, 12_000, physics="paper")
     for part in ("scatter", *PARTS):
         image, expected = block_sums(getattr(found, part), (64, 64)) / 64, block_sums(reference[part], (8, 8))
         assert np.abs((image - expected) / block_sums(reference["scatter"], (8, 8))).max() < 0.025

@@ -9,7 +9,7 @@ import wambte
 import xraylib
 from objects import ALUMINIUM, ball, lopsided, rms
 from wambte import InputError, Reconstruction, Scan, io
-from wambte.plan import mass_thickness, open_beam
+from wambte.solve.direct import mass_thickness, open_beam
 
 
 def scanner(angles=(0,), gap_mm=100, kev=40, columns=48, rows=32, pixel_mm=3.0, **detector):

@@ -7,7 +7,7 @@ import pytest
 import wambte
 import xraylib
 from objects import ALUMINIUM, LEAD, TUBE, ball, lopsided, rms, scanner
-from wambte.plan import mass_thickness, open_beam
+from wambte.solve.direct import mass_thickness, open_beam
 
 
 def pixel_places(panel):

@@ -1,6 +1,6 @@
 #include "geometry/resample.hpp"
 #include "host/stages.hpp"
-#include "transport/secondary/secondary.hpp"
+#include "transport/plan/secondary.hpp"
 
 namespace wambte::gpu {
 namespace {

@@ -13,8 +13,9 @@ from wambte.describe.scanner import Orbit, Scanner, Trajectory
 from wambte.describe.source import Bowtie, Source, Spectrum
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import DeviceError, InputError, WambteError
-from wambte.plan import Plan, estimate, primary
+from wambte.plan import Plan, estimate
 from wambte.simulation import Simulation, simulate
+from wambte.solve.direct import primary
 from wambte.solve.result import Estimate
 from wambte.tables.file import export_tables
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Doubles, Floats, Progress
-from wambte.describe.materials import water
 from wambte.describe.scanner import Scanner
-from wambte.describe.settings import Settings, instruction_set, settings_from
+from wambte.describe.settings import Settings, settings_from
 from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
+from wambte.methods import rival
+from wambte.solve.direct import direct_images
 from wambte.solve.result import Estimate, Method
-from wambte.solve.solver import Solver, check_clearance
-from wambte.tables.sampling import build_tables
+from wambte.solve.solver import CORE_METHODS, Solver, check_clearance
 
 _log = logging.getLogger("wambte")
 
@@ -52,7 +52,7 @@ class Plan:
         report = whole_report(result.report, settings, len(vectors), seconds, self._warnings, judged)
         if components and result.primary is None:
             result = replace(
-                result, primary=_direct("primary", self._scanner, vectors, self._phantom, settings)
+                result, primary=direct_images("primary", self._scanner, vectors, self._phantom, settings)
             )
         return replace(result, report=report)
 
@@ -119,37 +119,6 @@ def estimate(
     return Plan(scanner, phantom, **settings).estimate(components=components, progress=progress)
 
 
-def primary(
-    scanner: Scanner,
-    phantom: Phantom,
-    *,
-    physics: str = "full",
-    threads: int | None = None,
-    device: str = "auto",
-    progress: Progress | None = None,
-) -> Floats:
-    """The unscattered signal as a fraction of the open beam, along an exact ray to each pixel's centre."""
-    settings = Settings(physics=physics, threads=threads, device=device)
-    return _direct("primary", scanner, scanner.vectors(), phantom, settings, progress)
-
-
-def mass_thickness(
-    scanner: Scanner, phantom: Phantom, *, threads: int | None = None, device: str = "auto"
-) -> Floats:
-    """Materials x views x rows x columns, in g/cm2."""
-    settings = Settings(
-        physics="paper", threads=threads, device=device
-    )  # Its tables are the quickest to build.
-    return _direct("thickness", scanner, scanner.vectors(), phantom, settings)
-
-
-def open_beam(scanner: Scanner, view: int = 0, *, physics: str = "full") -> Floats:
-    """What each pixel reads with no object and the collimator open, relative to the brightest."""
-    settings = Settings(physics=physics, threads=1, device="cpu")
-    image: Floats = _direct("open", scanner, scanner.vectors()[[view]], None, settings)[0]
-    return np.asarray(image / image.max())
-
-
 def detail_energy(scanner: Scanner, phantom: Phantom, level: int, **settings: Any) -> Floats:
     """The material-weighted detail energy of each block [z, y, x] of a level, for each voxel in it."""
     return Solver(scanner, phantom, settings_from(settings | {"level": level})).top_level()[1]
@@ -165,42 +134,6 @@ def _method(scanner: Scanner, phantom: Phantom, settings: Settings, allow_contac
     if settings.method in ("monte-carlo", "kernel") and settings.device.startswith("cuda"):
         _core.choose_device(settings.device)  # A GPU that is named must be there, whatever the method.
         _log.warning("the method %s runs on the CPU", settings.method)
-    if settings.method == "monte-carlo":
-        from wambte.methods.monte_carlo import MonteCarlo
-
-        return MonteCarlo(scanner, phantom, settings)
-    if settings.method == "kernel":
-        from wambte.methods.kernel import KernelMethod
-
-        return KernelMethod(scanner, phantom, settings)
-    if settings.method == "single-material":
-        from wambte.methods.single_material import as_water
-
-        return Solver(
-            scanner, as_water(scanner, phantom), replace(settings, weights=None), None, allow_contact
-        )
-    return Solver(scanner, phantom, settings, None, allow_contact)
-
-
-def _direct(
-    what: str,
-    scanner: Scanner,
-    vectors: Doubles,
-    phantom: Phantom | None,
-    settings: Settings,
-    progress: Progress | None = None,
-) -> Floats:
-    tables = build_tables(scanner, phantom.materials if phantom else [water()], settings.physics)
-    grid, densities = (phantom.grid, phantom.densities) if phantom else (None, ())
-    return _core.direct_images(
-        what,
-        tables,
-        scanner,
-        vectors,
-        grid,
-        densities,
-        settings.threads or 0,
-        instruction_set(),
-        progress,
-        settings.device,
-    )
+    if settings.method in CORE_METHODS:
+        return Solver(scanner, phantom, settings, None, allow_contact)
+    return rival(scanner, phantom, settings, allow_contact)

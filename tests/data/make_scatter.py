@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import wambte
 from scipy import ndimage, signal
-from wambte.plan import open_beam
+from wambte.solve.direct import open_beam
 
 STORE = Path(__file__).with_name("scatter.npz")
 VIEWS, ROWS, COLUMNS = 16, 8, 16  # Of the stored scatter, over a full turn.

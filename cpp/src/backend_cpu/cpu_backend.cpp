@@ -4,7 +4,7 @@
 
 #include "backend_cpu/cpu_images.hpp"
 #include "backend_cpu/stopwatch.hpp"
-#include "transport/secondary/secondary.hpp"
+#include "transport/plan/secondary.hpp"
 
 namespace wambte {
 

@@ -54,6 +54,18 @@ Sheet sheet(const Panel& panel, const std::array<double, 4>& field_mm, Vec3 midd
 
 double total(const std::vector<double>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
+/// Views with the same pose then give the same bits, however they are turned.
+Panel in_own_frame(const Panel& panel) {
+  const auto local = [&](Vec3 point) {
+    const auto rounded = [&](Vec3 axis) { return std::round(dot(point - panel.centre, axis) * 1e4) / 1e4; };
+    return Vec3{rounded(panel.u), rounded(panel.v), rounded(panel.normal)};
+  };
+  Panel own(panel.detector, {local(panel.source), {}, {1, 0, 0}, {0, 1, 0}});
+  if (panel.start.share < 1)
+    own.start = {local(panel.start.middle), panel.start.distance_mm, panel.start.share};
+  return own;
+}
+
 }  // namespace
 
 Lines::Lines(const Tables& tables, const std::vector<double>& preference) {
@@ -129,12 +141,12 @@ void open_beam(const Exposure& e, const Executor& executor, double* image) {
   const Detector& d = e.panel.detector;
   // A bowtie changes across a large pixel, so that is averaged over several points.
   const int across = (191 + d.columns) / d.columns, down = (47 + d.rows) / d.rows;
-  Panel finer = e.panel;
+  Panel finer = in_own_frame(e.panel);
   finer.detector.columns *= across;
   finer.detector.rows *= down;
   finer.detector.pixel_mm = {d.pixel_mm[0] / across, d.pixel_mm[1] / down};
   const OwnedPhysics physics(e.tables);
-  const Beam beam = beam_of(e.panel);
+  const Beam beam = beam_of(finer);
   const double scale =
       finer.detector.pixel_mm[0] * finer.detector.pixel_mm[1] * ScaledResponse(e.tables).signal;
   executor.run(d.rows, [&](std::size_t row, const Executor&) {

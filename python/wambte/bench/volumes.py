@@ -11,8 +11,8 @@ from wambte.describe.scan import Scan
 from wambte.describe.volume import Volume
 from wambte.methods.kernel import Superposition
 from wambte.methods.kernel_cache import kernels_for
-from wambte.plan import open_beam, primary
 from wambte.simulation import without_pixel_noise
+from wambte.solve.direct import open_beam, primary
 
 _BODY_HU = -500
 _LEAST_SHARE = 0.01  # Of the measured signal, that a correction leaves.

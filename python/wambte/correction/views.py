@@ -10,7 +10,8 @@ from wambte._values import Floats, Progress, whole
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom
-from wambte.plan import Plan, primary
+from wambte.plan import Plan
+from wambte.solve.direct import primary
 from wambte.solve.result import Estimate
 from wambte.solve.solver import solver_options
 from wambte.system.memory import require_memory

@@ -6,12 +6,11 @@ import numpy as np
 
 from wambte._values import Doubles, curve, number, numbers, settle, whole
 from wambte.describe.atoms import XRAYLIB_KEV
-from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, edges_kev
+from wambte.describe.materials import EDGE_GAP, HIGHEST_KEV, LOWEST_KEV, Material, edge_steps_kev
+from wambte.describe.scintillator import absorbed_kev
 from wambte.errors import InputError
 
 MOST_PIXELS_A_SIDE = 32768
-EDGE_GAP = 1e-3
-"""A step in a table is two samples, this share of its energy to either side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +43,8 @@ class Response:
 
         K fluorescence and scattered photons escape through either face or are absorbed again.
         """
-        from wambte.describe.scintillator import absorbed_kev
-
         thickness = number(thickness_mm, "the scintillator's thickness_mm", above=0)
-        steps = np.outer(edges_kev(material), [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
+        steps = edge_steps_kev(material)
         energy = np.union1d(np.geomspace(LOWEST_KEV, XRAYLIB_KEV, 300), steps[steps > LOWEST_KEV])
         energy = np.append(energy, np.geomspace(XRAYLIB_KEV, HIGHEST_KEV, 25)[1:])
         return cls(energy, absorbed_kev(material, thickness, energy))

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from wambte._values import Doubles, choice, number, series, settle
 from wambte.describe.atoms import cross_section_cm2_g
 from wambte.describe.settings import PHYSICS
@@ -19,6 +21,8 @@ from wambte.errors import InputError
 LOWEST_KEV = 1.0
 DENSEST_G_CM3 = 25.0  # Osmium has 22.6.
 HIGHEST_KEV = 9000.0  # Above this, the bremsstrahlung of electrons, which is left out, grows too large.
+EDGE_GAP = 1e-3
+"""A step in a table is two samples, this share of its energy to either side."""
 _HEAVIEST_ELEMENT = 98
 
 
@@ -93,13 +97,13 @@ class Material:
         return self.attenuation_cm2_g(energy_kev, physics) * (self.density_g_cm3 / 10)
 
 
-def edges_kev(material: Material) -> list[float]:
-    """The K and L absorption edges above 1 keV."""
+def edge_steps_kev(material: Material) -> Doubles:
+    """The energies just below and above its K and L absorption edges over 1 keV, at which a table steps."""
     import xraylib
 
     shells = (xraylib.K_SHELL, xraylib.L1_SHELL, xraylib.L2_SHELL, xraylib.L3_SHELL)
     edges = [xraylib.EdgeEnergy(z, s) for z, _ in material.mass_fractions if z > 10 for s in shells]
-    return [edge for edge in edges if edge > LOWEST_KEV]
+    return np.outer([edge for edge in edges if edge > LOWEST_KEV], [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
 
 
 def _from_formula(formula: str) -> tuple[dict[int, float], float | None]:

@@ -18,8 +18,7 @@ from wambte.describe.atoms import (
     emission_cm2_g,
     scattering_per_g,
 )
-from wambte.describe.detector import EDGE_GAP
-from wambte.describe.materials import LOWEST_KEV, Material, edges_kev
+from wambte.describe.materials import LOWEST_KEV, Material, edge_steps_kev
 
 _GENERATIONS = 12
 # The angles crowd forwards, where Rayleigh scatter is.
@@ -34,7 +33,7 @@ def absorbed_kev(material: Material, thickness_mm: float, energy_kev: Any) -> Do
     thickness = number(thickness_mm, "thickness_mm", above=0)
     asked = series(energy_kev, "energy_kev")
     material.attenuation_per_mm(asked)  # Refuses an energy past the tables, or a missing density.
-    steps = np.outer(edges_kev(material), [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
+    steps = edge_steps_kev(material)
     energy = np.unique(np.concatenate([asked, np.geomspace(LOWEST_KEV, asked.max(), 100), steps]))
     energy = energy[(energy >= LOWEST_KEV) & (energy <= asked.max())]
     depth = material.attenuation_per_mm(energy) * thickness

@@ -17,7 +17,7 @@ from wambte.describe.settings import Settings, instruction_set
 from wambte.describe.volume import Phantom
 from wambte.methods.kernel_cache import kernels_for
 from wambte.methods.pencil_beams import Kernels
-from wambte.plan import open_beam
+from wambte.solve.direct import open_beam
 from wambte.solve.result import Estimate
 from wambte.tables.sampling import build_tables
 

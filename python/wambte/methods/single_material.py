@@ -1,11 +1,21 @@
 """The paper's 1M-BTE: all matter as water."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wambte._values import settle
 from wambte.describe.materials import water
 from wambte.describe.scanner import Scanner
+from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom
+from wambte.solve.solver import Solver
+
+
+class SingleMaterial(Solver):
+    def __init__(self, scanner: Scanner, phantom: Phantom, settings: Settings, allow_contact: bool) -> None:
+        equivalent = as_water(scanner, phantom)
+        super().__init__(scanner, equivalent, replace(settings, weights=None), None, allow_contact)
 
 
 def as_water(scanner: Scanner, phantom: Phantom) -> Phantom:

@@ -44,9 +44,9 @@ def mass_thickness(
 def open_beam(scanner: Scanner, view: int = 0, *, physics: str = "full") -> Floats:
     """What each pixel reads of the unscattered beam with the collimator open, relative to the brightest."""
     settings = Settings(physics=physics, threads=1, device="cpu")
-    image = direct_images("open", scanner.with_spectrum_of(view), scanner.vectors()[[view]], None, settings)[
-        0
-    ]
+    (image,) = direct_images(
+        "open", scanner.with_spectrum_of(view), scanner.vectors()[[view]], None, settings
+    )
     return np.asarray(image / image.max())
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from wambte._values import Doubles, choice
 from wambte.describe.atoms import KEV_ANGSTROM, XRAYLIB_KEV, emission_cm2_g, scattering_per_g
 from wambte.describe.crystals import RINGS_END
-from wambte.describe.detector import EDGE_GAP, AntiScatterGrid
-from wambte.describe.materials import LOWEST_KEV, Material, air, edges_kev
+from wambte.describe.detector import AntiScatterGrid
+from wambte.describe.materials import LOWEST_KEV, Material, air, edge_steps_kev
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import PHYSICS
 from wambte.describe.source import Bowtie
@@ -66,8 +66,8 @@ def _build(request: _Request) -> Tables:
     if request.air_mm:  # Every photon that arrives has crossed about this much, scattered or not.
         photons = photons * np.exp(-np.minimum(air().attenuation_per_mm(lines) * request.air_mm, 200))
     filters = [bowtie and bowtie.material, grid and grid.strip_material, grid and grid.gap_material]
-    edges = [edge for m in (*materials, *filters) if m for edge in edges_kev(m)]
-    axes = _Axes(_energies(lines, edges, response.energy_kev), _transfers(lines[-1], physics), physics)
+    steps = [kev for m in (*materials, *filters) if m for kev in edge_steps_kev(m)]
+    axes = _Axes(_energies(lines, steps, response.energy_kev), _transfers(lines[-1], physics), physics)
     return Tables(
         energy_kev=axes.kev,
         q_per_angstrom=axes.q,
@@ -80,10 +80,9 @@ def _build(request: _Request) -> Tables:
     )
 
 
-def _energies(lines: Doubles, edges: Sequence[float], response_kev: Doubles) -> Doubles:
+def _energies(lines: Doubles, steps: Sequence[float], response_kev: Doubles) -> Doubles:
     low, high = max(LOWEST_KEV, min(4.0, lines[0] / 2)), max(lines[-1], 2 * LOWEST_KEV)
     smooth = np.geomspace(low, high, int(np.log2(high / low) * _SAMPLES_AN_OCTAVE) + 2)
-    steps = np.outer(edges, [1 - EDGE_GAP, 1 + EDGE_GAP]).ravel()
     energy = np.unique(np.concatenate([smooth, steps, lines, response_kev]))
     return energy[(energy >= low) & (energy <= high)]
 

@@ -101,7 +101,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
   describe_matter(unit[0]);
-  emission = Emission(tables, outline);
+  emission = Emission(tables, outline.thickness, outline.typical_kev);
   choose_picks(tables, groups.all);
 
   const OwnedLevel& rough = finest_within(levels, 8000);

@@ -22,22 +22,22 @@ constexpr float kOpaque = 20;                                          // An opt
 
 // Roughly a line's signal over that of scatter by 20 degrees, for a slab of the object's typical thickness.
 // The line comes from no more of its material than it can leave.
-double rough_share(const Tables& t, const Outline& outline, const EmissionLine& line) {
+double rough_share(const Tables& t, const Thickness& typical, double typical_kev, const EmissionLine& line) {
   const auto at = [&](const std::vector<double>& values, double kev) {
     return interpolate(t.energy_kev, values, kev);
   };
   const double skin = 1 / (kCmPerMm * at(t.materials[line.material].attenuation_cm2_g, line.energy_kev));
-  const double cosine = 0.94, kev = outline.typical_kev;
+  const double cosine = 0.94;
   double excited = 0, photons = 0, scattered = 1e-300;
   for (std::size_t i = 0; i < t.line_kev.size(); ++i) {
     photons += t.line_photons[i];
     excited += t.line_photons[i] * at(line.cm2_g, t.line_kev[i]);
   }
   for (int m = 0; m < static_cast<int>(t.materials.size()); ++m)
-    scattered +=
-        outline.thickness[m] * (compton_cm2_g_sr(t, m, kev, cosine) + rayleigh_cm2_g_sr(t, m, kev, cosine));
-  return std::min(outline.thickness[line.material], skin) * excited / photons / (4 * kPi) *
-         at(t.response, line.energy_kev) / (scattered * at(t.response, kev) + 1e-300);
+    scattered += typical[m] *
+                 (compton_cm2_g_sr(t, m, typical_kev, cosine) + rayleigh_cm2_g_sr(t, m, typical_kev, cosine));
+  return std::min(typical[line.material], skin) * excited / photons / (4 * kPi) *
+         at(t.response, line.energy_kev) / (scattered * at(t.response, typical_kev) + 1e-300);
 }
 
 float dot_product(const std::vector<float>& a, const float* b) {
@@ -46,7 +46,7 @@ float dot_product(const std::vector<float>& a, const float* b) {
 
 }  // namespace
 
-Emission::Emission(const Tables& t, const Outline& outline)
+Emission::Emission(const Tables& t, const Thickness& typical, double typical_kev)
     : brightness_(t.materials.size()), clearest_(t.materials.size(), HUGE_VALF) {
   const ScaledResponse response(t);
   const auto per_mm = [&](const std::vector<double>& cm2_g, double kev) {
@@ -54,7 +54,7 @@ Emission::Emission(const Tables& t, const Outline& outline)
   };
   constexpr auto kToBase2 = static_cast<float>(kLog2E);
   for (const EmissionLine& given : emission_lines(t)) {
-    const double kev = given.energy_kev, share = rough_share(t, outline, given);
+    const double kev = given.energy_kev, share = rough_share(t, typical, typical_kev, given);
     if (share < kNegligibleShare) continue;
     Line line{given.material,
               static_cast<float>(response(kev)),
@@ -69,7 +69,7 @@ Emission::Emission(const Tables& t, const Outline& outline)
     for (std::size_t i = 0; i < t.line_kev.size(); ++i)
       line.excitation.push_back(static_cast<float>(t.line_photons[i] / response.photons) *
                                 per_mm(given.cm2_g, t.line_kev[i]));
-    brightness_[given.material] += static_cast<float>(share / outline.thickness[given.material]);
+    brightness_[given.material] += static_cast<float>(share / typical[given.material]);
     lines_.push_back(std::move(line));
   }
   if (empty()) return;

@@ -9,16 +9,17 @@
 #include <vector>
 
 #include "physics/annex.hpp"
+#include "physics/shielding.hpp"
 #include "transport/kernel_data.hpp"
-#include "transport/plan/outline.hpp"
+#include "volume/pyramid.hpp"
 
 namespace wambte {
 
 class Emission {
  public:
   Emission() = default;
-  /// It keeps the lines that can matter in this object.
-  Emission(const Tables& tables, const Outline& outline);
+  /// It keeps the lines that can matter in an object whose typical ray crosses `typical` with `typical_kev`.
+  Emission(const Tables& tables, const Thickness& typical, double typical_kev);
 
   [[nodiscard]] bool empty() const { return lines_.empty(); }
 

@@ -103,6 +103,11 @@ def _in_kev(energy: Doubles, name: str, path: PathLike) -> Doubles:
                 "%s: the header says keV, but energies up to %g can only be eV; read as eV", path, top
             )
         scale = 1e-3
+    if scale is None and low >= 1e3:  # Soft lines in eV, or a gamma source's in keV.
+        raise InputError(
+            f"its energies run from {low:g} to {top:g}, with no unit; give energies in keV under the header "
+            "energy_kev, or in eV under energy_ev"
+        )
     if top * (scale or 1.0) < 1:
         raise InputError(f"its energies end at {top:g}; if they are MeV, name the column energy_mev")
     return np.asarray(energy / 1e3 if scale == 1e-3 else energy * (scale or 1.0))

@@ -1,4 +1,4 @@
-// Adds the sources that neither back end solves to a view's fine images: emission.hpp and stray.hpp.
+// Adds the sources that neither back end solves to a view's fine images: those of transport/secondary.
 #pragma once
 
 #include "transport/plan/fine_images.hpp"

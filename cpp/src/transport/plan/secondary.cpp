@@ -1,4 +1,4 @@
-#include "transport/secondary/secondary.hpp"
+#include "transport/plan/secondary.hpp"
 
 #include <algorithm>
 #include <cmath>
