@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 import wambte
 from wambte.methods import kernel_cache
-from wambte.methods.kernel import Superposition
-from wambte.methods.pencil_beams import Group, Kernels
 from wambte.methods.single_material import as_water
+from wambte.methods.superposition import Group, Kernels, Superposition
 
 WATER = wambte.water()
 SCANNER = wambte.Scanner(
     wambte.Orbit(600, 1000, [0]), wambte.Detector(24, 18, 12), wambte.Source(wambte.Spectrum.line(60))
 )
-MADE_UP = Kernels(tuple(Group(most, 0.3, -0.2, 1.1, 0.1, 30, 200, 1) for most in (2, 4, 8)), 0.1)
+MADE_UP = Kernels(tuple(Group(most, 0.3, -0.2, 1.1, 0.1, 30, 200, 1) for most in (2, 4, 8)), 0.1, 10)
 
 
 def slab(thickness_mm):
@@ -72,6 +71,17 @@ def test_the_asymmetry_brings_a_wedge_nearer_to_monte_carlo(fitted):
     assert slope_error(fitted) < slope_error(replace(fitted, asymmetry=0)) / 2
 
 
+def test_the_edge_correction_brings_a_ball_within_a_fifth(fitted):
+    x = np.linspace(-78, 78, 27)
+    ball = wambte.Phantom({WATER: x[:, None, None] ** 2 + x[:, None] ** 2 + x**2 < 78**2}, 6)
+    truth, primary = wambte.estimate(SCANNER, ball).scatter[0], wambte.primary(SCANNER, ball)[0]
+
+    def error(kernels):
+        return np.sqrt(np.mean((Superposition(kernels, SCANNER).scatter(primary) / truth - 1) ** 2))
+
+    assert error(fitted) < 0.2 < error(replace(fitted, edge_mm=0))
+
+
 def test_iteration_finds_the_scatter_in_a_measured_frame():
     kernels = Superposition(MADE_UP, SCANNER)
     primary = np.exp(-7 * np.outer(np.hanning(18), np.hanning(24)))
@@ -101,7 +111,8 @@ def test_the_cache_serves_other_pixels_and_views_but_not_another_beam(fits):
         {"detector": wambte.Detector(24, 18, 12, response=wambte.Response.counting())},
     ):
         kernel_cache.kernels_for(replace(SCANNER, **change), slab(10))
-    assert len(fits) == 4
+    kernel_cache.kernels_for(SCANNER, slab(10), physics="paper")
+    assert len(fits) == 5
 
 
 @pytest.mark.parametrize(

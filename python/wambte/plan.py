@@ -15,6 +15,9 @@ from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
 from wambte.methods import rival
 from wambte.solve.direct import direct_images
+from wambte.solve.direct import mass_thickness as mass_thickness
+from wambte.solve.direct import open_beam as open_beam
+from wambte.solve.direct import primary as primary
 from wambte.solve.result import Estimate, Method
 from wambte.solve.solver import CORE_METHODS, Solver, check_clearance
 

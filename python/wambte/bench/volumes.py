@@ -9,8 +9,8 @@ from wambte.correction.views import Path as ViewPath
 from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
 from wambte.describe.volume import Volume
-from wambte.methods.kernel import Superposition
 from wambte.methods.kernel_cache import kernels_for
+from wambte.methods.superposition import Superposition
 from wambte.simulation import without_pixel_noise
 from wambte.solve.direct import open_beam, primary
 
@@ -42,7 +42,9 @@ class Scanned:
     def separated(self) -> Floats:
         """The kernel method's scatter as it is meant to be found: from the measured frames alone."""
         trial = self._trial
-        kernels = Superposition(kernels_for(trial.scanner, trial.phantom, trial.threads), trial.scanner)
+        kernels = Superposition(
+            kernels_for(trial.scanner, trial.phantom, trial.threads, trial.physics), trial.scanner
+        )
         return np.array([kernels.separate(frame) for frame in self._measured[trial.views]], np.float32)
 
     def corrected(self, scatter: Floats) -> Volume:

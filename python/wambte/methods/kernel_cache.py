@@ -11,28 +11,31 @@ from wambte.describe.scanner import Orbit, Scanner
 from wambte.describe.source import Spectrum
 from wambte.describe.volume import Phantom
 from wambte.errors import InputError
-from wambte.methods.pencil_beams import Group, Kernels, SetUp, fit_kernels
+from wambte.methods.pencil_beams import SetUp, fit_kernels
+from wambte.methods.superposition import Group, Kernels
 from wambte.system.cache import cached
 
-_FIT = 1
+_FIT = 2
 """Goes up when the fit, or what it gives, changes."""
 
 _log = logging.getLogger("wambte")
 
 
-def kernels_for(scanner: Scanner, phantom: Phantom, threads: int | None = None) -> Kernels:
+def kernels_for(
+    scanner: Scanner, phantom: Phantom, threads: int | None = None, physics: str = "full"
+) -> Kernels:
     """Reads the scanner's kernels, or fits and stores them."""
-    set_up = _set_up(scanner, phantom)
+    set_up = _set_up(scanner, phantom, physics)
 
     def fit() -> dict[str, Any]:
         _log.info("fitting scatter kernels for this spectrum and geometry")
         return asdict(fit_kernels(set_up, threads))
 
     stored = cached("kernels", _key(set_up), fit)
-    return Kernels(tuple(Group(**group) for group in stored["groups"]), stored["asymmetry"])
+    return Kernels(**stored | {"groups": tuple(Group(**group) for group in stored["groups"])})
 
 
-def _set_up(scanner: Scanner, phantom: Phantom) -> SetUp:
+def _set_up(scanner: Scanner, phantom: Phantom, physics: str) -> SetUp:
     panel, spectrum, bowtie = scanner.detector, scanner.source.spectrum, scanner.source.bowtie
     if isinstance(scanner.geometry, Orbit):
         to_object, to_panel = scanner.geometry.source_to_axis_mm, scanner.geometry.source_to_detector_mm
@@ -54,7 +57,7 @@ def _set_up(scanner: Scanner, phantom: Phantom) -> SetUp:
     # In steps of an eighth of an octave, so that binning the panel seldom calls for another fit.
     side_mm = max(panel.columns * panel.pixel_mm[0], panel.rows * panel.pixel_mm[1])
     reach_mm = 2 ** (round(8 * math.log2(side_mm)) / 8)
-    return SetUp(spectrum, panel.response, panel.grid, to_object, to_panel, reach_mm)
+    return SetUp(spectrum, panel.response, panel.grid, to_object, to_panel, reach_mm, physics)
 
 
 def _key(set_up: SetUp) -> bytes:
@@ -73,4 +76,4 @@ def _key(set_up: SetUp) -> bytes:
             response.signal,
         ]
     )
-    return bytes(numbers.astype("<f4").tobytes()) + repr((_FIT, set_up.grid)).encode()
+    return bytes(numbers.astype("<f4").tobytes()) + repr((_FIT, set_up.grid, set_up.physics)).encode()

@@ -1,6 +1,6 @@
-"""Scatter kernels, fitted to Monte Carlo pencil beams through water."""
+"""Scatter kernels, fitted to Monte Carlo pencil beams through water, and to water cylinders for the edges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,56 +8,27 @@ import numpy as np
 from wambte._values import Doubles
 from wambte.describe.detector import AntiScatterGrid, Detector, Response
 from wambte.describe.materials import water
+from wambte.describe.panels import block_sums, with_pixels
 from wambte.describe.scanner import Orbit, Scanner
 from wambte.describe.settings import Settings
 from wambte.describe.source import Source, Spectrum
 from wambte.describe.volume import Phantom
 from wambte.errors import InputError
 from wambte.methods.monte_carlo import MonteCarlo
+from wambte.methods.superposition import Group, Kernels, Superposition
+from wambte.solve.direct import primary
 
 _SLABS = ((0.025, 0.075, 0.15, 0.25), (0.25, 1 / 3, 5 / 12, 0.5), (0.5, 2 / 3, 5 / 6, 1.0))
 """Each thickness group's slabs, as shares of the thickest."""
 _THICKEST_MM = 400.0
 _PIXELS = 96
 _HISTORIES = 3000
-
-
-@dataclass(frozen=True)
-class Group:
-    """The kernel for line integrals up to `most_depth`: an amplitude times two Gaussians."""
-
-    most_depth: float
-    amplitude: float
-    transmission_power: float
-    depth_power: float
-    narrow_share: float
-    narrow_mm: float
-    wide_mm: float
-    squeeze: float
-    """The widths along u over those along v, which a linear grid makes less than 1."""
-
-    def ratio(self, depth: Any) -> Any:
-        """All the scatter of a pencil beam over its primary; `depth` is minus the log of its transmission."""
-        return self.amplitude * np.exp(-self.transmission_power * depth) * depth**self.depth_power
-
-    def spread(self, u_mm: Doubles, v_mm: Doubles, pixel_mm: tuple[float, float]) -> Doubles:
-        """The share of that scatter in the pixels at these offsets, as rows x columns."""
-        from scipy.special import ndtr
-
-        def side(mm: Doubles, pixel: float, sigma: float) -> Any:
-            return ndtr((pixel / 2 - np.abs(mm)) / sigma) - ndtr((-pixel / 2 - np.abs(mm)) / sigma)
-
-        def gaussian(sigma: float) -> Doubles:
-            return np.outer(side(v_mm, pixel_mm[1], sigma), side(u_mm, pixel_mm[0], sigma * self.squeeze))
-
-        return self.narrow_share * gaussian(self.narrow_mm) + (1 - self.narrow_share) * gaussian(self.wide_mm)
-
-
-@dataclass(frozen=True)
-class Kernels:
-    groups: tuple[Group, ...]
-    asymmetry: float
-    """The share of scatter lost for each unit that the line integral is larger where it lands."""
+_CYLINDERS = (
+    *((size, size, height) for size in (0.3, 0.6, 0.9) for height in (size, 3.0)),
+    (0.9, 0.6, 0.6),
+    (0.6, 0.9, 0.6),
+)
+"""Round ones, short and long, and an oval from two sides: width, depth and height, over the field's width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +42,7 @@ class SetUp:
     source_to_detector_mm: float
     reach_mm: float
     """The furthest that two pixels are apart along a side."""
+    physics: str
 
 
 def fit_kernels(set_up: SetUp, threads: int | None) -> Kernels:
@@ -83,7 +55,8 @@ def fit_kernels(set_up: SetUp, threads: int | None) -> Kernels:
         for shares in _SLABS
     )
     # The asymmetry grows with the thickness, and most scatter comes from the thinner parts of an object.
-    return Kernels(groups, _fit_asymmetry(beams, thickest / 4))
+    slabs = Kernels(groups, _fit_asymmetry(beams, thickest / 4))
+    return replace(slabs, edge_mm=_fit_edge(beams, slabs, thickest))
 
 
 class _Beams:
@@ -99,7 +72,7 @@ class _Beams:
             Detector(_PIXELS, _PIXELS, (self.pixel_mm,) * 2, response=set_up.response, grid=set_up.grid),
             Source(set_up.spectrum, ((-half, half), (-half, half))),
         )
-        self._settings = Settings(histories=_HISTORIES, threads=threads)
+        self.settings = Settings(histories=_HISTORIES, threads=threads, physics=set_up.physics)
 
     def depth(self, thickness_mm: Any) -> Doubles:
         """Minus the log of the primary's transmission through water."""
@@ -111,12 +84,14 @@ class _Beams:
             through = grid.gap_mm * np.exp(-grid.height_mm * gap)
             through += grid.strip_mm * np.exp(-grid.height_mm * grid.strip_material.attenuation_per_mm(kev))
             signal *= through ** (2 if grid.crossed else 1)
-        passed = np.exp(-np.outer(thickness_mm, water().attenuation_per_mm(kev))) @ signal
+        passed = (
+            np.exp(-np.outer(thickness_mm, water().attenuation_per_mm(kev, self.set_up.physics))) @ signal
+        )
         return np.asarray(-np.log(np.maximum(passed / signal.sum(), 1e-300)))
 
     def scatter(self, phantom: Phantom) -> Doubles:
         """The signal in each pixel over that of the whole open pencil."""
-        monte_carlo, vectors = MonteCarlo(self._scanner, phantom, self._settings), self._scanner.vectors()
+        monte_carlo, vectors = MonteCarlo(self._scanner, phantom, self.settings), self._scanner.vectors()
         beam = monte_carlo.open_beam(vectors[0])
         image = monte_carlo.solve(vectors, False, None).scatter[0] * beam
         return np.asarray(image / (beam[_PIXELS // 2, _PIXELS // 2] * self._beam_pixels))
@@ -180,3 +155,32 @@ def _fit_asymmetry(beams: _Beams, thickness_mm: float) -> float:
     mean, odd = (image + image[::-1]) / 2, (image - image[::-1]) / 2
     rise = (depth - depth[::-1]) / 2 * (np.abs(across_mm) < thickness_mm + beams.pixel_mm)
     return max(0.0, float(-(odd * rise).sum() / (mean * rise**2).sum()))
+
+
+def _fit_edge(beams: _Beams, slabs: Kernels, thickest_mm: float) -> float:
+    """From a broad beam on cylinders along v."""
+    from scipy.optimize import minimize_scalar
+
+    set_up, pixels, block, voxels = beams.set_up, 64, 4, 48
+    to_object, to_panel, reach = set_up.source_to_object_mm, set_up.source_to_detector_mm, set_up.reach_mm
+    panel = Detector(pixels, pixels, (reach / pixels,) * 2, response=set_up.response, grid=set_up.grid)
+    scanner = Scanner(Orbit(to_object, to_panel, np.zeros(1)), panel, Source(set_up.spectrum))
+    coarse = with_pixels(scanner, pixels // block, pixels // block)
+    x = (np.arange(block * voxels) + 0.5) / (block * voxels / 2) - 1
+    disc = block_sums((np.hypot(x[:, None], x) < 1) / block**2, (block, block))
+    seen_mm, known = min(reach * to_object / to_panel, thickest_mm), []
+    settings = replace(beams.settings, histories=_HISTORIES // 6)  # One number is fitted to them all.
+    for shares in _CYLINDERS:
+        cylinder = Phantom({water(): disc[None]}, np.divide(shares, (voxels, voxels, 1)) * seen_mm)
+        truth = MonteCarlo(coarse, cylinder, settings).solve(coarse.vectors(), False, None).scatter[0]
+        known.append((primary(scanner, cylinder, physics=set_up.physics, device="cpu")[0], truth))
+
+    def misfit(log_mm: float) -> float:
+        trial = Superposition(replace(slabs, edge_mm=float(np.exp(log_mm))), scanner)
+        pairs = [
+            (block_sums(trial.scatter(frame), (block, block)) / block**2, truth) for frame, truth in known
+        ]
+        return float(np.mean([((a - b) / (a + b + 1e-300)) ** 2 for a, b in pairs]))
+
+    bounds = np.log([reach / 1e4, reach])
+    return float(np.exp(minimize_scalar(misfit, bounds=bounds, options={"xatol": 0.02}).x))
