@@ -73,23 +73,4 @@ double Event::seconds_since(const Event& earlier) const {
   return milliseconds / 1e3;
 }
 
-void* Buffer::reserve(std::size_t bytes) {
-  if (bytes <= bytes_) return data_;
-  // Freeing stalls the whole GPU, so what has grown once gets room to grow again.
-  bytes = std::max(bytes, bytes_ + bytes_ / 2);
-  release();
-  void* data = nullptr;
-  check(place_ == kDevice ? cudaMalloc(&data, bytes) : cudaMallocHost(&data, bytes), "reserving memory");
-  bytes_ = bytes;
-  return data_ = data;
-}
-
-void Buffer::release() noexcept {
-  if (data_ == nullptr) return;
-  stream_.finish_quietly();
-  place_ == kDevice ? cudaFree(data_) : cudaFreeHost(data_);
-  data_ = nullptr;
-  bytes_ = 0;
-}
-
 }  // namespace wambte::gpu

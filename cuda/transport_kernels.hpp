@@ -1,10 +1,17 @@
 // The transport kernels: what they see, and the functions that queue them. All pointers are to the GPU's
 // memory. A launch serves every view of a batch, and no view's sums depend on the others in it.
+//
+// How much work a view needs is decided on the GPU, and kept in its Progress. So the host queues steps
+// without knowing: a step takes a bounded portion of what is left, and does nothing for a view that is
+// finished.
 #pragma once
+
+#include <algorithm>
 
 #include "runtime.hpp"
 #include "transport/detector/primary.hpp"
 #include "transport/first_order/forward_peak.hpp"
+#include "transport/multiple/effort.hpp"
 
 namespace wambte::gpu {
 
@@ -22,16 +29,31 @@ struct ByView {
   WAMBTE_FN T* operator[](unsigned view) const { return data + view * stride; }
 };
 
-/// A number for each view of a batch; 0 for those that it lacks.
-struct Counts {
-  int of[kMostViews];
-  [[nodiscard]] int most() const { return *std::max_element(of, of + kMostViews); }
-};
-
 struct ViewData {
   Beam beam;
   Nodes first_nodes, multiple_nodes;
   float node_mm;
+  Effort effort;
+  CacheBudget cache;
+};
+
+/// How far a view has come. It starts as zeros.
+struct Progress {
+  // The first order.
+  int waiting;  ///< Blocks on the stack.
+  int judged;   ///< Blocks that this step took from it,
+  int base;     ///< and how many that left.
+  int listed;   ///< The source blocks among them.
+  double source_blocks, variance, lit_mm3, refined_mm3;
+
+  // The higher orders. Paths are counted for each replicate.
+  int cells;  ///< Of the optical-depth cache.
+  float cache_error;
+  int paths, wanted;  ///< Before this round, and after it.
+  int done, count;    ///< Of this round's: those before this step, and in it.
+  bool resumed;       ///< The last step had these paths too, and some ran out of room.
+  bool finished;      ///< With both orders.
+  double collisions, scored;
 };
 
 /// The model, which stays on the GPU, and a batch of views.
@@ -42,13 +64,22 @@ struct Job {
   const Octants* octants;
   int importance_cell_count;
   const ViewData* views;
+  Progress* progress;  ///< By view.
   int view_count;
   int first_padded, multiple_padded;  ///< The most that any view has.
   int first_parts;                    ///< Images::first_parts.
 };
 
-/// Adds up `parts` rows of `size` floats, in order, for each of `groups`, and adds that to totals[group].
-void fold(const Stream& stream, const float* rows, int groups, int parts, int size, double* totals);
+/// Rows of floats that blocks have written, `groups` for each view.
+struct Partial {
+  float* rows;  ///< views x groups x most x size.
+  int groups, most, size;
+  int* used;       ///< By view: how many of each group's rows count. Null if all do.
+  double* totals;  ///< views x groups x size.
+};
+
+/// Adds each group's rows to its totals, in order.
+void fold(const Stream& stream, int views, const Partial& partial);
 
 /// Fills `coarse` from `fine`.
 void merge_level(const Stream& stream, const Level& fine, const Level& coarse, const float* weights,
@@ -64,8 +95,7 @@ struct Rating {
   ByView<float> load;  ///< By importance cell.
   ByView<Importance> importance;
   ByView<float> depths;   ///< Refinement::depths.
-  float* partial;         ///< views x kImportanceSlices x multiple_padded.
-  ByView<double> signal;  ///< By node, multiple_padded apart. It starts at 0.
+  Partial signal;         ///< kImportanceSlices rows of multiple_padded nodes. Its totals start at 0.
   ByView<float> weights;  ///< By node.
   float* limits;          ///< Refinement::limit of each view.
 };
@@ -78,32 +108,22 @@ void find_importance(const Stream& stream, const Job& job, const Rating& rating,
 constexpr int kTileBlocks = 128;
 constexpr int kBlockSlices = 256;
 
+struct Waiting {
+  Place at;
+  int depth;
+};
+
 struct Choice {
+  Waiting block;
   SourceBlock source_block;
   int source_blocks, children;  ///< At most one of them is above 0.
 };
 
-/// Of kTileBlocks blocks.
+/// Of kTileBlocks blocks. The counts then become those of all the tiles before it.
 struct Tally {
   int source_blocks, children;
-  float variance, lit_mm3;
+  float variance, lit_mm3, refined_mm3;
 };
-
-/// Some blocks of one level.
-struct Pass {
-  Refinement how;
-  int depth;
-  ByView<Place> places;
-  Counts counts;
-  ByView<Choice> choices;
-  ByView<Tally> tallies;
-};
-
-/// Fills the choices and the tallies.
-void judge_blocks(const Stream& stream, const Job& job, const Rating& rating, const Pass& pass);
-/// Lists the source blocks, and the children of the blocks that are split, in the order of the blocks.
-void list_blocks(const Stream& stream, const Job& job, const Pass& pass, ByView<SourceBlock> source_blocks,
-                 ByView<Place> children);
 
 /// The beam at a source block.
 struct Light {
@@ -113,53 +133,82 @@ struct Light {
   float photons[kMostGroups];
 };
 
-struct SourceBlocks {
+/// A step takes the top `portion` of a view's stack, and puts back the children of those that it splits. So
+/// the stack stays sorted by level, and holds at most the children of one portion on each.
+struct FirstOrder {
+  Refinement how;
+  const Place* top_blocks;
+  int top_count, portion;
+  ByView<Waiting> stack;
+  ByView<Choice> choices;
+  ByView<Tally> tallies;
   ByView<SourceBlock> source_blocks;
   ByView<Light> lights;
-  Counts counts;
-  float* partial;  ///< views x kBlockSlices x first_parts x first_padded.
-  double* totals;  ///< views x first_parts x first_padded.
+  Partial signal;  ///< kBlockSlices rows of first_parts x first_padded. Its totals start at 0.
 };
 
-/// Traces the source blocks' paths, and adds their signals to the totals.
-void connect_source_blocks(const Stream& stream, const Job& job, const SourceBlocks& source_blocks);
+/// Puts the top blocks on each stack.
+void start_refining(const Stream& stream, const Job& job, const FirstOrder& first);
+/// The first half of a step: lists the source blocks, in the order of the stack.
+void refine_blocks(const Stream& stream, const Job& job, const Rating& rating, const FirstOrder& first);
+/// The second half: traces the source blocks' paths, and adds their signals to the totals.
+void connect_source_blocks(const Stream& stream, const Job& job, const FirstOrder& first);
 
 // Higher orders.
 
-constexpr int kPathsABlock = 64;
+constexpr int kPathsABlock = 64, kPathsAWarp = 32;
 
 /// See transport/multiple/depth_cache.hpp.
 struct DepthCache {
-  Counts counts;  ///< Of cells.
+  ByView<float> errors;       ///< By importance cell.
+  ByView<std::int32_t> cuts;  ///< By importance cell.
   ByView<std::int32_t> owners;
   ByView<unsigned long long> bids;
   ByView<float> records;  ///< With the view's own padding.
 };
 
+/// Cuts the importance cells into cells, none of which has a bid.
+void lay_out_cache(const Stream& stream, const Job& job, const Rating& rating, const DepthCache& cache);
 /// Traces the cells that have bids.
 void trace_cache(const Stream& stream, const Job& job, const DepthCache& cache);
 
-struct PathCounters {
-  unsigned long long collisions, scored;
+/// What a warp's paths did in a step.
+struct Segment {
+  int vertices, collisions;
+  int next;  ///< The collision at which they go on in the next step; 0 if they have ended.
+};
+
+/// A Photon, in a form that the host's code can size.
+struct Paused {
+  float position[3], direction[3], energy, weight;
 };
 
 struct Paths {
-  /// After the nodes, a row holds the summed importances at the first collision.
-  enum Extra { kWalkImportance, kConnectImportance, kExtras };
-  const Walk* walks;  ///< By view.
-  int replicates;
-  bool bidding;            ///< Collisions then only bid for their cells, and nothing is added up.
-  Counts first, apart;     ///< The first replicate's first path, and how much later the next replicate's is.
-  Counts counts;           ///< Of each replicate's paths.
-  int row;                 ///< multiple_padded + kExtras.
-  float* partial;          ///< views x copies x blocks x row.
-  double* totals;          ///< views x copies x row.
-  PathCounters* counters;  ///< By view.
+  Walk pilot;
+  Walk* walks;               ///< By view.
+  ByView<Pilot> pilots;      ///< By warp.
+  int portion;               ///< Of each replicate's paths in a step; a multiple of kPathsABlock.
+  int segment_vertices;      ///< The room of each warp; at least kPathsAWarp.
+  ByView<Segment> segments;  ///< [replicate][warp].
+  ByView<Vertex> vertices;   ///< [replicate][warp][segment_vertices].
+  ByView<Paused> photons;    ///< [replicate][path]: those of the warps that go on.
+  Partial signal;  ///< For each replicate, a row of multiple_padded from each block. Its totals start at 0.
 };
 
-/// Follows the paths, and adds their scores to the totals.
-void follow_paths(const Stream& stream, const Job& job, const Rating& rating, const DepthCache& cache,
-                  const Paths& paths);
+/// Follows the pilot's paths to their first collision.
+void run_pilot(const Stream& stream, const Job& job, const Rating& rating, const Paths& paths);
+/// Sets the roulettes from the pilot, and the first step's paths.
+void start_paths(const Stream& stream, const Job& job, const Paths& paths);
+
+// A step is these three, with trace_cache after the first.
+
+/// Follows the paths. Each collision that is to be scored bids for its cell, and is listed.
+void walk_paths(const Stream& stream, const Job& job, const Rating& rating, const DepthCache& cache,
+                const Paths& paths);
+/// Adds the listed collisions to the totals.
+void score_paths(const Stream& stream, const Job& job, const DepthCache& cache, const Paths& paths);
+/// Sets the next step's paths. How many a view wants depends on its first order, so it may have to pause.
+void advance_paths(const Stream& stream, const Job& job, const FirstOrder& first, const Paths& paths);
 
 // The forward peak.
 
@@ -211,7 +260,7 @@ struct Tap {
 
 struct Upsampling {
   int views, images, rows, columns;
-  Counts fine_columns;
+  int fine_columns[kMostViews];
   ByView<float> fine;  ///< One lattice for each view and image.
   ByView<Tap> taps;    ///< Across the lattice by column, down it by row, and down the open beam by row.
   ByView<float> open;

@@ -44,22 +44,21 @@ void ForwardPeakStage::start() {
   }
   if (most_layers == 0) return;
   const Physics& physics = c_.job.physics;
-  forward_peak.views = views_.upload(views);
-  forward_peak.deposits = deposits_.upload_each(falls);
-  forward_peak.blurs = blurs_.upload_each(blurs);
-  forward_peak.scratch =
-      scratch_.for_views(count, (physics.channels + most_layers * physics.materials) * kPeakThreads);
-  forward_peak.rays = rays_.for_views(count, rays);
-  forward_peak.sharp = sharp_.for_views(count, sharp);
-  forward_peak.map = map_.for_views(count, map_stride_);
-  map_forward_peak(c_.stream, c_.job, forward_peak);
+  forward_peak.views = c_.queue.send(views);
+  forward_peak.deposits = send_each(c_.queue, falls);
+  forward_peak.blurs = send_each(c_.queue, blurs);
+  forward_peak.scratch = c_.room<float>((physics.channels + most_layers * physics.materials) * kPeakThreads);
+  forward_peak.rays = c_.room<float>(rays);
+  forward_peak.sharp = c_.room<float>(sharp);
+  forward_peak.map = c_.room<float>(map_stride_);
+  map_forward_peak(c_.queue, c_.job, forward_peak);
+  maps_ = c_.queue.mirror(forward_peak.map.data, count * map_stride_);
+  c_.queue.fetch(maps_);
   c_.clock.charge(kForwardPeak);
 }
 
-void ForwardPeakStage::finish() { maps_ = map_.download(c_.views.size() * map_stride_); }
-
 const float* ForwardPeakStage::map(std::size_t view) const {
-  return c_.views[view].setup.forward_peak.layers.count == 0 ? nullptr : &maps_[view * map_stride_];
+  return c_.views[view].setup.forward_peak.layers.count == 0 ? nullptr : maps_.here + view * map_stride_;
 }
 
 }  // namespace wambte::gpu

@@ -47,31 +47,31 @@ void ImageStage::start(const ForwardPeakStage& forward_peak, const Images& image
       fine[i * wanted.size() + image] = std::move(all[wanted[image]]);
     beams[i] = setup.beam;
     ends[i] = end_rows(setup.panel, model.focus_mm);
-    u.fine_columns.of[i] = setup.fine[0];
+    u.fine_columns[i] = setup.fine[0];
     add_taps(setup.fine[0], d.columns, taps[i]);
     add_taps(setup.fine[1], d.rows, taps[i]);
     add_taps(open_rows, d.rows, taps[i]);
   });
 
   const std::size_t pixels = fine.size() * d.rows * d.columns;
-  const PixelRows rows{beams_.upload(beams), ends_.upload_each(ends), u.views, open_rows, d.columns};
-  u.fine = fine_.upload_each(fine);
-  u.taps = taps_.upload_each(taps);
-  u.open = open_.for_views(views, static_cast<std::size_t>(open_rows) * d.columns);
-  u.out = pixels_.reserve(pixels);
-  float* on_host = on_host_.reserve(pixels);
-  open_beam(c_.stream, c_.job.physics, c_.resident.open_lines, rows, u.open.data);
-  upsample(c_.stream, u);
-  c_.stream.to_host(on_host, u.out, pixels * sizeof(float));
+  Queue& queue = c_.queue;
+  const PixelRows rows{queue.send(beams), send_each(queue, ends), u.views, open_rows, d.columns};
+  u.fine = send_each(queue, fine);
+  u.taps = send_each(queue, taps);
+  u.open = c_.room<float>(static_cast<std::size_t>(open_rows) * d.columns);
+  u.out = queue.room<float>(pixels);
+  pixels_ = queue.mirror(u.out, pixels);
+  open_beam(queue, c_.job.physics, c_.resident.open_lines, rows, u.open.data);
+  upsample(queue, u);
+  queue.fetch(pixels_);
   c_.clock.charge(kUpsample);
 }
 
-void ImageStage::finish(const Images& images, const Executor& executor) {
+void ImageStage::finish(const Images& images, const Executor& executor) const {
   const std::vector<std::size_t> wanted = wanted_of(images);
   const std::size_t pixels = static_cast<std::size_t>(c_.model.detector.rows) * c_.model.detector.columns;
-  c_.stream.finish();
   executor.run(c_.views.size() * wanted.size(), [&](std::size_t i, const Executor&) {
-    std::copy_n(on_host_.data() + i * pixels, pixels,
+    std::copy_n(pixels_.here + i * pixels, pixels,
                 images.all()[wanted[i % wanted.size()]] + c_.views[i / wanted.size()].index * pixels);
   });
 }

@@ -1,5 +1,5 @@
-// The stages of a batch of views. Each owns its memory, which it keeps from batch to batch, and queues its
-// kernels on the batch's stream.
+// The stages of a batch of views. Each takes its arrays from the batch's queue, and queues its kernels there.
+// None waits: a stage's `finish` reads what the batch has waited for.
 #pragma once
 
 #include <array>
@@ -36,125 +36,99 @@ struct ViewState {
 
 /// What the stages share.
 struct Context {
-  Context(const Model& host_model, const Resident& device_model, const Portions& most)
-      : model(host_model), resident(device_model), portions(most) {}
+  Context(const Model& host_model, const Resident& device_model, const std::shared_ptr<Workspace>& workspace,
+          const Portions& most)
+      : model(host_model), resident(device_model), portions(most), queue(workspace) {}
+
+  /// An array of `each` items for every view.
+  template <class T>
+  ByView<T> room(std::size_t each) {
+    return room_for_each<T>(queue, views.size(), each);
+  }
+  /// With totals of 0.
+  Partial partial(int groups, int most, int size) {
+    const std::size_t sums = views.size() * groups * size;
+    return {queue.room<float>(sums * most), groups, most, size, queue.room<int>(views.size()),
+            queue.zeroed<double>(sums)};
+  }
 
   const Model& model;
   const Resident& resident;
   Portions portions;
-  Stream stream;
-  StageClock clock{stream};
+  Queue queue;
+  StageClock clock{queue};
   std::vector<ViewState> views;  ///< None is dark.
   Job job{};
   Rating rating{};
+  Mirror<Progress> progress{};
 };
 
-class ImportanceStage {
- public:
-  explicit ImportanceStage(Context& context) : c_(context) {}
-  /// Sets the context's job and rating.
-  void start(const Images& images);
-  /// These wait for the stream, and are views x importance cells.
-  [[nodiscard]] std::vector<Flux> flux() const {
-    return flux_.download(c_.views.size() * c_.job.importance_cell_count);
-  }
-  [[nodiscard]] std::vector<Importance> importance() const {
-    return importance_.download(c_.views.size() * c_.job.importance_cell_count);
-  }
-
- private:
-  Context& c_;
-  DeviceArray<ViewData> views_{c_.stream};
-  ViewArrays<float> nodes_{c_.stream}, paths_{c_.stream}, load_{c_.stream}, depths_{c_.stream},
-      weights_{c_.stream};
-  ViewArrays<Flux> flux_{c_.stream};
-  ViewArrays<Importance> importance_{c_.stream};
-  DeviceArray<float> partial_{c_.stream}, limits_{c_.stream};
-  DeviceArray<double> signal_{c_.stream};
-};
+/// Sets the context's job, rating and progress.
+void rate_views(Context& context, const Images& images);
 
 class FirstOrderStage {
  public:
-  explicit FirstOrderStage(Context& context);
-  void start(const Executor& executor);
+  explicit FirstOrderStage(Context& context) : c_(context) {}
+  /// The GPU's memory that it takes for each view, apart from the sums.
+  static std::size_t view_bytes(const Model& model, const Portions& portions);
+
+  void start();
+  /// Queues so many steps, and the copy of the totals.
+  void go_on(int steps);
   /// Fills the views' first-order signals.
   void finish();
+  [[nodiscard]] const FirstOrder& arrays() const { return first_; }
 
  private:
-  void refine(int depth, ByView<Place> places, const Counts& counts, const Executor& executor);
-
   Context& c_;
-  std::deque<ViewArrays<Place>> children_;  ///< By the level of their parents.
-  ViewArrays<Choice> choices_{c_.stream};
-  ViewArrays<Tally> tallies_{c_.stream};
-  ViewArrays<SourceBlock> source_blocks_{c_.stream};
-  ViewArrays<Light> lights_{c_.stream};
-  DeviceArray<float> partial_{c_.stream};
-  DeviceArray<double> totals_{c_.stream};
+  FirstOrder first_{};
+  Mirror<double> totals_{};
 };
 
 class HigherOrderStage {
  public:
   explicit HigherOrderStage(Context& context) : c_(context) {}
-  /// Lays out the optical-depth cache, and sets the scale of the roulettes.
-  void run_pilot(const ImportanceStage& rated);
-  /// Queues the paths that the views still want, and says whether there are any.
-  bool start(const Executor& executor);
-  /// Adds paths until every view has enough. It needs the first-order signals.
-  void finish(const Executor& executor);
+  /// The GPU's memory that it takes for a view with so many padded nodes, apart from the sums.
+  static std::size_t view_bytes(const Model& model, const Portions& portions, int nodes);
+
+  /// Lays out the optical-depth cache, and runs the pilot.
+  void start();
+  /// Queues so many steps, and the copy of the totals.
+  void go_on(int steps, const FirstOrder& first);
+  /// Fills the views' signals of the higher orders.
+  void finish();
 
  private:
-  /// Returns each view's DepthCacheLayout::cuts.
-  ByView<std::int32_t> lay_out(const ImportanceStage& rated);
-  void prepare(const std::vector<Walk>& walks, int replicates);
-  void follow();
-  /// Follows each view's paths from its count so far to `wanted`, a portion at a time.
-  void follow_round(const Counts& wanted, bool bidding, const Executor& executor);
-
   Context& c_;
   Paths paths_{};
   DepthCache cache_{};
-  DeviceArray<unsigned long long> bids_{c_.stream};
-  ViewArrays<std::int32_t> cuts_{c_.stream}, owners_{c_.stream};
-  ViewArrays<float> records_{c_.stream};
-  DeviceArray<Walk> walks_{c_.stream};
-  DeviceArray<float> partial_{c_.stream};
-  DeviceArray<double> totals_{c_.stream};
-  DeviceArray<PathCounters> counters_{c_.stream};
+  Mirror<double> totals_{};
 };
 
 class ForwardPeakStage {
  public:
   explicit ForwardPeakStage(Context& context) : c_(context) {}
+  /// Queues the maps, and their copy.
   void start();
-  void finish();
-  /// After `finish`: a view's map with no gap between its rows, or null.
+  /// A view's map with no gap between its rows, or null.
   [[nodiscard]] const float* map(std::size_t view) const;
 
  private:
   Context& c_;
-  DeviceArray<ForwardPeakView> views_{c_.stream};
-  ViewArrays<Deposit> deposits_{c_.stream};
-  ViewArrays<float> blurs_{c_.stream}, scratch_{c_.stream}, rays_{c_.stream}, sharp_{c_.stream},
-      map_{c_.stream};
+  Mirror<float> maps_{};
   std::size_t map_stride_ = 0;
-  std::vector<float> maps_;
 };
 
 class ImageStage {
  public:
   explicit ImageStage(Context& context) : c_(context) {}
-  /// Queues the upsampling, and the copy to the host.
+  /// Adds up the signals on the fine lattices, and queues the upsampling and the copy of the pixels.
   void start(const ForwardPeakStage& forward_peak, const Images& images, const Executor& executor);
-  void finish(const Images& images, const Executor& executor);
+  void finish(const Images& images, const Executor& executor) const;
 
  private:
   Context& c_;
-  DeviceArray<Beam> beams_{c_.stream};
-  ViewArrays<float> ends_{c_.stream}, fine_{c_.stream}, open_{c_.stream};
-  ViewArrays<Tap> taps_{c_.stream};
-  DeviceArray<float> pixels_{c_.stream};
-  PinnedArray<float> on_host_{c_.stream};
+  Mirror<float> pixels_{};
 };
 
 }  // namespace wambte::gpu

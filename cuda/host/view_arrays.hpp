@@ -1,28 +1,29 @@
 // Memory with a part for each view of a batch.
 #pragma once
 
+#include "queue.hpp"
 #include "transport/plan/view_setup.hpp"
 #include "transport_kernels.hpp"
 
 namespace wambte::gpu {
 
 template <class T>
-class ViewArrays : public DeviceArray<T> {
- public:
-  using DeviceArray<T>::DeviceArray;
+ByView<T> room_for_each(Queue& queue, std::size_t views, std::size_t each) {
+  return {queue.room<T>(views * each), each};
+}
 
-  ByView<T> for_views(std::size_t views, std::size_t each) { return {this->reserve(views * each), each}; }
-
-  /// One copy for all, with each padded to the longest.
-  ByView<T> upload_each(const std::vector<std::vector<T>>& arrays) {
-    std::size_t stride = 0;
-    for (const std::vector<T>& array : arrays) stride = std::max(stride, array.size());
-    std::vector<T> all(arrays.size() * stride);
-    for (std::size_t i = 0; i < arrays.size(); ++i)
-      std::copy(arrays[i].begin(), arrays[i].end(), all.data() + i * stride);
-    return {this->upload(all), stride};
-  }
-};
+/// One copy for all, with each padded to the longest.
+template <class T>
+ByView<T> send_each(Queue& queue, const std::vector<std::vector<T>>& arrays) {
+  std::size_t stride = 0;
+  for (const std::vector<T>& array : arrays) stride = std::max(stride, array.size());
+  const ByView<T> there = room_for_each<T>(queue, arrays.size(), stride);
+  T* all = queue.pinned<T>(arrays.size() * stride);
+  for (std::size_t i = 0; i < arrays.size(); ++i)
+    std::fill(std::copy(arrays[i].begin(), arrays[i].end(), all + i * stride), all + (i + 1) * stride, T{});
+  queue.to_device(there.data, all, arrays.size() * stride * sizeof(T));
+  return there;
+}
 
 /// One view's part of PixelRows::ends.
 inline std::vector<float> end_rows(const Panel& panel, double focus_mm) {

@@ -1,5 +1,7 @@
 // Weights and ramp-filters upright frames. A block takes two rows as one complex sequence, which stays in
 // shared memory from the measured pixels to the filtered ones.
+#include <algorithm>
+
 #include "fdk_kernels.hpp"
 #include "kernels/launch.cuh"
 #include "recon/fdk_math.hpp"

@@ -9,10 +9,9 @@ namespace {
 
 constexpr int kThreads = 64;
 
-__global__ void light_source_blocks(const __grid_constant__ Job job,
-                                    const __grid_constant__ SourceBlocks all) {
+__global__ void light_source_blocks(const __grid_constant__ Job job, const __grid_constant__ FirstOrder all) {
   const unsigned view = blockIdx.y;
-  if (thread_x() >= all.counts.of[view]) return;
+  if (thread_x() >= job.progress[view].listed) return;
   const ViewData& data = job.views[view];
   const SourceBlock source_block = all.source_blocks[view][thread_x()];
   const Lighting light =
@@ -108,16 +107,18 @@ __device__ __forceinline__ void add_source_block(const Job& job, const ViewData&
 
 template <int Channels, bool Grid>
 __global__ void __launch_bounds__(kThreads)
-    score_source_blocks(const __grid_constant__ Job job, const __grid_constant__ SourceBlocks all) {
+    score_source_blocks(const __grid_constant__ Job job, const __grid_constant__ FirstOrder all) {
   const Physics& physics = job.physics;
   const unsigned view = blockIdx.z;
+  const int count = job.progress[view].listed;
+  if (static_cast<int>(blockIdx.y) >= count) return;
   const ViewData& data = job.views[view];
   const Nodes nodes = data.first_nodes;
   const int node = thread_x();
   auto* mixed = shared_memory<float>();
   const Tile tile = tile_of(nodes, mixed + job.first_parts * job.matter.group_picks * kCubicFloats);
   Parts sums{};
-  for (int i = blockIdx.y; i < all.counts.of[view]; i += kBlockSlices) {
+  for (int i = blockIdx.y; i < count; i += kBlockSlices) {
     const SourceBlock& source_block = all.source_blocks[view][i];
     const Light& light = all.lights[view][i];
     for (int at = threadIdx.x; at < job.first_parts * job.matter.group_picks * kCubicFloats; at += kThreads) {
@@ -133,31 +134,29 @@ __global__ void __launch_bounds__(kThreads)
     __syncthreads();  // All have read them.
   }
   if (node >= job.first_padded) return;
-  float* row =
-      row_at(all.partial, view * gridDim.y + blockIdx.y, job.first_parts * std::ptrdiff_t{job.first_padded});
+  float* row = row_at(all.signal.rows, view * kBlockSlices + blockIdx.y, all.signal.size);
   row[node] = sums.of[0];
   if (job.first_parts > 1) row[job.first_padded + node] = sums.of[1];
 }
 
 }  // namespace
 
-void connect_source_blocks(const Stream& stream, const Job& job, const SourceBlocks& source_blocks) {
+void connect_source_blocks(const Stream& stream, const Job& job, const FirstOrder& first) {
   const char* doing = "scoring first-order scatter";
   const Physics& physics = job.physics;
-  const int most = source_blocks.counts.most(), slices = std::min(most, kBlockSlices);
-  if (most == 0) return;
-  launch(doing, light_source_blocks, {dim3(cover(most, kThreads), job.view_count), kThreads}, stream, job,
-         source_blocks);
+  launch(doing, light_source_blocks, {dim3(cover(first.portion, kThreads), job.view_count), kThreads}, stream,
+         job, first);
   const bool grid = physics.grid.layers > 0;
   const auto kernel = physics.channels == 2
                           ? (grid ? score_source_blocks<2, true> : score_source_blocks<2, false>)
                           : (grid ? score_source_blocks<0, true> : score_source_blocks<0, false>);
-  const Shape shape{dim3(cover(job.first_padded, kThreads), slices, job.view_count), kThreads,
-                    sizeof(float) * (job.first_parts * job.matter.group_picks * kCubicFloats +
-                                     physics.channels * kTileNodes)};
-  launch(doing, kernel, shape, stream, job, source_blocks);
-  fold(stream, source_blocks.partial, job.view_count, slices, job.first_parts * job.first_padded,
-       source_blocks.totals);
+  const Shape shape{
+      dim3(cover(job.first_padded, kThreads), std::min(first.portion, kBlockSlices), job.view_count),
+      kThreads,
+      sizeof(float) *
+          (job.first_parts * job.matter.group_picks * kCubicFloats + physics.channels * kTileNodes)};
+  launch(doing, kernel, shape, stream, job, first);
+  fold(stream, job.view_count, first.signal);
 }
 
 }  // namespace wambte::gpu

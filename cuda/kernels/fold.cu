@@ -7,20 +7,20 @@ namespace {
 
 constexpr int kThreads = 64;
 
-__global__ void fold_rows(const float* __restrict__ rows, int parts, int size, double* __restrict__ totals) {
-  const int i = thread_x();
-  if (i >= size) return;
-  const std::size_t group = blockIdx.y;
+__global__ void fold_rows(const __grid_constant__ Partial partial) {
+  const int i = thread_x(), used = partial.used == nullptr ? partial.most : partial.used[blockIdx.z];
+  if (i >= partial.size || used == 0) return;
+  const std::size_t group = blockIdx.z * gridDim.y + blockIdx.y;
   double total = 0;
-  for (int part = 0; part < parts; ++part) total += rows[(group * parts + part) * size + i];
-  totals[group * size + i] += total;
+  for (int row = 0; row < used; ++row) total += partial.rows[(group * partial.most + row) * partial.size + i];
+  partial.totals[group * partial.size + i] += total;
 }
 
 }  // namespace
 
-void fold(const Stream& stream, const float* rows, int groups, int parts, int size, double* totals) {
-  launch("adding up", fold_rows, {dim3(cover(size, kThreads), groups), kThreads}, stream, rows, parts, size,
-         totals);
+void fold(const Stream& stream, int views, const Partial& partial) {
+  launch("adding up", fold_rows, {dim3(cover(partial.size, kThreads), partial.groups, views), kThreads},
+         stream, partial);
 }
 
 }  // namespace wambte::gpu

@@ -49,8 +49,8 @@ __global__ void sum_cells(const __grid_constant__ Job job, const __grid_constant
   const unsigned view = blockIdx.y;
   const Nodes nodes = job.views[view].multiple_nodes;
   const Beam& beam = job.views[view].beam;
-  float* row =
-      rating.partial + static_cast<std::size_t>(view * kImportanceSlices + blockIdx.x) * job.multiple_padded;
+  float* row = rating.signal.rows +
+               static_cast<std::size_t>(view * kImportanceSlices + blockIdx.x) * job.multiple_padded;
   for (int node = threadIdx.x; node < job.multiple_padded; node += kThreads) {
     const int cells = node < nodes.columns * nodes.rows ? job.importance_cell_count : 0;
     float signal = 0;
@@ -68,7 +68,7 @@ __global__ void sum_cells(const __grid_constant__ Job job, const __grid_constant
 __global__ void weigh_nodes(const __grid_constant__ Job job, const __grid_constant__ Rating rating) {
   const Nodes& nodes = job.views[blockIdx.y].multiple_nodes;
   const int count = nodes.columns * nodes.rows;
-  const double* signal = rating.signal[blockIdx.y];
+  const double* signal = row_at(rating.signal.totals, blockIdx.y, job.multiple_padded);
   float total = 0;
   for (int node = threadIdx.x; node < count; node += kThreads) total += static_cast<float>(signal[node]);
   const float mean = block_sum(total) / static_cast<float>(count);
@@ -123,7 +123,7 @@ void find_importance(const Stream& stream, const Job& job, const Rating& rating,
   for_each(trace_beam, std::size_t{kDepthRays} * kDepthRays);
   for_each(light_cells, cells);
   for_each(sum_cells, std::size_t{kImportanceSlices} * kThreads);
-  fold(stream, rating.partial, job.view_count, kImportanceSlices, job.multiple_padded, rating.signal.data);
+  fold(stream, job.view_count, rating.signal);
   launch(doing, weigh_nodes, by_view, stream, job, rating);
   for_each(rate_cells, cells * kWarp);
   launch(doing, set_limits, by_view, stream, job, rating, total_error);

@@ -70,7 +70,7 @@ __device__ __forceinline__ T warp_sum(T value) {
 }
 
 /// The shared memory that the next two need.
-constexpr std::size_t kReductionBytes = kWarp * sizeof(float);
+constexpr std::size_t kReductionBytes = kWarp * sizeof(double);
 
 /// Every thread of a one-dimensional block gets the sum.
 template <class T>

@@ -25,7 +25,7 @@ __global__ void write_pixels(const __grid_constant__ Upsampling u) {
   for (int i = 0; i < u.images; ++i) {
     const unsigned image = view * u.images + i;
     const float signal = mix(down, [&](int j) {
-      return mix(across, [&](int k) { return u.fine[image][j * u.fine_columns.of[view] + k]; });
+      return mix(across, [&](int k) { return u.fine[image][j * u.fine_columns[view] + k]; });
     });
     u.out[(static_cast<std::size_t>(image) * u.rows + row) * u.columns + column] = max(signal, 0.F) * scale;
   }

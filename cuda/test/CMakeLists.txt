@@ -62,4 +62,4 @@ endfunction()
 add_mutant(without_a_barrier first_order.cu "__syncthreads();  // All have read them."
   Estimate.Plain "scatter disagrees with the CPU")
 add_mutant(without_a_bounds_check upsample.cu "if (column >= u.columns || row >= u.rows) return;"
-  Estimate.Plain "AddressSanitizer: heap-buffer-overflow")
+  Estimate.Plain "AddressSanitizer: use-after-poison")

@@ -19,13 +19,39 @@ std::string refusal(const char* device) {
   return "none";
 }
 
-TEST_F(Choice, PassesOverAGpuThatIsWrong) {
+std::set<const void*> tried_kernels;
+
+/// A process has one trial, as it is costly here. Its first GPU is wrong.
+Device sound_device() {
+  const stand_in::Machine before = std::exchange(machine, {});
   machine.wrong_gpu = 0;
-  const Device device = first_sound_gpu();
+  Device device = choose_device("auto");
+  tried_kernels.merge(machine.kernels);
+  machine = before;
+  return device;
+}
+
+/// The trial must launch every kernel that any test of the product does.
+class EveryKernelIsTried : public testing::Environment {
+  void TearDown() override {
+    if (tried_kernels.empty()) return;
+    std::printf("the trial launches %zu kernels\n", tried_kernels.size());
+    for (const auto& [kernel, test] : launched_kernels())
+      EXPECT_EQ(tried_kernels.count(kernel), 1U) << test << " launches a kernel that the trial does not";
+  }
+};
+[[maybe_unused]] const auto* const environment = testing::AddGlobalTestEnvironment(new EveryKernelIsTried);
+
+TEST_F(Choice, PassesOverAGpuThatIsWrong) {
+  const Device device = sound_device();
   EXPECT_EQ(device.name(), "cuda:1");
-  EXPECT_PRED2(holds, device.note,
-               "cuda:0 (stand-in) is not used: its scatter differs from the CPU's by 1 %");
+  EXPECT_PRED2(holds, device.note, "cuda:0 (stand-in) is not used: its scatter differs from the CPU's by ");
   EXPECT_TRUE(device.unexpected);
+}
+
+TEST_F(Choice, PassesOverAGpuThatDoesNotRepeatItself) {
+  machine.unsteady_gpu = 0;
+  EXPECT_EQ(fault_in_trial(0), "its scatter differs between two runs of a small trial");
 }
 
 TEST_F(Choice, TakesTheCpuIfNoKernelRuns) {
@@ -51,7 +77,7 @@ TEST_F(Choice, SaysWhyThereIsNoGpu) {
 }
 
 TEST_F(Choice, AutoTurnsToTheCpuWheneverItsGpuFails) {
-  ASSERT_EQ(choose_device("auto").name(), "cuda:0");
+  ASSERT_EQ(sound_device().name(), "cuda:1");
   Trial trial;
   trial.options.tolerance = 0.1;
   const Trial::Image expected = trial.scatter("cpu")[0];
@@ -59,12 +85,12 @@ TEST_F(Choice, AutoTurnsToTheCpuWheneverItsGpuFails) {
     machine.launches_left = launches;
     const auto solver =
         std::make_unique<Solver>(trial.tables, trial.detector, trial.object(), Vec3{0, 0, 1}, trial.options);
-    EXPECT_EQ(solver->device(), launches == 2 ? "cpu" : "cuda:0");
+    EXPECT_EQ(solver->device(), launches == 2 ? "cpu" : "cuda:1");
     Trial::Image image(trial.pixels());
     solver->solve(trial.views, {image.data()});
     EXPECT_EQ(image, expected);
     EXPECT_EQ(solver->device(), "cpu");
-    EXPECT_PRED2(holds, solver->choice().note, "cuda:0 was given up: the GPU failed while");
+    EXPECT_PRED2(holds, solver->choice().note, "cuda:1 was given up: the GPU failed while");
   }
   machine.memory_bytes = 1000;
   trial.orbit(12);

@@ -10,7 +10,7 @@ void compare_volumes(const Trial& trial, const FdkOptions& options, const char* 
   Trial::Image frames = trial.direct("cpu", DirectImage::kPrimary);
   for (float& value : frames) value = value > 0 ? -std::log(value) : 0;
   expect_agreement(trial.volume(device, frames, options), trial.volume("cpu", frames, options), "volume");
-  EXPECT_GT(stand_in::machine.launches, 0);
+  EXPECT_GT(stand_in::machine.counts.launches, 0);
 }
 
 TEST_F(Reconstruction, OfAFullTurnInSeveralChunks) {
@@ -30,7 +30,7 @@ TEST_F(Reconstruction, OfAHalfFanOnATiltedCurvedPanel) {
   Trial trial;
   trial.detector = {45, 22, {3, 9}, {40, 3}, 800};
   trial.orbit(19);
-  tilt_panels(trial, 0.03, 0.02);
+  trial.tilt_panels(0.03, 0.02);
   compare_volumes(trial, {FilterWindow::kSheppLogan, 0.02});
 }
 

@@ -1,5 +1,6 @@
 // The stand-in must catch what it claims to.
 #include "kernels/launch.cuh"
+#include "queue.hpp"
 #include "trials.hpp"
 
 namespace wambte::gpu {
@@ -27,38 +28,42 @@ void run(void (*kernel)(Parameters...), Arguments... arguments) {
 }
 
 TEST_F(StandIn, RunsShufflesBarriersAndAtomics) {
-  const Stream stream;
-  DeviceArray<int> before(stream), total(stream);
-  launch("testing", count, {2, 96, kReductionBytes}, stream, before.reserve(96), total.zeroed(1));
-  EXPECT_EQ(total.download(1)[0], 2 * 96 * 96);
-  const std::vector<int> sums = before.download(96);
-  for (int i = 0; i < 96; ++i) EXPECT_EQ(sums[i], i * (i - 1) / 2);
+  Queue queue(make_workspace(0));
+  const Mirror<int> sums = queue.mirror(queue.zeroed<int>(97), 97);
+  launch("testing", count, {2, 96, kReductionBytes}, queue, sums.there, sums.there + 96);
+  queue.fetch(sums);
+  queue.finish();
+  EXPECT_EQ(sums.here[96], 2 * 96 * 96);
+  for (int i = 0; i < 96; ++i) EXPECT_EQ(sums.here[i], i * (i - 1) / 2);
 }
 
 TEST_F(StandIn, DoesNoWorkUntilItIsWaitedFor) {
-  const Stream stream;
-  DeviceArray<int> values(stream);
+  Queue stream(make_workspace(0));
   int value = 7;
-  stream.to_host(&value, values.zeroed(1), sizeof value);
+  stream.to_host(&value, stream.zeroed<int>(1), sizeof value);
   EXPECT_EQ(value, 7);
   stream.finish();
   EXPECT_EQ(value, 0);
+  EXPECT_EQ(stand_in::machine.counts.waits, 1);
+  EXPECT_EQ(stand_in::machine.counts.pageable_copies, 1);
+  EXPECT_EQ(stand_in::machine.counts.allocations, 1);
 }
 
 TEST_F(StandInDeathTest, KeepsMemoriesApart) {
   if (!kStandInSanitized) GTEST_SKIP() << "it needs AddressSanitizer";
-  const Stream stream;
-  DeviceArray<int> on_device(stream);
-  int* values = on_device.reserve(5);
+  Queue stream(make_workspace(0));
+  int* values = stream.room<int>(5);
   std::vector<int> on_host(5);
   run(write_one, values, 4);
   EXPECT_DEATH(*static_cast<volatile int*>(values) = 1, "use-after-poison");
   EXPECT_DEATH(run(write_one, on_host.data(), 0), "use-after-poison");
   EXPECT_DEATH((OnDevice(1), run(write_one, values, 0)), "use-after-poison");
-  EXPECT_DEATH(run(write_one, values, 5), "heap-buffer-overflow");
+  EXPECT_DEATH(run(write_one, values, 5), "use-after-poison");
   EXPECT_DEATH(run(write_shared, kWarp), "use-after-poison");
   EXPECT_DEATH(stream.to_host(on_host.data(), values + 1, 5 * sizeof(int)),
                "outside the current GPU's memory");
+  stream.clear();
+  EXPECT_DEATH(run(write_one, values, 0), "use-after-poison");
 }
 
 TEST_F(StandInDeathTest, RefusesThreadsThatPartWays) {

@@ -6,25 +6,26 @@ namespace wambte::test {
 namespace {
 
 using Estimate = OnStandIn;
+using Cost = OnStandIn;
 using Primary = OnStandIn;
 using Image = Trial::Image;
 
 void compare(Trial trial, const char* device = "cuda") {
   std::vector<Image> gpu, cpu;
-  trial.seek_seed([&] {
+  seek_seed(trial, [&] {
     gpu = trial.scatter(device), cpu = trial.scatter("cpu");
     return std::equal(gpu.begin(), gpu.end(), cpu.begin(), agree);
   });
   const std::array<const char*, 4> names{"scatter", "compton", "rayleigh", "multiple"};
   for (std::size_t i = 0; i < names.size(); ++i) expect_agreement(gpu[i], cpu[i], names[i]);
-  EXPECT_GT(stand_in::machine.launches, 0);
+  EXPECT_GT(stand_in::machine.counts.launches, 0);
 }
 
 /// A model with both back ends, and no Solver between.
 struct Both {
   Both(const Trial& given, const gpu::Portions& portions)
       : trial(given),
-        gpu(gpu::make_transport(0, portions)),
+        gpu(gpu::make_transport(gpu::make_workspace(0), portions)),
         model(trial.tables, trial.detector, trial.object(), {0, 0, 1}, trial.options, pool.executor(),
               [&](const auto&... arguments) { gpu->build_pyramid(arguments...); }),
         cpu(model, choose_isa("auto"), 1) {
@@ -57,7 +58,7 @@ TEST_F(Estimate, AtTheStandardToleranceOnTheSecondGpu) {
 
 TEST_F(Estimate, WithABowtieAGridAndAnOffsetCollimatedPanel) {
   Trial trial;
-  add_bowtie_and_grid(trial, false);
+  trial.add_bowtie_and_grid(false);
   trial.detector.offset_mm = {35, -10};
   trial.detector.field_mm = {-30, 140, -50, 40};
   trial.orbit(1);
@@ -66,8 +67,8 @@ TEST_F(Estimate, WithABowtieAGridAndAnOffsetCollimatedPanel) {
 
 TEST_F(Estimate, WithFiveMaterialsACrossedGridAndATiltedPanel) {
   Trial trial(5);
-  add_bowtie_and_grid(trial, true);
-  tilt_panels(trial, 0.3, 0.15);
+  trial.add_bowtie_and_grid(true);
+  trial.tilt_panels(0.3, 0.15);
   const auto both = std::make_unique<Both>(trial, gpu::Portions{});
   ASSERT_GT(both->model.physics.view().channels, 2);
   ASSERT_FALSE(ViewSetup(both->model, trial.views[0]).first_nodes.upright);
@@ -100,14 +101,14 @@ TEST_F(Estimate, OfUnlikeViewsDoesNotDependOnTheirBatches) {
   trial.options.tolerance = 0.05;
   trial.orbit(7);
   std::vector<View>& views = trial.views;
-  views[1].centre_mm = views[1].centre_mm * 0.3;  // Nearer, so it has more nodes.
+  views[1].centre_mm = views[1].centre_mm * 0.2;  // Nearer, so it has more nodes.
   for (const int dark : {2, 3, 4}) views[dark].source_mm.z = views[dark].centre_mm.z = 900;
   std::unique_ptr<Both> both;
   Image gpu, cpu;
   std::vector<ViewReport> expected;
-  trial.seek_seed([&] {
+  seek_seed(trial, [&] {
     // Portions so small that every loop over them runs several times.
-    both = std::make_unique<Both>(trial, gpu::Portions{2, 150, 100});
+    both = std::make_unique<Both>(trial, gpu::Portions{2, 150, 128});
     cpu = both->solve(both->cpu, views);
     expected = both->reports;
     gpu = both->solve(*both->gpu, views);
@@ -125,6 +126,50 @@ TEST_F(Estimate, OfUnlikeViewsDoesNotDependOnTheirBatches) {
   }
   const Image alone = both->solve(*both->gpu, {views[0]});
   EXPECT_TRUE(std::equal(alone.begin(), alone.end(), gpu.begin()));
+}
+
+TEST_F(Estimate, GoesOnWithPathsThatRanOutOfRoom) {
+  Trial trial;
+  trial.options.tolerance = 0.05;
+  const auto roomy = std::make_unique<Both>(trial, gpu::Portions{1, 4096, 64, 60}),
+             cramped = std::make_unique<Both>(trial, gpu::Portions{1, 4096, 64, 1});
+  const Image expected = roomy->solve(*roomy->gpu, trial.views);
+  const long launches = stand_in::machine.counts.launches;
+  // The same collisions, but a cell's paths start from one of those that came first.
+  EXPECT_LT(relative_difference(cramped->solve(*cramped->gpu, trial.views), expected), 0.01);
+  EXPECT_GT(stand_in::machine.counts.launches, 2 * launches);
+  EXPECT_EQ(cramped->reports[0].work.collisions, roomy->reports[0].work.collisions);
+  EXPECT_EQ(cramped->reports[0].work.scored, roomy->reports[0].work.scored);
+}
+
+/// What solving the trial's views costs, in batches of two.
+stand_in::Counts counts_of(Both& both) {
+  stand_in::machine.counts = {};
+  both.solve(*both.gpu, both.trial.views);
+  for (const ViewReport& report : both.reports) EXPECT_GT(report.work.scored, 0);
+  return stand_in::machine.counts;
+}
+
+TEST_F(Cost, OfABatchIsTwoWaitsAndNoNewMemory) {
+  Trial trial;
+  trial.options.tolerance = 0.1;
+  trial.orbit(5);
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{2, 4096, 256});
+  EXPECT_LE(stand_in::machine.counts.waits, 2);
+  EXPECT_LE(stand_in::machine.counts.allocations, 3);
+  const stand_in::Counts first = counts_of(*both), again = counts_of(*both);
+  EXPECT_EQ(first.waits, 2 * 3);
+  EXPECT_EQ(first.pageable_copies, 0);
+  EXPECT_LE(first.allocations, 2 * 3);
+  EXPECT_EQ(again.allocations, 0);
+}
+
+TEST_F(Cost, OfABatchThatNeedsManyMoreStepsIsThreeWaits) {
+  Trial trial;
+  trial.options.tolerance = 0.015;
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{2, 256, 64});
+  EXPECT_EQ(counts_of(*both).waits, 3);
+  EXPECT_GT(both->reports[0].paths, 6 * 64 * kReplicates);
 }
 
 TEST_F(Estimate, HasThePyramidOfTheCpu) {
@@ -149,7 +194,7 @@ TEST_F(Estimate, GoesOnAfterBeingCancelled) {
   trial.options.tolerance = 0.1;
   trial.orbit(3);
   Image gpu, cpu;
-  trial.seek_seed([&] {
+  seek_seed(trial, [&] {
     const auto both = std::make_unique<Both>(trial, gpu::Portions{1});
     Image dropped(trial.pixels());
     EXPECT_THROW(
@@ -165,10 +210,10 @@ TEST_F(Estimate, GoesOnAfterBeingCancelled) {
 
 TEST_F(Primary, AndThicknessOverSeveralBatches) {
   Trial trial(3);
-  add_bowtie_and_grid(trial, true);
+  trial.add_bowtie_and_grid(true);
   trial.detector = {19, 11, {11, 15}, {8, -5}, 750, {-60, 100, -55, 50}};
   trial.orbit(35);
-  tilt_panels(trial, 0.1, 0.05);
+  trial.tilt_panels(0.1, 0.05);
   for (const DirectImage what : {DirectImage::kPrimary, DirectImage::kThickness}) {
     expect_agreement(trial.direct("cuda:1", what), trial.direct("cpu", what),
                      what == DirectImage::kPrimary ? "primary" : "thickness");

@@ -236,7 +236,8 @@ void CpuView::prepare_walk(ThreadMemory& thread, Work& done) {
   Columns photons = columns(thread.photons, Columns::kPhotonColumns, kPilotPaths);
   const Pilot pilot =
       WAMBTE_KERNEL(isa_, start_photons)(scene_, pilot_walk(model_), memory_.importance.data(), 0, photons);
-  walk_ = walk_of(model_, view_, pilot, memory_.cache.layout().cuts.data());
+  walk_ = walk_of(model_, memory_.cache.layout().cuts.data());
+  scalar::set_roulettes(effort_of(model_, view_), pilot, walk_);
   done.collisions += kPilotPaths;
   watch.charge(kWalk);
 }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <sstream>
 
 #include "backend_cpu/cpu_images.hpp"
 #include "device/trial.hpp"
@@ -21,37 +20,20 @@ int gpu_index(const std::string& name) {
   throw InputError("device is '" + name + "'; use one of: auto, cpu, cuda, cuda:N");
 }
 
-// Empty if there is none.
-std::string fault_of(int gpu) {
-  try {
-    const Trial trial;
-    for (const auto& [what, difference] : trial.differences(gpu)) {
-      if (difference <= kMostDifference) continue;
-      std::ostringstream text;
-      text.precision(2);
-      text << "its " << what << " differs from the CPU's by " << 100 * difference << " % in a small trial";
-      return text.str();
-    }
-  } catch (const DeviceError& error) {
-    return error.what();
-  }
-  return {};
-}
-
 }  // namespace
 
 std::string Device::name() const { return gpu < 0 ? "cpu" : "cuda:" + std::to_string(gpu); }
 
 void Device::give_up(const DeviceError& error) {
   if (demanded) throw error;
-  *this = {-1, false, name() + " was given up: " + error.what(), true};
+  *this = {-1, false, name() + " was given up: " + error.what(), true, {}};
 }
 
 Device first_sound_gpu() {
   const gpu::Inventory found = gpu::inventory();
-  Device device{-1, false, found.why_none, found.faulty};
+  Device device{-1, false, found.why_none, found.faulty, {}};
   for (int gpu = 0; gpu < static_cast<int>(found.gpus.size()) && device.gpu < 0; ++gpu) {
-    if (const std::string fault = fault_of(gpu); fault.empty()) {
+    if (const std::string fault = fault_in_trial(gpu); fault.empty()) {
       device.gpu = gpu;
     } else {
       device.note += (device.note.empty() ? "cuda:" : "; cuda:") + std::to_string(gpu) + " (" +
@@ -63,10 +45,12 @@ Device first_sound_gpu() {
 }
 
 Device choose_device(const std::string& name) {
-  if (name == "cpu") return {-1, true, {}, false};
+  if (name == "cpu") return {-1, true, {}, false, {}};
   if (name == "auto") {
     static const Device sound = first_sound_gpu();
-    return sound;
+    Device device = sound;
+    if (device.gpu >= 0) device.workspace = gpu::make_workspace(device.gpu);
+    return device;
   }
   const int index = gpu_index(name);
   const gpu::Inventory found = gpu::inventory();
@@ -78,7 +62,7 @@ Device choose_device(const std::string& name) {
     throw DeviceError("there is no device " + name +
                       "; the last GPU here is cuda:" + std::to_string(count - 1));
   }
-  return {index, true, {}, false};
+  return {index, true, {}, false, gpu::make_workspace(index)};
 }
 
 FdkBackendFactory fdk_backend(const Device& device, int threads, Isa isa, Device* outcome) {
@@ -86,7 +70,7 @@ FdkBackendFactory fdk_backend(const Device& device, int threads, Isa isa, Device
     Device own = device;
     Device& used = outcome == nullptr ? own : (*outcome = device);
     try {
-      if (used.gpu >= 0) return gpu::make_fdk(used.gpu, layout, ramp);
+      if (used.gpu >= 0) return gpu::make_fdk(used.workspace, layout, ramp);
     } catch (const DeviceError& error) {
       used.give_up(error);
     }
@@ -100,7 +84,7 @@ void direct_images(Device& device, const Tables& tables, const Detector& detecto
   std::size_t told = 0;
   try {
     if (device.gpu >= 0 && what != DirectImage::kOpenBeam) {
-      return gpu::trace_images(device.gpu, tables, detector, object, views, what, out, executor, [&] {
+      return gpu::trace_images(device.workspace, tables, detector, object, views, what, out, executor, [&] {
         ++told;
         done();
       });

@@ -9,10 +9,11 @@
 namespace wambte {
 
 struct Device {
-  int gpu = -1;             ///< Its index, or -1 for the CPU.
-  bool demanded = false;    ///< The caller named it, so nothing else will do.
-  std::string note;         ///< Why "auto" gave the CPU, or passed over a GPU.
-  bool unexpected = false;  ///< The note is about a GPU or driver that is there and failed.
+  int gpu = -1;                               ///< Its index, or -1 for the CPU.
+  bool demanded = false;                      ///< The caller named it, so nothing else will do.
+  std::string note;                           ///< Why "auto" gave the CPU, or passed over a GPU.
+  bool unexpected = false;                    ///< The note is about a GPU or driver that is there and failed.
+  std::shared_ptr<gpu::Workspace> workspace;  ///< Of the GPU. Copies of a device share it.
 
   /// "cpu" or "cuda:N".
   [[nodiscard]] std::string name() const;
@@ -24,7 +25,7 @@ struct Device {
 /// "auto" is first_sound_gpu(), which a process runs once: it tells of the machine, not of any plan.
 Device choose_device(const std::string& name);
 
-/// The first GPU that agrees with the CPU on a small problem, or else the CPU.
+/// The first GPU that agrees with the CPU on a few small problems, or else the CPU. It has no workspace.
 Device first_sound_gpu();
 
 /// FDK on `device`. If "auto" chose a GPU that cannot hold the volume, `*outcome` tells of the change to the

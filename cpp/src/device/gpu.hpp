@@ -26,11 +26,19 @@ struct Inventory {
 /// Starts nothing on any GPU.
 Inventory inventory();
 
+/// One GPU's memory. What one plan, primary or reconstruction gives back, the next one uses, and all is freed
+/// with the last that holds the workspace.
+class Workspace;
+/// Starts nothing on the GPU.
+std::shared_ptr<Workspace> make_workspace(int index);
+
 /// How much work is queued at once. It bounds the memory, and the wait for a call to be cancelled.
 struct Portions {
   int views = 16;
-  int blocks = 65536;  ///< Of one level, for each view.
-  int paths = 4096;    ///< For each view and copy.
+  int blocks = 32768;  ///< Of a view, in one step of its refinement.
+  int paths = 2048;    ///< Of each replicate of a view, in one step.
+  int collisions =
+      12;  ///< Room for so many of each path's, on average. What does not fit takes another step.
 };
 
 /// The solver on one GPU. Its `build_pyramid` makes a model, which it then loads.
@@ -43,13 +51,15 @@ class Transport : public Backend {
   virtual void load(const Model& model) = 0;
 };
 
-// All of these, and all that they make, throw DeviceError if the GPU with that index fails.
+// All of these, and all that they make, throw DeviceError if the workspace's GPU fails.
 
-std::unique_ptr<Transport> make_transport(int index, const Portions& portions = {});
-std::unique_ptr<FdkBackend> make_fdk(int index, const FdkLayout& layout, const RampFilter& ramp);
+std::unique_ptr<Transport> make_transport(const std::shared_ptr<Workspace>& workspace,
+                                          const Portions& portions = {});
+std::unique_ptr<FdkBackend> make_fdk(const std::shared_ptr<Workspace>& workspace, const FdkLayout& layout,
+                                     const RampFilter& ramp);
 /// As the CPU's direct_images, for the primary and the thickness.
-void trace_images(int index, const Tables& tables, const Detector& detector, const Object& object,
-                  const std::vector<View>& views, DirectImage what, float* out, const Executor& executor,
-                  const std::function<void()>& done);
+void trace_images(const std::shared_ptr<Workspace>& workspace, const Tables& tables, const Detector& detector,
+                  const Object& object, const std::vector<View>& views, DirectImage what, float* out,
+                  const Executor& executor, const std::function<void()>& done);
 
 }  // namespace wambte::gpu

@@ -13,12 +13,19 @@ constexpr const char* kWhy = "this build of wambte has no CUDA; install it again
 
 Inventory inventory() { return {false, {}, kWhy, false}; }
 
-std::unique_ptr<Transport> make_transport(int, const Portions&) { throw DeviceError(kWhy); }
+std::shared_ptr<Workspace> make_workspace(int) { throw DeviceError(kWhy); }
 
-std::unique_ptr<FdkBackend> make_fdk(int, const FdkLayout&, const RampFilter&) { throw DeviceError(kWhy); }
+std::unique_ptr<Transport> make_transport(const std::shared_ptr<Workspace>&, const Portions&) {
+  throw DeviceError(kWhy);
+}
 
-void trace_images(int, const Tables&, const Detector&, const Object&, const std::vector<View>&, DirectImage,
-                  float*, const Executor&, const std::function<void()>&) {
+std::unique_ptr<FdkBackend> make_fdk(const std::shared_ptr<Workspace>&, const FdkLayout&, const RampFilter&) {
+  throw DeviceError(kWhy);
+}
+
+void trace_images(const std::shared_ptr<Workspace>&, const Tables&, const Detector&, const Object&,
+                  const std::vector<View>&, DirectImage, float*, const Executor&,
+                  const std::function<void()>&) {
   throw DeviceError(kWhy);
 }
 

@@ -8,10 +8,10 @@
 namespace wambte {
 
 Solver::Solver(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
-               const SolverOptions& options, const Progress& progress)
+               const SolverOptions& options, Device device, const Progress& progress)
     : isa_(choose_isa(options.isa)),
       pool_(options.threads),
-      device_(choose_device(options.device)),
+      device_(std::move(device)),
       model_(prepare(tables, detector, object, upright, options, progress)),
       cpu_(model_, isa_, pool_.threads()) {
   try {
@@ -28,7 +28,7 @@ Model Solver::prepare(const Tables& tables, const Detector& detector, const Obje
   });
   try {
     if (device_.gpu >= 0) {
-      gpu_ = gpu::make_transport(device_.gpu);
+      gpu_ = gpu::make_transport(device_.workspace);
       const auto build = [&](const auto&... arguments) { gpu_->build_pyramid(arguments...); };
       return {tables, detector, object, upright, options, executor, build};
     }

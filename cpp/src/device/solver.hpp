@@ -19,7 +19,12 @@ class Solver {
  public:
   /// `upright` is the usual direction of the detector's rows. Nothing that is passed is needed afterwards.
   Solver(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
-         const SolverOptions& options, const Progress& progress = {});
+         const SolverOptions& options, const Progress& progress = {})
+      : Solver(tables, detector, object, upright, options, choose_device(options.device), progress) {}
+  /// On this device, whatever the options say. Plans that follow each other then use the same memory of a
+  /// GPU.
+  Solver(const Tables& tables, const Detector& detector, const Object& object, Vec3 upright,
+         const SolverOptions& options, Device device, const Progress& progress);
 
   std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
                                 const Progress& progress = {});

@@ -1,7 +1,6 @@
 #include "device/trial.hpp"
 
 #include <cmath>
-#include <limits>
 
 #include "device/solver.hpp"
 #include "recon/fdk.hpp"
@@ -9,12 +8,11 @@
 namespace wambte {
 namespace {
 
-// A pixel that is never written must not pass.
-constexpr float kUnwritten = std::numeric_limits<float>::quiet_NaN();
+double edge_kev_of(int number) { return number % 2 == 0 ? 0 : 25 + 9 * number; }
 
 // An element with about that atomic number, and for every second one an absorption edge.
 MaterialTable made_up(const Tables& tables, int number) {
-  const double z = 7 + 6 * number, electrons_per_g = 3.2e23, edge_kev = number % 2 == 0 ? 0 : 25 + 9 * number;
+  const double z = 7 + 6 * number, electrons_per_g = 3.2e23, edge_kev = edge_kev_of(number);
   MaterialTable material{"material " + std::to_string(number), {}, {}, {}};
   for (const double kev : tables.energy_kev) {
     const double absorption = 12 * std::pow(z / kev, 3) * (kev < edge_kev ? 0.4 : 1);
@@ -67,6 +65,39 @@ void Trial::orbit(int count, double arc_deg) {
   }
 }
 
+void Trial::add_bowtie_and_grid(bool crossed) {
+  tables.bowtie = {{-9, -2, 0, 3, 9}, {22, 4, 2, 5, 25}, {}};
+  tables.grid = {0.04, 0.2, 1.2, 850, crossed, {}, {}};
+  for (const double kev : tables.energy_kev) {
+    tables.bowtie.attenuation_per_mm.push_back(0.04 + 7000 / (kev * kev * kev));
+    tables.grid.strip_per_mm.push_back(2e4 / (kev * kev));
+    tables.grid.gap_per_mm.push_back(0.02);
+  }
+}
+
+void Trial::add_fluorescence() {
+  for (std::size_t m = 1; m < tables.materials.size(); m += 2) {
+    MaterialTable& material = tables.materials[m];
+    const double edge_kev = edge_kev_of(static_cast<int>(m));
+    std::vector<double>& annex = material.incoherent_per_g;  // See physics/annex.hpp.
+    annex.push_back(0.87 * edge_kev);
+    for (std::size_t i = 0; i < tables.energy_kev.size(); ++i)
+      annex.push_back(tables.energy_kev[i] < edge_kev ? 0 : 0.3 * material.attenuation_cm2_g[i]);
+  }
+}
+
+void Trial::tilt_panels(double turn, double lean) {
+  for (View& view : views) {
+    const Vec3 normal = cross(view.u, view.v);
+    view.u = unit(view.u + view.v * turn);
+    view.v = unit(cross(normal, view.u) + normal * lean);
+  }
+}
+
+void Trial::make_parallel() {
+  for (View& view : views) view.source_mm = unit(view.source_mm) * 1e9;
+}
+
 Object Trial::object() const {
   Object object{grid, {}};
   for (const Image& values : densities) object.density_g_cm3.push_back(values.data());
@@ -82,10 +113,6 @@ std::vector<Trial::Image> Trial::scatter(const std::string& device) const {
   std::make_unique<Solver>(tables, detector, object(), Vec3{0, 0, 1}, chosen)
       ->solve(views, {images[0].data(), images[1].data(), images[2].data(), images[3].data()});
   return images;
-}
-
-void Trial::seek_seed(const std::function<bool()>& agree) {
-  for (int tried = 1; !agree() && tried < kSeeds; ++tried) ++options.seed;
 }
 
 Trial::Image Trial::direct(const std::string& device, DirectImage what) const {
@@ -107,26 +134,6 @@ Trial::Image Trial::volume(const std::string& device, const Image& frames, const
     values.front() = kUnwritten;
   }
   return values;
-}
-
-std::vector<std::pair<const char*, double>> Trial::differences(int gpu) const {
-  const std::string name = "cuda:" + std::to_string(gpu);
-  Trial scan = *this;
-  scan.orbit(18);
-  Image frames = scan.direct("cpu", DirectImage::kThickness);
-  frames.resize(scan.pixels());
-  const FdkOptions how{FilterWindow::kRamp, 0.02};
-  Trial view = *this;
-  double scattered = 0;
-  view.seek_seed([&] {
-    scattered = relative_difference(view.scatter(name)[0], view.scatter("cpu")[0]);
-    return scattered <= kMostDifference;
-  });
-  return {{"scatter", scattered},
-          {"primary",
-           relative_difference(direct(name, DirectImage::kPrimary), direct("cpu", DirectImage::kPrimary))},
-          {"reconstruction",
-           relative_difference(scan.volume(name, frames, how), scan.volume("cpu", frames, how))}};
 }
 
 double relative_difference(const Trial::Image& image, const Trial::Image& reference) {

@@ -46,15 +46,15 @@ cudaError_t allow_shared(const void* kernel, int bytes);
 
 enum Meeting { kSyncWarp, kShuffle, kBallot };
 /// Waits for the whole warp to come to a meeting of this kind, and gives each lane's word.
-const std::uint32_t* meet(unsigned mask, Meeting kind, std::uint32_t word);
+const std::uint64_t* meet(unsigned mask, Meeting kind, std::uint64_t word);
 unsigned lane();
 
 template <class T>
 T shuffle(unsigned mask, T value, unsigned from) {
-  static_assert(sizeof(T) == sizeof(std::uint32_t));
-  std::uint32_t word = 0;
-  std::memcpy(&word, &value, sizeof word);
-  std::memcpy(&value, meet(mask, kShuffle, word) + from % 32, sizeof word);
+  std::uint64_t word = 0;
+  static_assert(sizeof value <= sizeof word);
+  std::memcpy(&word, &value, sizeof value);
+  std::memcpy(&value, meet(mask, kShuffle, word) + from % 32, sizeof value);
   return value;
 }
 

@@ -5,6 +5,13 @@
 
 #define CUDART_VERSION 13000
 
+// What a pool of memory tells the stand-in, so that it can check the bounds of each array.
+#define WAMBTE_CUDA_STAND_IN
+namespace stand_in {
+void carve_array(void* memory, std::size_t bytes);
+void forget_arrays(const void* memory, std::size_t bytes);
+}  // namespace stand_in
+
 enum cudaError_t {
   cudaSuccess,
   cudaErrorMemoryAllocation,

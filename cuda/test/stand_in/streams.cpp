@@ -63,6 +63,20 @@ std::map<const void*, std::size_t>& allowed_shared() {
   return bytes;
 }
 
+// Scales the words that look like a float of an ordinary size.
+void spoil(void* memory, std::size_t bytes, float factor) {
+  auto* values = static_cast<float*>(memory);
+  for (std::size_t i = 0; factor != 1 && i < bytes / sizeof(float); ++i) {
+    if (values[i] > 1e-6F && values[i] < 1e3F) values[i] *= factor;
+  }
+}
+
+float error_of(int gpu) {
+  static int copies = 0;
+  if (gpu == machine.unsteady_gpu) return 1 + 1.2e-7F * static_cast<float>(++copies % 11);
+  return gpu == machine.wrong_gpu ? 1.01F : 1.F;
+}
+
 }  // namespace
 
 cudaError_t allow_shared(const void* kernel, int bytes) {
@@ -83,7 +97,8 @@ cudaError_t launch(const cudaLaunchConfig_t& config, const void* kernel, const C
     fail("a launch has more shared memory than its kernel asked for");
   if (machine.launches_left == 0) return cudaErrorLaunchFailure;
   --machine.launches_left;
-  ++machine.launches;
+  ++machine.counts.launches;
+  machine.kernels.insert(kernel);
   const auto* bytes = static_cast<const char*>(call.closure);
   return config.stream->add([config, run = call.run, closure = std::vector<char>(bytes, bytes + call.bytes)] {
     run_grid(config, {run, closure.data(), closure.size()}, config.stream->gpu);
@@ -96,24 +111,25 @@ using namespace stand_in;
 
 cudaError_t cudaMemcpyAsync(void* to, const void* from, std::size_t bytes, cudaMemcpyKind kind,
                             cudaStream_t stream) {
-  if (kind == cudaMemcpyDeviceToHost) {
-    require_device(from, bytes);
-    const bool spoilt = stream->gpu == machine.wrong_gpu && is_pinned(to, bytes);
-    return stream->add([=] {
-      copy_device(to, from, bytes, from);
-      for (std::size_t i = 0; spoilt && i < bytes / sizeof(float); ++i) static_cast<float*>(to)[i] *= 1.01F;
+  const bool fetched = kind == cudaMemcpyDeviceToHost, pinned = is_pinned(fetched ? to : from, bytes);
+  require_device(fetched ? from : to, bytes);
+  (fetched ? machine.counts.bytes_fetched : machine.counts.bytes_sent) += bytes;
+  machine.counts.pageable_copies += pinned ? 0 : 1;
+  if (fetched) {
+    return stream->add([=, factor = error_of(stream->gpu)] {
+      touch_device(from, bytes, [=] { std::memcpy(to, from, bytes); });
+      spoil(to, bytes, factor);
     });
   }
-  require_device(to, bytes);
-  if (is_pinned(from, bytes)) return stream->add([=] { copy_device(to, from, bytes, to); });
-  std::shared_ptr<char[]> staged(new char[bytes]);
-  std::memcpy(staged.get(), from, bytes);
-  return stream->add([=] { copy_device(to, staged.get(), bytes, to); });
+  std::shared_ptr<char[]> staged(pinned ? nullptr : new char[bytes]);
+  if (staged) std::memcpy(staged.get(), from, bytes);
+  return stream->add(
+      [=] { touch_device(to, bytes, [&] { std::memcpy(to, staged ? staged.get() : from, bytes); }); });
 }
 
 cudaError_t cudaMemsetAsync(void* memory, int value, std::size_t bytes, cudaStream_t stream) {
-  const std::vector<char> filled(bytes, static_cast<char>(value));
-  return cudaMemcpyAsync(memory, filled.data(), bytes, cudaMemcpyHostToDevice, stream);
+  require_device(memory, bytes);
+  return stream->add([=] { touch_device(memory, bytes, [=] { std::memset(memory, value, bytes); }); });
 }
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* stream, unsigned) {
@@ -128,6 +144,7 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  machine.counts.waits += stream->queue->work.empty() ? 0 : 1;
   while (!stream->queue->work.empty()) stream->queue->step();
   return cudaSuccess;
 }
@@ -156,7 +173,9 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
-  if (event->mark) event->mark->reach();
+  if (!event->mark || event->mark->passed) return cudaSuccess;
+  ++machine.counts.waits;
+  event->mark->reach();
   return cudaSuccess;
 }
 

@@ -37,7 +37,7 @@ constexpr std::size_t kStackWords = 4096 + 8;  // The odd line spreads the stack
 struct Fiber {
   enum State { kDone, kReady, kAtWarp, kAtBlock } state;
   Meeting meeting;
-  std::uint32_t word;
+  std::uint64_t word;
   dim3 index;
   void *stack_pointer, *fake_stack;
 };
@@ -45,7 +45,7 @@ struct Fiber {
 // None of it is on the heap, which is poisoned while kernels run.
 Fiber fibers[kMostThreads];
 alignas(64) void* stacks[kMostThreads][kStackWords];
-std::uint32_t met[kWarp];
+std::uint64_t met[kWarp];
 alignas(16) char closure[4096];
 void (*kernel)(const void*);
 unsigned running;
@@ -124,7 +124,7 @@ void run_block(unsigned threads) {
 
 unsigned lane() { return running % kWarp; }
 
-const std::uint32_t* meet(unsigned mask, Meeting kind, std::uint32_t word) {
+const std::uint64_t* meet(unsigned mask, Meeting kind, std::uint64_t word) {
   if (mask != ~0U) fail("only whole warps are supported");
   fibers[running].meeting = kind;
   fibers[running].word = word;
@@ -160,8 +160,8 @@ void run_grid(const cudaLaunchConfig_t& config, const Call& call, int gpu) {
 void __syncthreads() { stand_in::pause(stand_in::Fiber::kAtBlock); }
 
 unsigned __ballot_sync(unsigned mask, int predicate) {
-  const std::uint32_t* votes = stand_in::meet(mask, stand_in::kBallot, predicate != 0 ? 1 : 0);
+  const std::uint64_t* votes = stand_in::meet(mask, stand_in::kBallot, predicate != 0 ? 1 : 0);
   unsigned bits = 0;
-  for (unsigned lane = 0; lane < stand_in::kWarp; ++lane) bits |= votes[lane] << lane;
+  for (unsigned lane = 0; lane < stand_in::kWarp; ++lane) bits |= static_cast<unsigned>(votes[lane]) << lane;
   return bits;
 }

@@ -56,7 +56,7 @@ ScatterSolver::Plan ScatterSolver::transport_plan(const Body& body, const Solver
   const Geometry& geometry = scan_.all_views;
   const auto solver =
       std::make_shared<Solver>(tables_of(problem_.tables, body.materials), geometry.detector, body.object(),
-                               geometry.views[0].v, options, compute_.polling());
+                               geometry.views[0].v, options, compute_.device, compute_.polling());
   return [this, solver, set_up_seconds = watch.lap()](const Indices& views) {
     Stopwatch solving;
     Stack scatter(views.size(), scan_.geometry.detector.rows, scan_.geometry.detector.columns);

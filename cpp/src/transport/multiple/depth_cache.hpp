@@ -1,7 +1,7 @@
 // The optical-depth cache: the paths from coarse cells to the nodes, which all collisions in a cell share.
 //
 // Each view cuts each importance cell into as many cells as it is worth; see
-// transport/plan/depth_cache_layout.hpp. A cell is traced when collisions first need it, from the place of
+// transport/multiple/cache_cuts.hpp. A cell is traced when collisions first need it, from the place of
 // one of them, drawn by its importance. So its paths lean towards where the scatter in it is, and a lone
 // collision gets its own exact paths. The draw is the lowest of the collisions' bids, which does not depend
 // on their order.

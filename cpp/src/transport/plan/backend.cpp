@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "transport/multiple/lattice.hpp"
 #include "transport/plan/fine_images.hpp"
@@ -16,40 +15,11 @@ using Image = std::vector<float>;
 using namespace tuning;
 constexpr double kWantedNodeShare = 0.2;
 
-// Relative to the total, as root mean squares over the higher orders' nodes.
-struct Shares {
-  double first, multiple, noise;
-  double common;  // The part of the noise that all nodes share.
-};
-
-Shares shares_of(const ViewSetup& view, const NodeSignals& signals) {
-  const OwnedNodes& nodes = view.multiple_nodes;
-  const Image first = upsample(view.first_nodes, signals.first.data(), {nodes.columns, nodes.rows}, 2);
-  const Image mean = mean_multiple(view, signals);
-  Shares squares{};
-  std::array<double, kReplicates> shift{};
-  // The whole rule does better than its replicates would if they were independent.
-  constexpr double kPairs = kReplicates * (kReplicates - 1) / 0.65;
-  for (int node = 0; node < nodes.count(); ++node) {
-    const double direct = first[node % nodes.rows * nodes.columns + node / nodes.rows],
-                 total = direct + mean[node] + 1e-300;
-    squares.first += std::pow(direct / total, 2);
-    squares.multiple += std::pow(mean[node] / total, 2);
-    for (std::size_t replicate = 0; replicate < kReplicates; ++replicate) {
-      const double miss =
-          (signals.multiple[replicate * nodes.padded + node] / signals.paths - mean[node]) / total;
-      squares.noise += miss * miss;
-      shift[replicate] += miss / nodes.count();
-    }
-  }
-  // A run that has missed the rare heavy paths is both too low and too steady, so the measured noise is not
-  // believed below what paths usually have.
-  const double multiple = squares.multiple / nodes.count(),
-               usual = kUsualVariance * multiple / kReplicates / signals.paths;
-  const double common = std::inner_product(shift.begin(), shift.end(), shift.begin(), 0.0) / kPairs;
-  return {std::sqrt(squares.first / nodes.count()), std::sqrt(multiple),
-          std::sqrt(std::max(squares.noise / nodes.count() / kPairs, usual)),
-          std::sqrt(std::max(common, usual / 2))};
+Shares shares_of(const Effort& effort, const ViewSetup& view, const NodeSignals& signals) {
+  const OwnedNodes &first = view.first_nodes, &nodes = view.multiple_nodes;
+  const SignalsSoFar<float> so_far{signals.first.data(), first.columns, first.rows,   signals.multiple.data(),
+                                   nodes.columns,        nodes.rows,    nodes.padded, signals.paths};
+  return scalar::shares_from(effort, scalar::sum_shares(so_far, 0, 1), nodes.count(), signals.paths);
 }
 
 // The relative error of interpolating between nodes, across the panel and down it, from how far two orders of
@@ -113,10 +83,7 @@ float first_order_budget(const Model& model) {
 
 DepthCacheLayout lay_out_cache(const Model& model, const ViewSetup& view, const Flux* flux,
                                const Importance* importance, NodeSignals& signals, Work& work) {
-  // A sparse object is thin on average, but its parts need not be.
-  const double share = std::max(1 - model.outline.first_share(), 0.15);
-  DepthCacheLayout layout(model, flux, importance, kCacheShare * model.aim / share,
-                          most_cells(model, view.multiple_nodes.padded));
+  DepthCacheLayout layout(model, flux, importance, cache_budget(model, view.multiple_nodes.padded));
   signals.cache_error = layout.error;
   work.cache_cells = static_cast<double>(layout.owners.size());
   return layout;
@@ -134,50 +101,48 @@ Walk pilot_walk(const Model& model) {
   return walk;
 }
 
-Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts) {
+Walk walk_of(const Model& model, const std::int32_t* cuts) {
   Walk walk = pilot_walk(model);
   walk.seed = scalar::scramble(model.options.seed * 2U + 1U);
   walk.pilot = false;
   walk.cuts = cuts;
+  return walk;
+}
+
+Effort effort_of(const Model& model, const ViewSetup& view) {
+  constexpr int kGrain = kSiblings * kNodeBatch;  // Every round is a multiple of it.
+  Effort effort{};
+  effort.least = 2 * kGrain;
+  while (effort.least < kLeastPaths * std::pow(kStandardAim / model.aim, 1.6)) effort.least *= 2;
+  // The first round's collisions all wait for their cells, so it is kept small.
+  effort.opening = std::min(effort.least, 1024);
+  effort.most = (view.contact ? 2 : 128) * effort.least;
+
   // In a thin object the second collision is far lighter than the first.
   const double second = std::clamp(3 * model.outline.albedo * model.outline.depth, 1e-9, 1.0);
   // More nodes and a grid make scoring dearer, and so fewer are worth it.
   const double cheapness =
       std::sqrt(48.0 / std::max(view.multiple_nodes.count(), 32) / (1 + model.physics.view().grid.layers));
-  // If the pilot missed a sparse object, the few paths that meet it are all kept.
-  const auto scale = [](double keep, double importance) {
-    return static_cast<float>(std::min(keep * kPilotPaths / (importance + 1e-300), 1e20));
-  };
-  walk.keep_walk = scale(kKeepWalk, pilot.walk);
-  walk.keep_connect = scale(cheapness * kKeepConnect / second, pilot.connect);
-  return walk;
+  effort.keep_walk = kKeepWalk;
+  effort.keep_connect = cheapness * kKeepConnect / second;
+
+  // The noise of few paths has long tails, which need a margin.
+  const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
+  effort.variance = std::pow(kPathShare * aim, 2);
+  effort.usual_variance = kUsualVariance;
+  effort.common_weight = kCommonWeight;
+  effort.slack = kPathSlack;
+  return effort;
 }
 
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals) {
-  constexpr int kGrain = kSiblings * kNodeBatch;  // Every round is a multiple of it.
-  int least = 2 * kGrain;
-  while (least < kLeastPaths * std::pow(kStandardAim / model.aim, 1.6)) least *= 2;
-
-  // The first round's collisions all wait for their cells, so it is kept small.
-  if (signals.paths < least) return signals.paths == 0 ? std::min(least, 1024) : least;
-  const Shares shares = shares_of(view, signals);
-  // The noise of few paths has long tails, which need a margin.
-  const double aim = model.aim * std::pow(std::min(kStandardAim / model.aim, 1.0), 0.3);
-  // Noise that differs from node to node averages to a steady RMS; a shift of all of them is a single draw,
-  // and so needs a wider margin.
-  const double excess = (shares.noise * shares.noise + kCommonWeight * shares.common * shares.common) /
-                        std::pow(kPathShare * aim, 2);
-  // A short run measures its noise too roughly to plan far ahead.
-  const double needed = signals.paths * (excess > 4 ? excess * 0.7 : excess);
-  const double wanted = std::min(needed / kPathSlack, (view.contact ? 2.0 : 128.0) * least);
-  // The rule is best at powers of 2, and next best halfway between them.
-  int paths = least;
-  for (int step = 0; paths < wanted; ++step) paths = step % 2 == 0 ? paths / 2 * 3 : paths / 3 * 4;
-  return std::max(paths, signals.paths);
+  const Effort effort = effort_of(model, view);
+  if (signals.paths < effort.least) return scalar::early_paths(effort, signals.paths);
+  return scalar::later_paths(effort, signals.paths, shares_of(effort, view, signals));
 }
 
 void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& signals, ViewReport& report) {
-  const Shares shares = shares_of(view, signals);
+  const Shares shares = shares_of(effort_of(model, view), view, signals);
   report.paths = signals.paths * kReplicates;
   report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};

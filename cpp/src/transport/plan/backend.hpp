@@ -98,19 +98,16 @@ struct NodeSignals {
   double cache_error = 0;  ///< DepthCacheLayout::error.
 };
 
-/// The rule over photon paths grows in rounds. Each round is dealt out in this many runs of consecutive
-/// paths, which are shifted copies of a smaller rule; their spread gives the error.
-constexpr int kReplicates = 8;
-constexpr int kPilotPaths = 1024;
-
 /// The total error, relative to the first-order signal, that the source blocks may have.
 float first_order_budget(const Model& model);
 /// Notes its error in `signals`, and its size in `work`.
 DepthCacheLayout lay_out_cache(const Model& model, const ViewSetup& view, const Flux* flux,
                                const Importance* importance, NodeSignals& signals, Work& work);
-/// The walk that runs the pilot, and the one that follows from what it found.
+Effort effort_of(const Model& model, const ViewSetup& view);
+/// The walk that runs the pilot, and the one that follows it, once set_roulettes has had what the pilot
+/// found.
 Walk pilot_walk(const Model& model);
-Walk walk_of(const Model& model, const ViewSetup& view, const Pilot& pilot, const std::int32_t* cuts);
+Walk walk_of(const Model& model, const std::int32_t* cuts);
 /// How many paths each replicate should have, given those so far. It stops growing when they are enough.
 int paths_wanted(const Model& model, const ViewSetup& view, const NodeSignals& signals);
 /// Fills in the counts and the errors; `report.work` and `report.peak_error` must be complete.

@@ -1,31 +1,28 @@
-// How finely one view cuts each importance cell into cells of the optical-depth cache (see
-// transport/multiple/depth_cache.hpp).
-//
-// A cell's collisions share the paths of one of them. That leaves a random error of about the cell's share of
-// the signal times the spread of the optical depth across it, so bright importance cells get many cells and
-// dim ones a single one.
+// The cells of one view's optical-depth cache, worked out on the host; see transport/multiple/cache_cuts.hpp.
 #pragma once
 
 #include <vector>
 
+#include "transport/multiple/effort.hpp"
 #include "transport/plan/model.hpp"
 
 namespace wambte {
 
-/// About the most cells of a view with so many padded nodes. It bounds the memory, and keeps the cells'
-/// numbers within a cut's word.
-std::size_t most_cells(const Model& model, int nodes);
+/// For a view with so many padded nodes. Its `most_cells` bounds the memory, and keeps the cells' numbers
+/// within a cut's word.
+CacheBudget cache_budget(const Model& model, int nodes);
+/// No layout has more cells than this.
+std::size_t cache_capacity(const Model& model, const CacheBudget& budget);
 
 struct DepthCacheLayout {
   DepthCacheLayout() = default;
-  /// `flux` and `importance` are by importance cell. `wanted` is the error to aim for, relative to the higher
-  /// orders.
-  DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance, double wanted,
-                   std::size_t most);
+  /// `flux` and `importance` are by importance cell.
+  DepthCacheLayout(const Model& model, const Flux* flux, const Importance* importance,
+                   const CacheBudget& budget);
 
   std::vector<std::int32_t> cuts;    ///< By importance cell; see kCutBits.
   std::vector<std::int32_t> owners;  ///< By cell.
-  double error = 0;                  ///< As `wanted`.
+  double error = 0;                  ///< As CacheBudget::error.
 };
 
 }  // namespace wambte
