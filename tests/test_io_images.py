@@ -1,7 +1,9 @@
 import gzip
 import locale
+import os
 import pickle
 import struct
+import sys
 import tracemalloc
 
 import h5py
@@ -164,6 +166,29 @@ def test_turns_compose(tmp_path):
         io.open_projections(tmp_path / "p.npy").turned(flip_rows=True).turned(transpose=True, flip_rows=True)
     )
     np.testing.assert_array_equal(stack.select(slice(1, 5))[:], FRAMES[1:5, ::-1].swapaxes(1, 2)[:, ::-1])
+
+
+def test_hdf5_frames_that_were_never_written_or_are_cut_are_not_taken_as_zeros(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("stopped", (3, 4, 4), "u2", chunks=(1, 2, 4))[:2] = 7
+        file.create_dataset("outside", data=np.ones((3, 4, 4), "u2"), external=[(tmp_path / "a.raw", 0, 96)])
+    stack = io.open_projections(tmp_path / "a.h5", dataset="stopped")
+    assert stack[:2].min() == 7
+    with pytest.raises(InputError, match=r"stopped\[2\] was never written"):
+        stack[:]
+    assert io.open_projections(tmp_path / "a.h5", dataset="outside")[:].min() == 1
+    os.truncate(tmp_path / "a.raw", 90)
+    with pytest.raises(InputError, match=r"a\.raw, which holds .* is cut"):
+        io.open_projections(tmp_path / "a.h5", dataset="outside")
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS allows no such names")
+@pytest.mark.parametrize("name", [b"caf\xe9/v.mhd", b"a/caf\xe9.nii.gz"])
+def test_a_path_that_is_not_in_utf8(tmp_path, name):
+    (path := tmp_path / os.fsdecode(name)).parent.mkdir()
+    io.write_volume(path, Volume(np.arange(8.0).reshape(2, 2, 2), VoxelGrid((2, 2, 2), 3)))
+    volume = io.read_volume(path)
+    assert (volume.values.ravel().tolist(), volume.grid.voxel_mm) == ([*range(8)], (3, 3, 3))
 
 
 def test_colour_images_are_refused(tmp_path):

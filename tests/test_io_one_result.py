@@ -116,6 +116,9 @@ STACKS = {
     "big.tif": tiff(bigtiff=True),
     "imagej.tif": tiff(imagej=True),
     "calibrated.tif": lambda p, f: tiff(imagej=True, metadata={"cf": 0, "c0": -9, "c1": 1})(p, f + 9),
+    "sloped.tif": lambda p, f: tiff("u4", description="slope = 5.0E-01 offset = -9", metadata=None)(
+        p, 2 * (f + 9.0)
+    ),
     "min-is-white.tif": tiff(photometric="miniswhite", compression="lzw"),
     **{f"plain.{suffix}": itk(False) for suffix in ("mha", "mhd", "nrrd", "nhdr", "nii")},
     **{f"packed.{suffix}": itk(True) for suffix in ("mha", "mhd", "nrrd", "nii.gz")},
@@ -161,6 +164,7 @@ FRAMES = {
         imagecodecs.png_encode(np.dstack([frames[0]] * 3))
     ),
     "equal colours.tif": lambda path, frames: tifffile.imwrite(path, np.dstack([frames[0]] * 3)),
+    "misnamed.tif": lambda path, frames: path.write_bytes(imagecodecs.png_encode(frames[0])),
     "packed.xim": lambda path, frames: frame_files.xim(path, frames[0]),
     "plain.xim": lambda path, frames: frame_files.xim(path, frames[0], compressed=False),
     "varian.hnd": lambda path, frames: frame_files.hnd(path, frames[0]),

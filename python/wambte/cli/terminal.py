@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wambte._values import Progress
@@ -16,6 +16,13 @@ class _Console(logging.Handler):
         kind = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         erase_bar = "\r\x1b[K" if sys.stderr.isatty() else ""  # A bar draws itself again at its next step.
         print(f"{erase_bar}wambte: {kind}{self.format(record)}", file=sys.stderr, flush=True)
+
+
+class _LogFile(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """The work goes on without its log."""
+        self.setLevel(logging.CRITICAL + 1)
+        log.warning("%s: the log ends here (%s)", self.baseFilename, sys.exception())
 
 
 _console = _Console()
@@ -34,7 +41,8 @@ def logging_to_stderr() -> Iterator[None]:
         log.setLevel(level)
         for handler in [h for h in log.handlers if h not in handlers]:
             log.removeHandler(handler)
-            handler.close()
+            with suppress(OSError):  # A log file on a full disk has been reported already.
+                handler.close()
 
 
 def show_from(level: int) -> None:
@@ -42,7 +50,7 @@ def show_from(level: int) -> None:
 
 
 def log_to_file(path: Path) -> None:
-    handler = logging.FileHandler(path, encoding="utf-8", errors="backslashreplace")
+    handler = _LogFile(path, encoding="utf-8", errors="backslashreplace")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     log.addHandler(handler)
 

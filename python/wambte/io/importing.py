@@ -105,7 +105,12 @@ def write_imported(path: Path, scan: Imported) -> None:
                 text = "[\n" + "".join(f"  {_toml(name)},\n" for name in value) + "]"
             lines.append(f"{key} = {text}" + (f"  # {_REMARKS[key]}" if key in _REMARKS else ""))
         lines += [f"# {key} = {hint}" for key, hint in _OPTIONAL.get(table, {}).items() if key not in keys]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
+    try:
+        path.write_bytes("\n".join([*lines, ""]).encode())
+    except UnicodeEncodeError:
+        raise InputError(
+            "the path to the frames is not in UTF-8, as a scan file must be; rename it"
+        ) from None
 
 
 def _comment(text: str) -> list[str]:

@@ -14,11 +14,11 @@ from wambte.io.text.lists import ViewList
 _ROUNDED_DEG = 0.051  # Names often have one decimal.
 
 
-def in_listed_order(files: list[Path], angles: ViewList) -> list[Path]:
-    """The frames that the list names, or those that are named by its angles. Any others stay as they are."""
+def in_listed_order(files: list[Path], angles: ViewList, *, by_angle: bool) -> list[Path]:
+    """The frames that the list names, or `by_angle` those that are named by its angles. Others stay as given."""
     if (places := _places(files, angles)) is not None:
         return [files[place] for place in places]
-    named = named_angles(files) if len(files) == len(angles.values) else None
+    named = named_angles(files) if by_angle and len(files) == len(angles.values) else None
     if named is None or np.abs(np.sort(named) - np.sort(angles.values)).max() > _ROUNDED_DEG:
         return files
     return [files[place] for place in np.argsort(named)[np.argsort(np.argsort(angles.values))]]

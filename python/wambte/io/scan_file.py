@@ -21,7 +21,7 @@ from wambte.hu import phantom_from_hu
 from wambte.io import schema
 from wambte.io.images.hdf5 import open_hdf5
 from wambte.io.images.headers import locate
-from wambte.io.images.naming import numbering_fault
+from wambte.io.images.naming import named_angles, numbering_fault
 from wambte.io.images.readers import HDF5_SUFFIXES, Raw
 from wambte.io.images.stack import Stack
 from wambte.io.images.stacks import open_files
@@ -150,8 +150,9 @@ class ScanFile:
     def _document(self) -> dict[str, Any]:
         """The keys, such that they pair frames and angles as before even once the angles are rewritten."""
         document, keys = self._keys.document(), self._keys.projections
-        if keys is not None and not self._container and self._frame_files != self._listed(keys.files, keys):
-            document["projections"]["files"] = [str(file) for file in self._frame_files]
+        files = [] if keys is None or self._container else self._frame_files
+        if keys and len(files) > 1 and (named_angles(files) or files != self._listed(keys.files, keys)):
+            document["projections"]["files"] = [str(file) for file in files]
         return document
 
     @property
@@ -193,9 +194,10 @@ class ScanFile:
                 listed = read_list(self._folder.path(given), ANGLE)
             else:
                 listed = ViewList(angles(given, self._folder, "geometry.angles_deg"))
+            by_angle = isinstance(keys.files, str)  # A list of files is the user's own order.
             if keys.frames is None:
-                return in_listed_order(files, listed)
-            if in_listed_order(used := files[_frame_slice(keys)], listed) != used:
+                return in_listed_order(files, listed, by_angle=by_angle)
+            if in_listed_order(used := files[_frame_slice(keys)], listed, by_angle=by_angle) != used:
                 raise InputError(
                     "it pairs other frames with the angles than projections.frames does; remove that"
                 )

@@ -14,7 +14,7 @@ from wambte.io.dicom_out import write_series
 from wambte.io.images.dicom_files import is_dicom
 from wambte.io.images.finding import find_files
 from wambte.io.images.headers import ITK_SUFFIXES, locate, unit_mm
-from wambte.io.images.itk import itk_header, kept_locale
+from wambte.io.images.itk import itk_header, itk_name, kept_locale
 from wambte.io.images.readers import TIFF_SUFFIXES
 from wambte.io.images.stack import Stack
 from wambte.io.images.stacks import open_files
@@ -129,8 +129,8 @@ def _write_itk(path: Path, volume: Volume, compress: bool) -> None:
     image.SetDirection(np.transpose(volume.grid.axes).ravel().tolist())
     written = path.with_name(path.name[: -len(suffix)] + suffix)  # ITK knows suffixes in small letters.
     try:
-        with kept_locale():
-            SimpleITK.WriteImage(image, str(written), compress)
+        with kept_locale(), itk_name(written) as name:
+            SimpleITK.WriteImage(image, name, compress)
         if (block := locate(written)) is not None:  # Some of ITK's writers take no notice of a full disk.
             open_files([written])[block.shape[0] - 1]
     except (RuntimeError, InputError) as error:

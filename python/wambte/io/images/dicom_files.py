@@ -106,7 +106,8 @@ class DicomFile:
         from pydicom.pixels.utils import pixel_array
         from pydicom.uid import ImplicitVRLittleEndian
 
-        if self.number("SamplesPerPixel", default=1) != 1:
+        in_colour = self.get("PhotometricInterpretation") == "PALETTE COLOR"
+        if in_colour or self.number("SamplesPerPixel", default=1) != 1:
             raise InputError("it is a colour image; keep only the grey ones")
         check_fits(self.shape[1:], 8, self.path)
         try:

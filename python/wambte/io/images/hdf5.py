@@ -1,6 +1,8 @@
 """HDF5 files in the NXtomo and Data Exchange layouts."""
 
+import math
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 from wambte._values import Doubles
 from wambte.errors import InputError
 from wambte.io.images.stack import Stack, scaled, three_axes
-from wambte.system.files import blame
+from wambte.system.files import blame, existing
 
 _PROJECTION, _FLAT, _DARK = 0, 1, 2  # NXtomo's image_key; 3 is a frame to skip.
 _MOST_PER_FRAME_VALUES = 10**7
@@ -117,7 +119,7 @@ class _Dataset:
         if data.dtype.kind not in "biuf":
             raise InputError(f"{name} holds {data.dtype} values; give real numbers")
         self._needs_plugins = _check_storage(data)
-        self._scale = _scale(data)
+        self._scale, self._unwritten = _scale(data), _unwritten(data)
         self.path, self._name, self._axes = path, name, data.ndim
         if data.ndim not in (2, 3):
             raise InputError(f"{name} has the shape {data.shape}; give views x rows x columns")
@@ -127,6 +129,11 @@ class _Dataset:
         self.dtype = data.dtype.newbyteorder("=") if self._scale == (1.0, 0.0) else np.dtype(np.float32)
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
+        if lacking := [n for n in self._unwritten if start <= n < stop or self._by_sinogram]:
+            raise InputError(
+                f"{self.path}: {self._name}[{lacking[0]}] was never written; give a scan that was "
+                "finished, or leave those frames out"
+            )
         if self._needs_plugins:
             import hdf5plugin  # noqa: F401  Importing it registers its filters.
         with _opened(self.path) as file:
@@ -169,9 +176,27 @@ def _check_storage(data: Any, depth: int = 0) -> bool:
                 f"{data.name} needs the filter {code} ({name.decode(errors='replace')[:40]}), which "
                 "hdf5plugin lacks; put it on HDF5_PLUGIN_PATH, or save the file with gzip"
             )
+    for name, offset, size in data.external or ():
+        prefix = os.environ.get("HDF5_EXTFILE_PREFIX", "").replace(
+            "${ORIGIN}", str(Path(data.file.filename).parent)
+        )
+        if existing(Path(prefix, name)).stat().st_size < offset + min(size, data.nbytes):
+            raise InputError(f"{name}, which holds the values of {data.name}, is cut; copy it again")
     if data.size and not data.id.get_storage_size():
         raise InputError(f"{data.name} was never written; give a scan that was finished")
     return bool(added)
+
+
+def _unwritten(data: Any) -> list[int]:
+    """The places along the first axis that lack a chunk. HDF5 gives zeros for those, and no error."""
+    if not data.chunks or data.ndim != 3 or data.shape[0] > _MOST_PER_FRAME_VALUES:
+        return []
+    layers, *others = (-(-size // chunk) for size, chunk in zip(data.shape, data.chunks, strict=True))
+    if data.id.get_num_chunks() == layers * math.prod(others):
+        return []
+    held: Counter[int] = Counter()
+    data.id.chunk_iter(lambda chunk: held.update([chunk.chunk_offset[0] // data.chunks[0]]))
+    return [n for n in range(data.shape[0]) if held[n // data.chunks[0]] < math.prod(others)]
 
 
 def _check_sources(data: Any, depth: int) -> bool:
@@ -193,6 +218,9 @@ def _check_sources(data: Any, depth: int) -> bool:
                 raise InputError(f"it has no dataset {name}, where {holder.name} has its frames")
             if any(last >= n for p in parts if p for last, n in zip(p[1], inner.shape, strict=False)):
                 raise InputError(f"{name} holds {inner.shape}, less than {holder.name} takes from it")
+            for n in _unwritten(inner):
+                if any(not p or p[0][0] <= n <= p[1][0] for p in parts):
+                    raise InputError(f"frame {n} of {name} was never written; give a scan that was finished")
             needs_plugins |= _check_storage(inner, depth + 1)
     if not covered.all():
         raise InputError(f"frame {covered.argmin()} of {data.name} has no source; write it again")

@@ -138,7 +138,8 @@ def _nrrd(path: Path) -> Block | None:
 
 
 def _nifti(path: Path) -> Block | None:
-    zipped = suffix_of(path) == ".nii.gz"
+    with path.open("rb") as raw:  # Browsers and archives pack and unpack without renaming.
+        zipped = raw.read(2) == b"\x1f\x8b"
     with gzip.open(path) if zipped else path.open("rb") as file:
         header = file.read(348)
     if header[344:347] != b"n+1":

@@ -4,6 +4,7 @@ A scan has thousands, and tifffile takes several times longer to parse a small o
 Any file that is not exactly of this kind, or not whole, is left to tifffile.
 """
 
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wambte.io.images.blocks import KEEP_WHOLE_BYTES
+from wambte.io.images.stack import scaled
 
 _WIDTH, _LENGTH, _BITS, _COMPRESSION, _PHOTOMETRIC, _FILL_ORDER, _DESCRIPTION = (
     256, 257, 258, 259, 262, 266, 270
@@ -94,4 +96,11 @@ def _frame(data: bytes, order: str, entries: bytes) -> NDArray[Any] | None:
         if len(strip) != size:
             return None
         strips.append(strip)
-    return np.frombuffer(strips[0] if len(strips) == 1 else b"".join(strips), dtype).reshape(rows, columns)
+    values_read = np.frombuffer(strips[0] if len(strips) == 1 else b"".join(strips), dtype)
+    return scaled(values_read.reshape(rows, columns), described_scale(description.decode("latin-1")))
+
+
+def described_scale(description: str) -> tuple[float, float]:
+    """Tescan's and Octopus's software stores real numbers as whole ones, and says how in the description."""
+    told = re.match(r"\s*slope\s*=\s*([-+.\deE]+)\s+offset\s*=\s*([-+.\deE]+)", description)
+    return (float(told[1]) or 1.0, float(told[2])) if told else (1.0, 0.0)

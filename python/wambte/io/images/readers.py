@@ -44,10 +44,8 @@ def open_reader(path: Path, raw: Raw | None = None, *, keep: bool = True) -> Rea
             return BlockReader(_raw_block(path, raw))
         if suffix in RAW_SUFFIXES and not path.with_suffix(".hdr").exists():
             raise InputError('a raw file does not say its type; state it, like raw = { type = "uint16" }')
-        if suffix in TIFF_SUFFIXES:
-            return tiff.open_tiff(path)
-        if suffix in (".png", ".bmp"):
-            return pictures.read_picture(path)
+        if suffix in (*TIFF_SUFFIXES, ".png", ".bmp"):
+            return _open_picture(path, suffix in TIFF_SUFFIXES)
         if suffix in (".xim", ".hnd"):
             return InMemory(varian.read_frame(path))
         if suffix in (".his", ".txrm", ".xrm"):
@@ -58,6 +56,20 @@ def open_reader(path: Path, raw: Raw | None = None, *, keep: bool = True) -> Rea
             check_fits([path.stat().st_size], 2, path)
             return InMemory(np.load(path, allow_pickle=False))
         return DicomReader(path) if dicom_files.is_dicom(path) else itk.read_whole(path)
+
+
+def _open_picture(path: Path, named_tiff: bool) -> Reader:
+    """A whole file may have the suffix of another format."""
+    try:
+        return tiff.open_tiff(path) if named_tiff else pictures.read_picture(path)
+    except InputError:
+        with path.open("rb") as file:
+            head = file.read(4)
+        if named_tiff and head.startswith((b"\x89PNG", b"BM")):
+            return pictures.read_picture(path)
+        if not named_tiff and head.startswith((b"II", b"MM")):
+            return tiff.open_tiff(path)
+        raise
 
 
 def _raw_block(path: Path, raw: Raw) -> Block:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wambte.errors import InputError
 from wambte.io.images.blocks import KEEP_WHOLE_BYTES, Block, BlockReader
-from wambte.io.images.plain_tiff import read_plain
+from wambte.io.images.plain_tiff import described_scale, read_plain
 from wambte.io.images.stack import InMemory, Reader, as_grey, scaled, three_axes
 from wambte.system.files import check_fits
 
@@ -48,7 +48,8 @@ class _Pages:
             if len(pages) == 1 and (tiff.is_imagej or tiff.is_shaped) and not self._in_colour:
                 frames = max(frames, tiff.series[0].size // (rows * columns))
             self.shape = frames, rows, columns
-            self._scale, self._greys = _imagej_scale(tiff.imagej_metadata or {}), _greys(tiff)
+            self._greys, imagej = _greys(tiff), tiff.imagej_metadata
+            self._scale = _imagej_scale(imagej) if imagej else described_scale(page.description)
             self.dtype = self._meant(np.zeros(1, stored)).dtype
             in_line = all(
                 p.dataoffsets[0] == page.dataoffsets[0] + i * page.nbytes for i, p in enumerate(pages)

@@ -54,7 +54,7 @@ def file_in(folder: Path) -> Path:
             found = (f for f in files if fnmatch.fnmatch(f.name.lower(), name) and vendor_of(f) is vendor)
             if first := next(found, None):
                 return first if vendor is dicom else _best([first, *found])
-    raise InputError(f"the folder holds no scan.toml, and no scanner's file of a known kind ({KNOWN})")
+    raise InputError(f"the folder holds no scanner's file of a known kind ({KNOWN}); name the file to use")
 
 
 def _best(files: list[Path]) -> Path:
