@@ -18,7 +18,8 @@ from wambte.describe.materials import Material, water
 Mask = NDArray[np.bool_]
 _BLOCK = (2, 3, 3)  # Misfits are means over such blocks, which have less noise and fewer streaks.
 _RAY_BLOCK = (6, 3, 3)
-_SOFT_TISSUE = 1.04  # Brain and muscle over water.
+_SOFT_TISSUE = 1.045  # Over water: between brain's 1.04 and muscle's 1.05.
+_DENSITY_SPREAD = (0.005, 0.008)  # Of a made material about its listed density, and of soft tissue.
 _LEAST_BLOCKS = 12
 _EVEN = 0.015
 _BULK_WINDOW = 0.22  # Wide enough for fat beside muscle.
@@ -139,7 +140,8 @@ class Regions:
             found.append(replace(even, companions=_IN_A_BODY if self.bulk.in_a_body else _IN_A_PART))
             growth[0] = np.log(level * self.level / self.bulk.expected_per_mm)
             if abs(growth[0]) < 0.45:  # Else it is no listed material, such as a foam or a lattice.
-                found.append(_evidence("density", growth[None], 0, np.array([[0.1, 0, 0, 0]]), 0, 0.015))
+                spread = _DENSITY_SPREAD[self.bulk.in_a_body]
+                found.append(_evidence("density", growth[None], 0, np.array([[0.1, 0, 0, 0]]), 0, spread))
         rays = self._rays.means([at.read, *(d.read for d in derivatives), np.zeros_like(at.read)])
         for name, rows, independent, least in (
             ("cavities", means["cavities"], 30, 0.01),
@@ -170,9 +172,9 @@ def _bulk(smooth: Floats, even: Mask, per_mm: dict[Material, float]) -> Bulk:
     counts, middles = ndimage.gaussian_filter1d(counts * 1.0, 4), np.exp(edges[:-1] + 0.002)
     level = middles[counts.argmax()]
     material = min(per_mm, key=lambda m: abs(np.log(level / per_mm[m])))
-    # Water with bone in it is a body. Its soft tissue is denser than water, and fat may outnumber it.
-    bony = np.mean(smooth > 1.3 * level) > 0.02 * np.mean(smooth > 0.5 * level)
-    if material.mass_fractions == water().mass_fractions and material.density_g_cm3 == 1 and bony:
+    is_water = material.mass_fractions == water().mass_fractions and material.density_g_cm3 == 1
+    if is_water and _has_a_skeleton(smooth, even, level):
+        # Soft tissue is denser than water, and fat may outnumber it.
         peaks = (counts == ndimage.maximum_filter1d(counts, 9)) & (counts > 0.2 * counts.max())
         return Bulk(
             float(middles[peaks & (middles < 1.2 * level)].max()),
@@ -181,6 +183,17 @@ def _bulk(smooth: Floats, even: Mask, per_mm: dict[Material, float]) -> Bulk:
             True,
         )
     return Bulk(float(level), material, per_mm[material])
+
+
+def _has_a_skeleton(smooth: Floats, even: Mask, level: float) -> bool:
+    """Bones are thin, uneven and bent. The inserts of a phantom have an even core, or are straight rods."""
+    dense = smooth > 1.3 * level
+    if dense.sum() < 0.02 * np.sum(smooth > 0.5 * level):
+        return False
+    cored = ndimage.maximum_filter(dense & even, 9)
+    in_slices = dense[dense.any(axis=(1, 2))]
+    straight = np.sum(in_slices & (in_slices.mean(axis=0) > 0.7))
+    return bool(max(np.sum(dense & cored), straight) < 0.7 * dense.sum())
 
 
 def _enclosed(matter: Mask) -> Mask:

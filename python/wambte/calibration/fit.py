@@ -50,7 +50,7 @@ def fit(model: Model, progress: Progress) -> Fit | None:
     first = 0 if any(u.group != "flat" for u in unknowns) else _JUDGED_AT[-1]
     for index in range(first, len(_SHADING)):
         if index in _SOLVES_BEFORE:
-            model.renew_scatter(values, rough=index == 0)
+            model.renew_scatter(values, effort=_SOLVES_BEFORE.index(index))
         at = model.estimate(values)
         if index == first:
             model.renew_materials(at.volume, Regions(model, at, _SHADING[index]).base_per_mm)

@@ -86,11 +86,11 @@ class Model:
     def scale(self, values: Values) -> float:
         return float(values.get("scatter", self._stated_scale))
 
-    def renew_scatter(self, values: Values, rough: bool) -> None:
+    def renew_scatter(self, values: Values, effort: int) -> None:
         scanner, scale = self.beam.applied(values, self.scanner), max(self.scale(values), 0.02)
         scan = Scan(scanner, self._measured(values), flat=1, scatter_scale=scale)
-        self._scatter = unit_scatter(scan, self._wanted, rough, self._settings)
-        if not rough:
+        self._scatter = unit_scatter(scan, self._wanted, effort, self._settings)
+        if effort > 0:
             arriving, scatter = self._every_view(values)
             self.panel.narrow_air(arriving / (1 + scatter))
 

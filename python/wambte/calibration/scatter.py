@@ -13,12 +13,16 @@ from wambte.describe.reconstruction import Reconstruction
 from wambte.describe.scan import Scan
 
 _SOLVED_VIEWS = 12
+_ITERATIONS = (3, 6, 10)
 
 
-def unit_scatter(scan: Scan, wanted: Reconstruction, rough: bool, settings: dict[str, Any]) -> Floats:
-    """The scatter that `correct` would remove from each view and pixel, over the scan's `scatter_scale`."""
-    brief = replace(wanted, max_iterations=3 if rough else 10, solved_views=_SOLVED_VIEWS)
-    settings = settings | {"quality": "fast", "tolerance": None} if rough else settings
+def unit_scatter(scan: Scan, wanted: Reconstruction, effort: int, settings: dict[str, Any]) -> Floats:
+    """The scatter that `correct` would remove from each view and pixel, over the scan's `scatter_scale`.
+
+    `effort` is 0, 1 or 2. Only the last has the quality of `settings`.
+    """
+    brief = replace(wanted, max_iterations=_ITERATIONS[effort], solved_views=_SOLVED_VIEWS)
+    settings = settings | {"quality": "fast", "tolerance": None} if effort < 2 else settings
     found = fit_object(scan, brief, **settings)
     pads = [(lit.start, n - lit.stop) for lit, n in zip(found.lit, found.scanner.shape[1:], strict=True)]
     frames = np.pad(found.scatter / np.float32(scan.scatter_scale), [(0, 0), *pads], "edge")
