@@ -12,10 +12,12 @@ from wambte import io
 PUBLIC = re.compile(
     r"wambte_\w+$"
     r"|wambte::v1::(Plan::(Plan|~Plan|operator=|estimate|device)|Reconstructor::(~?Reconstructor|operator=|add|finish)"
+    r"|Corrector::(~?Corrector|operator=|add|read_from|send|reconstruct_with|run)"
     r"|version|load_tables|parse_tables|orbit_views|centred_grid|primary|apply_correction)(\[abi:\w+\])?\("
     r"|(typeinfo|typeinfo name|vtable) for wambte::(InputError|DeviceError|Cancelled)$"
     r"|wambte::(InputError|DeviceError|Cancelled)::"
 )
+BUILDS = [f"{kind}-{way}" for kind in ("static", "shared") for way in ("cpp", "c", "pkg-config")]
 SYSTEM = re.compile(r"lib(stdc\+\+|m|gcc_s|c|pthread)\.so|ld-linux")
 
 
@@ -56,13 +58,26 @@ def pythons_results(scratch):
     return {"scatter": scatter, "volume": wambte.reconstruct(ideal, file.reconstruction).values}
 
 
-def check_examples(scratch):
+def run_without_python(*command):
+    ran = subprocess.run(command, env={}, stderr=subprocess.PIPE, text=True)
+    assert ran.returncode == 0 and "warning" not in ran.stderr, ran.stderr
+
+
+def check_corrections(scratch):
+    want = io.read_volume(scratch / "corrected/volume.mha").values
+    inputs = [scratch / "scan" / name for name in ("tables.wbt", "counts.raw", "flat.raw", "dark.raw")]
+    for name in BUILDS:
+        run_without_python(scratch / name / "correct_scan", *inputs, path := scratch / name / "corrected.raw")
+        error_hu = np.abs(np.fromfile(path, np.float32).reshape(want.shape) - want).max()
+        print(f"{name}: no voxel differs from that of `wambte correct` by more than {error_hu:.2g} HU")
+        assert error_hu <= 0.1
+
+
+def check_single_steps(scratch):
     expected = pythons_results(scratch)
-    for name in (f"{kind}-{way}" for kind in ("static", "shared") for way in ("cpp", "c", "pkg-config")):
+    for name in BUILDS:
         paths = [scratch / name / f"{part}.raw" for part in expected]
-        command = [scratch / name / "correct_scan", scratch / "tables.wbt", *paths]
-        ran = subprocess.run(command, env={}, stderr=subprocess.PIPE, text=True)
-        assert ran.returncode == 0, ran.stderr
+        run_without_python(scratch / name / "known_object", scratch / "tables.wbt", *paths)
         for path, want in zip(paths, expected.values(), strict=True):
             error = np.abs(np.fromfile(path, np.float32).reshape(want.shape) - want).max() / want.max()
             print(f"{name}: the {path.stem} differs from Python's by at most {error:.1e} of its peak")
@@ -74,4 +89,5 @@ if __name__ == "__main__":
     version = output_of("pkg-config", "--modversion", folder / "shared/lib/pkgconfig/wambte.pc").strip()
     assert version == wambte.__version__, f"CMakeLists.txt has the version {version}"
     check_exports(folder)
-    check_examples(folder)
+    check_corrections(folder)
+    check_single_steps(folder)

@@ -1,4 +1,5 @@
 // The correction. wambte.correction.problem makes the dictionaries that these take.
+#include "correction/common/spare.hpp"
 #include "correction/model/placing.hpp"
 #include "correction_convert.hpp"
 #include "device.hpp"
@@ -37,6 +38,16 @@ py::dict pixel_figures(const correction::Diagnosis& diagnosis) {
       "starved_share"_a = diagnosis.starved_share, "warnings"_a = diagnosis.warnings);
 }
 
+py::object from_prior_use(const std::optional<correction::PriorUse>& prior) {
+  if (!prior) return py::none();
+  constexpr std::array kParts{"alone", "outside", "none"};
+  const correction::Alignment& move = prior->move;
+  return py::dict("used"_a = kParts.at(static_cast<std::size_t>(prior->part)),
+                  "rotation_deg"_a = move.rotation_deg,
+                  "shift_mm"_a = std::array{move.shift_mm.x, move.shift_mm.y, move.shift_mm.z},
+                  "match"_a = move.match != 0 ? std::optional(move.match) : std::nullopt);
+}
+
 /// The report's entries, but for those of the volume and the solver.
 py::dict figures(const correction::Solution& solution, const correction::Diagnosis& diagnosis) {
   py::list iterations;
@@ -55,7 +66,7 @@ py::dict figures(const correction::Solution& solution, const correction::Diagnos
                   "scatter_to_primary"_a = py::dict("mean"_a = ratio.mean, "median"_a = ratio.median,
                                                     "p99"_a = ratio.p99, "max"_a = ratio.max),
                   "model_mismatch"_a = diagnosis.model_mismatch, "bulk"_a = bulk,
-                  "added_materials"_a = diagnosis.added_materials,
+                  "prior"_a = from_prior_use(solution.prior), "added_materials"_a = diagnosis.added_materials,
                   "clamped_share"_a = diagnosis.clamped_share, "solved_views"_a = solved,
                   "interpolation_error"_a = solution.solved.error, **pixel_figures(diagnosis));
 }
@@ -66,11 +77,10 @@ py::object from_last_solve(const correction::LastSolve& last) {
 }
 
 py::dict correct_scan(const py::dict& given, const py::dict& readout, bool with_volume,
-                      const py::object& lines_out, const py::object& scatter_out,
-                      const py::object& one_energy_out, const py::object& progress) {
+                      const py::tuple& sinks, const py::object& progress) {
   const correction::Problem problem = to_problem(given);
   correction::Outputs outputs{
-      nullptr, {to_sink(lines_out), to_sink(scatter_out), to_sink(one_energy_out)}, true};
+      nullptr, {to_sink(sinks[0]), to_sink(sinks[1]), to_sink(sinks[2]), to_sink(sinks[3])}, true};
   py::object volume = py::none();
   if (with_volume) {
     Floats values = empty_on(problem.volume.grid);
@@ -177,6 +187,10 @@ void bind_correction(py::module_& module) {
       .def_readonly("closed", &Path::closed)
       .def("evenly", &Path::evenly)
       .def("interpolate", &interpolate_views);
+  py::list spare;
+  for (const correction::SpareMetal& metal : correction::kSpareMetals)
+    spare.append(py::make_tuple(metal.name, metal.formula, metal.density_g_cm3));
+  module.attr("SPARE_METALS") = spare;
   module.def("correct", &correct_scan);
   module.def("reconstruct", &reconstruct_scan);
   module.def("fit_object", &fit_object);

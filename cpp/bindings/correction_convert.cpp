@@ -139,6 +139,8 @@ correction::Problem to_problem(const py::handle& given) {
   problem.object.extend = item<bool>(given, "extend");
   problem.object.extra = unless_none(given["extra"], to_body);
   problem.object.prior = unless_none(given["prior"], to_body);
+  problem.object.register_prior = item<bool>(given, "register_prior");
+  problem.noise_filter = item<bool>(given, "noise_filter");
   problem.scatter_scale = item<double>(given, "scatter_scale");
   problem.max_iterations = item<int>(given, "max_iterations");
   problem.solved_views = item<std::size_t>(given, "solved_views");

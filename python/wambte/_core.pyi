@@ -111,13 +111,13 @@ class Path:
     def evenly(self, count: int, /) -> list[int]: ...
     def interpolate(self, known: Sequence[int], frames: Floats, options: dict[str, Any], /) -> Floats: ...
 
+SPARE_METALS: list[tuple[str, str, float]]
+
 def correct(
     problem: dict[str, Any],
     readout: dict[str, Any],
     with_volume: bool,
-    projections_out: Any,
-    scatter_out: Any,
-    one_energy_out: Any,
+    sinks: tuple[Any, Any, Any, Any],
     progress: Progress | None,
     /,
 ) -> dict[str, Any]: ...

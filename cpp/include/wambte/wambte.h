@@ -1,4 +1,4 @@
-/* The C API: scatter estimation, its removal, and FDK reconstruction. docs/sdk.md is the manual.
+/* The C API: the correction of a scan, and its single steps. docs/sdk.md is the manual.
  *
  * Units are mm, keV, degrees and g/cm3. Images are views x rows x columns, and volumes have x running
  * fastest. The size of an array is its number of elements. No argument has to outlive the call that takes it.
@@ -47,6 +47,8 @@ typedef struct wambte_tables wambte_tables;
 typedef struct wambte_plan wambte_plan;
 /* One FDK reconstruction. One thread at a time may use it. */
 typedef struct wambte_reconstructor wambte_reconstructor;
+/* The whole correction of one scan. One thread at a time may use it. */
+typedef struct wambte_corrector wambte_corrector;
 
 /* One exposure. `u` runs along the columns and `v` along the rows; both are unit vectors. */
 typedef struct wambte_view {
@@ -176,6 +178,108 @@ WAMBTE_API wambte_status wambte_reconstructor_add(wambte_reconstructor* reconstr
 WAMBTE_API wambte_status wambte_reconstructor_finish(wambte_reconstructor* reconstructor, float* volume,
                                                      size_t size);
 WAMBTE_API void wambte_reconstructor_destroy(wambte_reconstructor* reconstructor);
+
+/* The keys of a scan file, which docs/correction.md explains. A flag is set by any value but 0. */
+typedef struct wambte_correction {
+  size_t struct_size;
+
+  /* The open beam, which counts need, and the dark: one level, one frame or a stack. A stack of flats goes
+   * with `flat_angles_deg` if those are given, and with the views if it has a frame for each. Others are
+   * averaged. */
+  const float *flat, *dark;
+  size_t flat_size, dark_size;
+  const float* dead_pixels; /* A frame that is non-zero at pixels to replace. */
+  size_t dead_pixels_size;
+  const double* flat_angles_deg;
+  size_t flat_angles;
+  const double* tube_output; /* Each view's exposure over the flat's. */
+  size_t tube_output_size;
+  const double *glare_share, *glare_sigma_mm; /* One of each for each Gaussian. */
+  size_t glare_terms;
+  const double *lag_share, *lag_frames; /* One of each for each exponential. */
+  size_t lag_terms;
+  double saturation;    /* Counts from here up are not trusted. Default: 65535 for 16-bit frames, or none. */
+  double scatter_scale; /* The share of the modelled scatter that reaches the panel. Default: 1. */
+  int32_t line_integrals; /* The frames are line integrals, and need no flat. */
+  int32_t remove_rings, noise_filter;
+
+  int32_t ends_in_field; /* By default an object that reaches the edge of the field goes on past it. */
+  /* For the first materials of the tables, each one's density when pure; or 0 if the object has none of it.
+   */
+  const double* density_g_cm3;
+  size_t materials;
+  /* What is there besides, such as a couch; and an earlier image of the object. Their arrays go with the
+   * first materials of the tables, and NULL stands for none of that material. */
+  const wambte_object *extra, *prior;
+  int32_t prior_is_exact; /* The scatter comes from the prior alone, where it lies. By default it is
+                             registered. */
+  int32_t max_iterations; /* Default: 20. */
+  int32_t solved_views;   /* Default: as many as the interpolation between them needs. */
+
+  int32_t in_hu;              /* Or per mm. HU need `water_per_mm`, or a material that is named "water". */
+  double water_per_mm;        /* What is 0 HU. Default: from the spectrum. */
+  const char* beam_hardening; /* Correct the volume as if all were the material of this name. */
+  double energy_kev;          /* In place of that, give the attenuation at this energy. */
+} wambte_correction;
+
+/* The report's keys of the same names, which docs/correction.md explains. All but `struct_size` is written.
+ */
+typedef struct wambte_correction_report {
+  size_t struct_size;
+  int32_t converged, iterations, solved_views;
+  double mean_scatter_to_primary, model_mismatch, clamped_share;
+  double water_per_mm; /* 0 if there is no volume or no water. */
+} wambte_correction_report;
+
+enum {
+  WAMBTE_FRAMES_LINE_INTEGRALS = 0, /* With the scatter removed. */
+  WAMBTE_FRAMES_SCATTER = 1,        /* As a fraction of the open beam. */
+  WAMBTE_FRAMES_WEIGHTS = 2,        /* 1 over the variance of each line integral, if a count is a photon. */
+  WAMBTE_FRAMES_ONE_ENERGY = 3      /* The line integrals at `energy_kev`. */
+};
+
+/* A corrector's callbacks run on the thread that called wambte_corrector_run. Each returns 1 to go on and 0
+ * to cancel, and its `user` must stay valid until it is replaced or the corrector is destroyed. NULL is none.
+ */
+
+/* Writes whole frames, from this view on. Views are asked for more than once, and not all in order. */
+typedef int (*wambte_frame_source)(size_t first_view, float* frames, size_t size, void* user);
+/* Gets whole frames, from this view on: each view once, in order. They are gone after the call. */
+typedef int (*wambte_frame_sink)(size_t first_view, const float* frames, size_t size, void* user);
+/* Takes the place of FDK, and writes the attenuation per mm of every voxel. In each iteration it gets binned
+ * frames of some views and a coarse grid along x, y and z; at the end, the whole scan and the caller's grid.
+ */
+typedef int (*wambte_reconstruction)(const float* line_integrals, const wambte_detector* detector,
+                                     const wambte_view* views, size_t view_count,
+                                     const wambte_voxel_grid* grid, float* per_mm, void* user);
+
+/* Corrects a scan of an unknown object. Give it the frames, by adding them or from a source, and then run it.
+ */
+WAMBTE_API wambte_status wambte_corrector_create(const wambte_tables* tables, const wambte_detector* detector,
+                                                 const wambte_view* views, size_t view_count,
+                                                 const wambte_correction* correction,
+                                                 const wambte_options* options, wambte_corrector** corrector);
+/* These keep a copy of the next one or more whole frames, in their own type. */
+WAMBTE_API wambte_status wambte_corrector_add_counts(wambte_corrector* corrector, const uint16_t* frames,
+                                                     size_t size);
+WAMBTE_API wambte_status wambte_corrector_add(wambte_corrector* corrector, const float* frames, size_t size);
+/* In place of adding, for a scan that the caller keeps. Then only a few frames are in memory at a time. */
+WAMBTE_API wambte_status wambte_corrector_read_from(wambte_corrector* corrector, wambte_frame_source source,
+                                                    void* user);
+/* Asks for frames of a kind, which is a WAMBTE_FRAMES_ value. */
+WAMBTE_API wambte_status wambte_corrector_send(wambte_corrector* corrector, int32_t kind,
+                                               wambte_frame_sink sink, void* user);
+WAMBTE_API wambte_status wambte_corrector_reconstruct_with(wambte_corrector* corrector,
+                                                           wambte_reconstruction reconstruction, void* user);
+/* Corrects the scan, and writes the volume on the grid. With NULL for both, it only sends frames. `report`
+ * may be NULL. The corrector can run again, also after a failure or after it was cancelled. */
+WAMBTE_API wambte_status wambte_corrector_run(wambte_corrector* corrector, const wambte_voxel_grid* grid,
+                                              float* volume, size_t size, wambte_correction_report* report,
+                                              wambte_progress progress, void* user);
+/* Of the last run that succeeded; NULL past the last one. Show them to the user: each says that the result
+ * may be wrong, and what to check. The text lives until the next run. */
+WAMBTE_API const char* wambte_corrector_warning(const wambte_corrector* corrector, size_t index);
+WAMBTE_API void wambte_corrector_destroy(wambte_corrector* corrector);
 
 #ifdef __cplusplus
 }

@@ -32,6 +32,24 @@ void check(const Options& o) {
     throw InputError("edge_per_mm must be finite and not negative");
 }
 
+SolverOptions solver_options(const Options& given) {
+  check(given);
+  SolverOptions options;
+  if (given.method == Method::kCoarse) options.method = SolverOptions::Method::kCoarse;
+  if (given.method == Method::kFull) options.method = SolverOptions::Method::kFull;
+  options.tolerance = given.tolerance;
+  options.threads = given.threads;
+  options.isa = given.instruction_set;
+  options.device = given.device;
+  return options;
+}
+
+FilterWindow filter_window(Filter filter) {
+  constexpr std::array kWindows{FilterWindow::kRamp, FilterWindow::kSheppLogan, FilterWindow::kCosine,
+                                FilterWindow::kHann};
+  return kWindows.at(static_cast<std::size_t>(filter));
+}
+
 std::vector<View> checked_views(Span<const View> views) {
   if (views.data == nullptr || views.size == 0) throw InputError("views is empty; give at least one");
   for (std::size_t i = 0; i < views.size; ++i) {

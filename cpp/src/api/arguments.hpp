@@ -7,12 +7,18 @@
 #include <string>
 #include <vector>
 
+#include "recon/ramp.hpp"
+#include "transport/options.hpp"
 #include "wambte/wambte.hpp"
 
 namespace wambte::api {
 
 /// Throws InputError for any field that is wrong, whether or not the call at hand reads it.
 void check(const Options& options);
+
+/// It checks them first.
+SolverOptions solver_options(const Options& given);
+FilterWindow filter_window(Filter filter);
 
 /// A copy of at least one valid view.
 std::vector<View> checked_views(Span<const View> views);

@@ -1,13 +1,9 @@
 // The C API, on top of the C++ one. Every call that can throw goes through `guarded`.
 #include <cstdio>
-#include <new>
 
-#include "api/c_structs.hpp"
+#include "api/c_calls.hpp"
 #include "geometry/vec3.hpp"
 
-struct wambte_tables {
-  wambte::Tables tables;
-};
 struct wambte_plan {
   wambte::Plan plan;
 };
@@ -17,50 +13,21 @@ struct wambte_reconstructor {
 
 namespace {
 
+using wambte::api::create;
 using wambte::api::from_c;
+using wambte::api::guarded;
 using wambte::api::required;
 using wambte::api::to_c;
 
 // A plain array, so that reporting a lack of memory needs none. It holds the longest path and a sentence.
 thread_local char last_error[4608];
 
-wambte_status fail(wambte_status status, const char* message) noexcept {
+}  // namespace
+
+wambte_status wambte::api::fail(wambte_status status, const char* message) noexcept {
   std::snprintf(last_error, sizeof last_error, "%s", message);
   return status;
 }
-
-template <class Call>
-wambte_status guarded(const Call& call) noexcept {
-  constexpr const char* kNoMemory = "out of memory; use a smaller volume, or fewer views in one call";
-  try {
-    call();
-    return WAMBTE_OK;
-  } catch (const wambte::InputError& error) {
-    return fail(WAMBTE_ERROR_INPUT, error.what());
-  } catch (const wambte::DeviceError& error) {
-    return fail(WAMBTE_ERROR_DEVICE, error.what());
-  } catch (const wambte::Cancelled& error) {
-    return fail(WAMBTE_CANCELLED, error.what());
-  } catch (const std::bad_alloc&) {
-    return fail(WAMBTE_ERROR_MEMORY, kNoMemory);
-  } catch (const std::length_error&) {
-    return fail(WAMBTE_ERROR_MEMORY, kNoMemory);
-  } catch (const std::exception& error) {
-    return fail(WAMBTE_ERROR_OTHER, error.what());
-  } catch (...) {
-    return fail(WAMBTE_ERROR_OTHER, "an exception of an unknown type");
-  }
-}
-
-template <class Handle, class Make>
-wambte_status create(Handle** handle, const Make& make) noexcept {
-  return guarded([&] {
-    required(handle, "the place for the new handle") = nullptr;
-    *handle = new Handle{make()};  // NOLINT(bugprone-unhandled-exception-at-new): guarded catches it.
-  });
-}
-
-}  // namespace
 
 const char* wambte_version() { return wambte::version(); }
 
@@ -91,11 +58,7 @@ wambte_status wambte_orbit_views(const wambte_orbit* orbit, const wambte_detecto
     wambte_view* out = &required(views, "views");
     for (const wambte::View& view :
          wambte::orbit_views(from_c(orbit), from_c(detector), {angles_deg, count})) {
-      to_c(view.source_mm, out->source_mm);
-      to_c(view.centre_mm, out->centre_mm);
-      to_c(view.u, out->u);
-      to_c(view.v, out->v);
-      ++out;
+      *out++ = to_c(view);
     }
   });
 }

@@ -18,7 +18,9 @@ constexpr std::size_t kFirstDetector = WAMBTE_END_OF(wambte_detector, field_mm),
                       kFirstGrid = WAMBTE_END_OF(wambte_voxel_grid, axes),
                       kFirstObject = WAMBTE_END_OF(wambte_object, materials),
                       kFirstOptions = WAMBTE_END_OF(wambte_options, edge_per_mm),
-                      kFirstEstimate = WAMBTE_END_OF(wambte_estimate, error_estimate);
+                      kFirstEstimate = WAMBTE_END_OF(wambte_estimate, error_estimate),
+                      kFirstCorrection = WAMBTE_END_OF(wambte_correction, energy_kev),
+                      kFirstReport = WAMBTE_END_OF(wambte_correction_report, water_per_mm);
 #undef WAMBTE_END_OF
 
 // The struct as this version knows it. Fields that an older caller lacks are 0. Those that a newer caller
@@ -99,6 +101,14 @@ Options from_c(const wambte_options* given) {
 
 wambte_estimate from_c(const wambte_estimate* given) { return current(given, kFirstEstimate, "estimate"); }
 
+wambte_correction from_c(const wambte_correction* given) {
+  return current(given, kFirstCorrection, "correction");
+}
+
+wambte_correction_report from_c(const wambte_correction_report* given) {
+  return current(given, kFirstReport, "report");
+}
+
 std::vector<View> from_c(const wambte_view* views, std::size_t count) {
   required(views, "views");
   std::vector<View> copies(count);
@@ -117,6 +127,32 @@ void to_c(Vec3 a, double* out) {
   out[0] = a.x;
   out[1] = a.y;
   out[2] = a.z;
+}
+
+wambte_view to_c(const View& view) {
+  wambte_view out{};
+  to_c(view.source_mm, out.source_mm);
+  to_c(view.centre_mm, out.centre_mm);
+  to_c(view.u, out.u);
+  to_c(view.v, out.v);
+  return out;
+}
+
+wambte_detector to_c(const Detector& d) {
+  wambte_detector out{sizeof out, d.columns, d.rows, {}, {}, d.radius_mm, {}};
+  std::copy(d.pixel_mm.begin(), d.pixel_mm.end(), out.pixel_mm);
+  std::copy(d.offset_mm.begin(), d.offset_mm.end(), out.offset_mm);
+  std::copy(d.field_mm.begin(), d.field_mm.end(), out.field_mm);
+  return out;
+}
+
+wambte_voxel_grid to_c(const VoxelGrid& grid) {
+  wambte_voxel_grid out{sizeof out, {}, {}, {}, {}};
+  std::copy(grid.size.begin(), grid.size.end(), out.size);
+  std::copy(grid.voxel_mm.begin(), grid.voxel_mm.end(), out.voxel_mm);
+  to_c(grid.origin_mm, out.origin_mm);
+  for (std::size_t axis = 0; axis < 3; ++axis) to_c(grid.axes[axis], out.axes[axis]);
+  return out;
 }
 
 }  // namespace wambte::api

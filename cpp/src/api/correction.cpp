@@ -1,4 +1,4 @@
-// From measured frames to a volume.
+// The single steps from measured frames to a volume: removing a known scatter, and FDK.
 #include <algorithm>
 
 #include "api/arguments.hpp"
@@ -11,10 +11,8 @@ inline namespace v1 {
 namespace {
 
 FdkOptions fdk_options(const Options& given) {
-  constexpr std::array kWindows{FilterWindow::kRamp, FilterWindow::kSheppLogan, FilterWindow::kCosine,
-                                FilterWindow::kHann};
   FdkOptions options;
-  options.window = kWindows.at(static_cast<std::size_t>(given.filter));
+  options.window = api::filter_window(given.filter);
   options.edge_per_mm = given.edge_per_mm;
   return options;
 }

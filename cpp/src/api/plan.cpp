@@ -12,18 +12,6 @@ namespace {
 
 constexpr const char* kImageShape = "views x rows x columns";
 
-SolverOptions solver_options(const Options& given) {
-  api::check(given);
-  SolverOptions options;
-  if (given.method == Method::kCoarse) options.method = SolverOptions::Method::kCoarse;
-  if (given.method == Method::kFull) options.method = SolverOptions::Method::kFull;
-  options.tolerance = given.tolerance;
-  options.threads = given.threads;
-  options.isa = given.instruction_set;
-  options.device = given.device;
-  return options;
-}
-
 Images checked_images(Span<float> scatter, const Components& parts, std::size_t size) {
   api::check_array(scatter, size, "scatter", kImageShape);
   std::vector<Span<float>> taken{scatter};
@@ -49,10 +37,10 @@ struct Plan::State {
 
 Plan::Plan(const Tables& tables, const Detector& detector, const Object& object, const Options& options,
            const OnProgress& progress)
-    : state_(new State{
-          {tables, detector, object, options.row_direction, solver_options(options), api::throwing(progress)},
-          api::frame_pixels(detector),
-          options.method != Method::kCoarse}) {
+    : state_(new State{{tables, detector, object, options.row_direction, api::solver_options(options),
+                        api::throwing(progress)},
+                       api::frame_pixels(detector),
+                       options.method != Method::kCoarse}) {
   api::throwing(progress)(1);
 }
 

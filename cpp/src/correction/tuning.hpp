@@ -33,8 +33,9 @@ constexpr float kRingMirrorShare = 0.25F;
 
 // bench/noise.py measures the noise and the sharpness that these give.
 constexpr double kNoiseGuidePixels = 1.2;  ///< Edges are sought at this sigma, with a fifth of the noise.
-constexpr double kNoiseEdgeSigmas = 2;     ///< A bend of this many sigmas of the noise halves the smoothing.
-constexpr int kNoiseSteps = 2;             ///< Two binomial blurs leave 7 % of white noise's variance.
+constexpr double kNoiseAlongPixels =
+    3;  ///< And at this one along the edge, where blurring costs no contrast.
+constexpr double kNoiseEdgeSigmas = 1.5;  ///< A bend of this many sigmas of the noise halves the smoothing.
 constexpr std::size_t kNoiseSamples = 4096;  ///< Their median gives the noise's level within 2 %.
 
 // ---- The binned scan ----

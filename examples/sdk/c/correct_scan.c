@@ -1,39 +1,43 @@
-/* Simulates a scan of a water ball with a bone core, removes its scatter, and reconstructs it.
+/* Corrects a scan of an unknown object from its raw counts, and writes the volume in HU as 32-bit floats.
+ * ../scan.toml describes the same scan, and docs/sdk.md has the commands that make the four inputs.
  *
- *   wambte tables scanner.toml -o tables.wbt
- *   correct_scan tables.wbt scatter.raw volume.raw
+ *   correct_scan tables.wbt counts.raw flat.raw dark.raw volume.raw
  */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include <wambte/wambte.h>
 
-enum {
-  SIDE = 40,
-  VOXELS = SIDE * SIDE * SIDE,
-  VIEWS = 36,
-  COLUMNS = 64,
-  ROWS = 48,
-  PIXELS = VIEWS * ROWS * COLUMNS
-};
-#define VOXEL_MM 3.0
+enum { VIEWS = 90, COLUMNS = 96, ROWS = 80, PIXELS = ROWS * COLUMNS };
+enum { SIDE = 80, SLICES = 64, VOXELS = SIDE * SIDE * SLICES };
 
-static float water[VOXELS], bone[VOXELS], volume[VOXELS], scatter[PIXELS], frames[PIXELS];
+static uint16_t frame[PIXELS];
+static float flat[PIXELS], dark[PIXELS], volume[VOXELS];
 
-static void check(wambte_status status) {
-  if (status == WAMBTE_OK) return;
-  fprintf(stderr, "correct_scan: %s\n", wambte_last_error());
+static void fail(const char* what, const char* why) {
+  fprintf(stderr, "correct_scan: %s%s\n", what, why);
   exit(1);
 }
 
-/* The density of a material that fills the space between two distances from the middle. */
-static void shell(float* values, double from_mm, double to_mm, float density_g_cm3) {
-  const double middle = (SIDE - 1) / 2.0;
-  for (int i = 0; i < VOXELS; ++i) {
-    const double x = i % SIDE - middle, y = i / SIDE % SIDE - middle, z = i / SIDE / SIDE - middle;
-    const double r_mm2 = VOXEL_MM * VOXEL_MM * (x * x + y * y + z * z);
-    values[i] = r_mm2 >= from_mm * from_mm && r_mm2 < to_mm * to_mm ? density_g_cm3 : 0;
-  }
+static void check(wambte_status status) {
+  if (status != WAMBTE_OK) fail(wambte_last_error(), "");
+}
+
+static FILE* opened(const char* path, const char* mode) {
+  FILE* file = fopen(path, mode);
+  if (file == NULL) fail(path, " cannot be opened");
+  return file;
+}
+
+static void next_frame(FILE* file, const char* path) {
+  if (fread(frame, sizeof *frame, PIXELS, file) != PIXELS) fail(path, " is too short");
+}
+
+static void read_image(const char* path, float* image) {
+  FILE* file = opened(path, "rb");
+  next_frame(file, path);
+  fclose(file);
+  for (int i = 0; i < PIXELS; ++i) image[i] = frame[i];
 }
 
 static int show(double done, void* label) {
@@ -41,23 +45,13 @@ static int show(double done, void* label) {
   return 1; /* 0 cancels. */
 }
 
-static void save(const char* path, const float* values, size_t count) {
-  FILE* file = fopen(path, "wb");
-  if (file != NULL && fwrite(values, sizeof *values, count, file) == count && fclose(file) == 0) return;
-  perror(path);
-  exit(1);
-}
-
 int main(int count, char** arguments) {
-  if (count != 4) {
-    fprintf(stderr, "usage: correct_scan TABLES SCATTER.raw VOLUME.raw\n");
+  if (count != 6) {
+    fprintf(stderr, "usage: correct_scan TABLES COUNTS.raw FLAT.raw DARK.raw VOLUME.raw\n");
     return 2;
   }
-  wambte_tables* tables;
-  check(wambte_tables_load(arguments[1], &tables));
-
   const wambte_detector detector = {
-      .struct_size = sizeof detector, .columns = COLUMNS, .rows = ROWS, .pixel_mm = {4, 5}};
+      .struct_size = sizeof detector, .columns = COLUMNS, .rows = ROWS, .pixel_mm = {4, 4}};
   const wambte_orbit orbit = {
       .struct_size = sizeof orbit, .source_to_axis_mm = 600, .source_to_detector_mm = 1000};
   double angles_deg[VIEWS];
@@ -65,37 +59,45 @@ int main(int count, char** arguments) {
   wambte_view views[VIEWS];
   check(wambte_orbit_views(&orbit, &detector, angles_deg, VIEWS, views));
 
-  /* One array for each material of the tables, in their order. */
-  shell(water, 20, 55, 1.0F);
-  shell(bone, 0, 20, 1.92F);
-  const float* densities[] = {water, bone};
-  wambte_voxel_grid grid = {
-      .struct_size = sizeof grid, .size = {SIDE, SIDE, SIDE}, .voxel_mm = {VOXEL_MM, VOXEL_MM, VOXEL_MM}};
-  check(wambte_centre_grid(&grid));
-  const wambte_object object = {
-      .struct_size = sizeof object, .grid = &grid, .density_g_cm3 = densities, .materials = 2};
-
-  const wambte_options options = {.struct_size = sizeof options, .tolerance = 0.03};
-  wambte_plan* plan;
-  check(wambte_plan_create(tables, &detector, &object, &options, NULL, NULL, &plan));
-  wambte_estimate estimate = {.struct_size = sizeof estimate, .size = PIXELS, .scatter = scatter};
-  check(wambte_plan_estimate(plan, views, VIEWS, &estimate, show, "scatter"));
-  fprintf(stderr, "\non %s, to about %.1f %%\n", wambte_plan_device(plan), 100 * estimate.error_estimate);
-  wambte_plan_destroy(plan);
-
-  /* A real scanner gives (counts - dark) / (flat - dark) here. */
-  check(wambte_primary(tables, &detector, &object, views, VIEWS, frames, PIXELS, NULL, NULL, NULL));
-  for (int i = 0; i < PIXELS; ++i) frames[i] += scatter[i];
+  read_image(arguments[3], flat);
+  read_image(arguments[4], dark);
+  const double density_g_cm3[] = {1.0, 1.92}; /* Water and bone, the first materials of the tables. */
+  const wambte_correction correction = {.struct_size = sizeof correction,
+                                        .flat = flat,
+                                        .flat_size = PIXELS,
+                                        .dark = dark,
+                                        .dark_size = PIXELS,
+                                        .density_g_cm3 = density_g_cm3,
+                                        .materials = 2,
+                                        .in_hu = 1};
+  wambte_tables* tables;
+  check(wambte_tables_load(arguments[1], &tables));
+  wambte_corrector* corrector;
+  check(wambte_corrector_create(tables, &detector, views, VIEWS, &correction, NULL, &corrector));
   wambte_tables_destroy(tables);
 
-  check(wambte_apply_correction(frames, scatter, frames, PIXELS, NULL, NULL));
-  wambte_reconstructor* reconstructor;
-  check(wambte_reconstructor_create(&detector, views, VIEWS, &grid, NULL, &reconstructor));
-  check(wambte_reconstructor_add(reconstructor, frames, PIXELS, NULL, NULL));
-  check(wambte_reconstructor_finish(reconstructor, volume, VOXELS));
-  wambte_reconstructor_destroy(reconstructor);
+  /* A scanner hands over each frame as it is read out. */
+  FILE* counts = opened(arguments[2], "rb");
+  for (int view = 0; view < VIEWS; ++view) {
+    next_frame(counts, arguments[2]);
+    check(wambte_corrector_add_counts(corrector, frame, PIXELS));
+  }
+  fclose(counts);
 
-  save(arguments[2], scatter, PIXELS);
-  save(arguments[3], volume, VOXELS);
+  wambte_voxel_grid grid = {
+      .struct_size = sizeof grid, .size = {SIDE, SIDE, SLICES}, .voxel_mm = {2.5, 2.5, 2.5}};
+  check(wambte_centre_grid(&grid));
+  wambte_correction_report report = {.struct_size = sizeof report};
+  check(wambte_corrector_run(corrector, &grid, volume, VOXELS, &report, show, "correcting"));
+  fprintf(stderr, "\n%d iterations; scatter was %.2f of the primary\n", (int)report.iterations,
+          report.mean_scatter_to_primary);
+  const char* warning;
+  for (size_t i = 0; (warning = wambte_corrector_warning(corrector, i)) != NULL; ++i)
+    fprintf(stderr, "warning: %s\n", warning);
+  wambte_corrector_destroy(corrector);
+
+  FILE* out = opened(arguments[5], "wb");
+  if (fwrite(volume, sizeof *volume, VOXELS, out) != VOXELS || fclose(out) != 0)
+    fail(arguments[5], " cannot be written");
   return 0;
 }

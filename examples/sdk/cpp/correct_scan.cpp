@@ -1,90 +1,87 @@
-// Simulates a scan of a water ball with a bone core, removes its scatter, and reconstructs it.
+// Corrects a scan of an unknown object from its raw counts, and writes the volume in HU as 32-bit floats.
+// ../scan.toml describes the same scan, and docs/sdk.md has the commands that make the four inputs.
 //
-//   wambte tables scanner.toml -o tables.wbt
-//   correct_scan tables.wbt scatter.raw volume.raw
-#include <algorithm>
+//   correct_scan tables.wbt counts.raw flat.raw dark.raw volume.raw
 #include <cmath>
+#include <cstdint>
 #include <fstream>
-#include <functional>
 #include <iostream>
 #include <stdexcept>
+#include <string>
 #include <vector>
 
-#include <wambte/wambte.hpp>
+#include <wambte/corrector.hpp>
 
 namespace {
 
-constexpr int kSide = 40, kViews = 36;
-constexpr double kVoxelMm = 3;
+constexpr int kViews = 90, kColumns = 96, kRows = 80, kSide = 80, kSlices = 64;
 
-// The density of a material that fills the space between two distances from the middle.
-std::vector<float> shell(double from_mm, double to_mm, float density_g_cm3) {
-  std::vector<float> values;
-  const double middle = (kSide - 1) / 2.0;
-  for (int z = 0; z < kSide; ++z) {
-    for (int y = 0; y < kSide; ++y) {
-      for (int x = 0; x < kSide; ++x) {
-        const double r_mm = kVoxelMm * std::hypot(x - middle, y - middle, z - middle);
-        values.push_back(r_mm >= from_mm && r_mm < to_mm ? density_g_cm3 : 0);
-      }
-    }
+class FrameFile {
+ public:
+  explicit FrameFile(const std::string& path) : path_(path), file_(path, std::ios::binary) {}
+
+  std::vector<std::uint16_t> next() {
+    std::vector<std::uint16_t> frame(std::size_t{kColumns} * kRows);
+    file_.read(reinterpret_cast<char*>(frame.data()), static_cast<std::streamsize>(2 * frame.size()));
+    if (!file_) throw std::runtime_error(path_ + " is missing or too short");
+    return frame;
   }
-  return values;
+
+ private:
+  std::string path_;
+  std::ifstream file_;
+};
+
+std::vector<float> image_in(const std::string& path) {
+  const std::vector<std::uint16_t> frame = FrameFile(path).next();
+  return {frame.begin(), frame.end()};
 }
 
-void save(const char* path, const std::vector<float>& values) {
-  std::ofstream file(path, std::ios::binary);
-  file.write(reinterpret_cast<const char*>(values.data()),
-             static_cast<std::streamsize>(values.size() * sizeof(float)));
-  if (!file.flush()) throw std::runtime_error(std::string(path) + " cannot be written");
-}
-
-void run(const char* tables_path, const char* scatter_path, const char* volume_path) {
-  const wambte::Tables tables = wambte::load_tables(tables_path);
-  const wambte::Detector detector{64, 48, {4.0, 5.0}};
+void run(const std::vector<std::string>& paths) {
+  const wambte::Detector detector{kColumns, kRows, {4.0, 4.0}};
   std::vector<double> angles_deg(kViews);
   for (int i = 0; i < kViews; ++i) angles_deg[i] = 360.0 * i / kViews;
   const std::vector<wambte::View> views = wambte::orbit_views({600, 1000}, detector, angles_deg);
 
-  // One array for each material of the tables, in their order.
-  const std::vector<float> water = shell(20, 55, 1.0F), bone = shell(0, 20, 1.92F);
-  const wambte::VoxelGrid grid = wambte::centred_grid({kSide, kSide, kSide}, {kVoxelMm, kVoxelMm, kVoxelMm});
-  const wambte::Object object{grid, {water.data(), bone.data()}};
+  const std::vector<float> flat = image_in(paths[2]), dark = image_in(paths[3]);
+  const std::vector<double> density_g_cm3{1.0, 1.92};  // Water and bone, the first materials of the tables.
+  wambte::CorrectionSettings settings;
+  settings.flat = flat;
+  settings.dark = dark;
+  settings.density_g_cm3 = density_g_cm3;
+  settings.in_hu = true;
+  wambte::Corrector corrector(wambte::load_tables(paths[0]), detector, views, settings);
 
-  wambte::Options options;
-  options.tolerance = 0.03;
-  wambte::Plan plan(tables, detector, object, options);
-  std::vector<float> scatter(views.size() * detector.rows * detector.columns);
-  const wambte::Report report = plan.estimate(views, scatter, [](double done) {
-    std::cerr << "\rscatter " << std::lround(100 * done) << " %";
+  // A scanner hands over each frame as it is read out.
+  FrameFile counts(paths[1]);
+  for (int view = 0; view < kViews; ++view) corrector.add(counts.next());
+
+  std::vector<float> volume(std::size_t{kSide} * kSide * kSlices);
+  const wambte::VoxelGrid grid = wambte::centred_grid({kSide, kSide, kSlices}, {2.5, 2.5, 2.5});
+  const wambte::CorrectionReport report = corrector.run(grid, volume, [](double done) {
+    std::cerr << "\rcorrecting " << std::lround(100 * done) << " %";
     return true;  // false cancels.
   });
-  std::cerr << "\non " << plan.device() << ", to about " << 100 * report.error_estimate.value_or(0) << " %\n";
+  std::cerr << '\n'
+            << report.iterations << " iterations; scatter was " << report.mean_scatter_to_primary
+            << " of the primary\n";
+  for (const std::string& warning : report.warnings) std::cerr << "warning: " << warning << '\n';
 
-  // A real scanner gives (counts - dark) / (flat - dark) here.
-  std::vector<float> frames(scatter.size());
-  wambte::primary(tables, detector, object, views, frames);
-  std::transform(frames.begin(), frames.end(), scatter.begin(), frames.begin(), std::plus<>());
-
-  wambte::apply_correction(frames, scatter, frames);
-  wambte::Reconstructor reconstructor(detector, views, grid);
-  reconstructor.add(frames);
-  std::vector<float> volume(water.size());
-  reconstructor.finish(volume);
-
-  save(scatter_path, scatter);
-  save(volume_path, volume);
+  std::ofstream out(paths[4], std::ios::binary);
+  out.write(reinterpret_cast<const char*>(volume.data()),
+            static_cast<std::streamsize>(volume.size() * sizeof(float)));
+  if (!out.flush()) throw std::runtime_error(paths[4] + " cannot be written");
 }
 
 }  // namespace
 
 int main(int count, char** arguments) {
-  if (count != 4) {
-    std::cerr << "usage: correct_scan TABLES SCATTER.raw VOLUME.raw\n";
+  if (count != 6) {
+    std::cerr << "usage: correct_scan TABLES COUNTS.raw FLAT.raw DARK.raw VOLUME.raw\n";
     return 2;
   }
   try {
-    run(arguments[1], arguments[2], arguments[3]);
+    run({arguments + 1, arguments + count});
     return 0;
   } catch (const std::exception& error) {
     std::cerr << "correct_scan: " << error.what() << '\n';

@@ -207,6 +207,12 @@ correction = together(
         help="Also write one_energy.mha: the corrected line integrals as they would be at that energy.",
     ),
     click.option(
+        "--pixel-weights",
+        is_flag=True,
+        default=None,
+        help="Also write weights.mha: 1 over the variance of each line integral, if a count is a photon.",
+    ),
+    click.option(
         "--calibrate", is_flag=True, default=None, help="Calibrate first, as `wambte calibrate` does."
     ),
     calibration,

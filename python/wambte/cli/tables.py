@@ -1,12 +1,14 @@
 """tables."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from wambte.cli import options
+from wambte.describe.materials import Material
 from wambte.system.outputs import single_file
-from wambte.tables.file import table_bytes
+from wambte.tables.file import table_bytes, with_spare_materials
 
 
 @click.command()
@@ -20,9 +22,14 @@ from wambte.tables.file import table_bytes
     help="The file, such as tables.wbt.",
 )
 @options.overwrite
+@click.option(
+    "--for-correction",
+    is_flag=True,
+    help="For the library's corrector: the materials of [reconstruction], then water and the spare metals.",
+)
 @options.physics()
 @options.verbosity
-def tables(scan: Path, output: Path, overwrite: bool, physics: str) -> None:
+def tables(scan: Path, output: Path, overwrite: bool, for_correction: bool, physics: str) -> None:
     """Export the physics that the C++ and C library loads.
 
     The file holds the spectrum, response, bowtie and grid, and the cross sections of the materials of
@@ -33,7 +40,12 @@ def tables(scan: Path, output: Path, overwrite: bool, physics: str) -> None:
 
     file = io.load(scan)
     with single_file(output, overwrite=overwrite, inputs=file.input_files) as scratch:
-        materials = file.phantom.materials if file.has_object else file.reconstruction.materials or ()
+        materials: Sequence[Material] = (
+            file.phantom.materials
+            if file.has_object and not for_correction
+            else file.reconstruction.materials or ()
+        )
+        materials = with_spare_materials(materials) if for_correction else materials
         # The projections need not exist yet, unless the bowtie comes from their flat.
         scanner = whole_scanner(file.scan) if file._infers_bowtie else file.scanner
         scratch.write_bytes(table_bytes(scanner, materials, physics))

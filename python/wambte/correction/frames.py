@@ -73,7 +73,9 @@ def whole_scanner(scan: Scan) -> Scanner:
     """With the bowtie, if one is to be inferred from the flat."""
     if scan.bowtie_material is None:
         return scan.scanner
-    _, (gain,), _ = _core.read_fractions(readout(scan), scan.scanner, (), _on_the_cpu(1))
+    _, (gain,), _ = _core.read_fractions(
+        readout(scan) | {"remove_rings": False}, scan.scanner, (), _on_the_cpu(1)
+    )
     return with_inferred_bowtie(
         scan.scanner, np.reciprocal(gain), scan.bowtie_material, scan.bowtie_distance_mm
     )

@@ -25,7 +25,7 @@ from wambte.system.memory import require_memory
 _LOG = logging.getLogger("wambte")
 _VOLUME_KEYS = ("scan_type", "units", "water_per_mm", "reference_kev")
 _CHUNK_VIEWS, _CHUNK_BYTES = 16, 2**26  # As in the core's correction/tuning.hpp.
-_CHUNKS_HELD = 8  # Two each of raw frames, their gains, line integrals and scatter.
+_CHUNKS_HELD = 12  # Two each of raw frames, their gains, and the four kinds of result.
 
 
 def reconstruct(
@@ -57,6 +57,7 @@ def correct(
     projections_out: Sink | None = None,
     scatter_out: Sink | None = None,
     one_energy_out: Sink | None = None,
+    weights_out: Sink | None = None,
     keep_projections: bool = True,
     progress: Progress | None = None,
     **settings: Any,
@@ -68,7 +69,8 @@ def correct(
 
     The corrected projections and the scatter go to their sinks chunk by chunk. Without a sink they are
     returned whole, unless `keep_projections` is false. `one_energy_out` gets the corrected projections as
-    they would be at the reconstruction's `energy_kev`.
+    they would be at the reconstruction's `energy_kev`. `weights_out` gets each line integral's statistical
+    weight: 1 over its variance, if a count is a photon.
     """
     solving, reconstruction = settings_from(settings), _checked(scan, reconstruction)
     if frame := None if reconstructor else AxisFrame.of(scan.scanner):
@@ -83,7 +85,11 @@ def correct(
     projections, scatter = (np.empty(scan.scanner.shape, np.float32) if keep else None for keep in kept)
     sinks = (projections if kept[0] else projections_out, scatter if kept[1] else scatter_out)
     found = _core.correct(
-        problem.described, problem.readout, not refusal, *sinks, one_energy_out, problem.advance
+        problem.described,
+        problem.readout,
+        not refusal,
+        (*sinks, one_energy_out, weights_out),
+        problem.advance,
     )
 
     report = dict.fromkeys(_VOLUME_KEYS) | found["report"] | {"tolerance": solving.target_error}

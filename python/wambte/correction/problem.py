@@ -15,6 +15,7 @@ from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.hu import phantom_from_hu
 from wambte.solve.solver import CORE_METHODS, check_clearance, solver_options
+from wambte.tables.file import spare_materials
 from wambte.tables.sampling import build_tables
 
 _log = logging.getLogger("wambte")
@@ -50,7 +51,7 @@ class Problem:
             )
         hardening = reconstruction.beam_hardening
         modelled = solving or reconstruction.energy_kev is not None
-        spare = _spare_materials() if modelled and "prior" not in phantoms else []
+        spare = spare_materials() if modelled else []
         self.described: dict[str, Any] = {
             "scanner": self.scanner,
             "grid": output_grid(scan.scanner, reconstruction),
@@ -65,6 +66,8 @@ class Problem:
             "extend": reconstruction.extend,
             "extra": self._body(phantoms.get("extra")),
             "prior": self._body(phantoms.get("prior")),
+            "register_prior": reconstruction.register_prior,
+            "noise_filter": reconstruction.noise_filter,
             "scatter_scale": scan.scatter_scale,
             "max_iterations": reconstruction.max_iterations,
             "solved_views": reconstruction.solved_views or 0,
@@ -92,19 +95,6 @@ class Problem:
             return None
         indices = [self._index(material) for material in phantom.materials]
         return {"grid": phantom.grid, "materials": indices, "densities": phantom.densities}
-
-
-def _spare_materials() -> list[Material]:
-    """What a part may be that is denser than all that is listed. Each is some three times the last."""
-    return [
-        Material(name, formula=symbol, density_g_cm3=density)
-        for name, symbol, density in (
-            ("aluminium", "Al", 2.699),
-            ("titanium", "Ti", 4.54),
-            ("iron", "Fe", 7.874),
-            ("tungsten", "W", 19.3),
-        )
-    ]
 
 
 def placed_prior(reconstruction: Reconstruction) -> Phantom | None:

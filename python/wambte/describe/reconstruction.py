@@ -39,11 +39,15 @@ class Reconstruction:
     extra: Phantom | None = None
     """A fixed object that is there besides, such as a couch."""
     prior: Volume | Phantom | None = None
-    """The object, if it is known: a CT volume in HU, or a phantom. Scatter then comes from it alone."""
+    """An earlier image of the object: a CT volume in HU, or a phantom."""
     prior_rotation_deg: Any = (0.0, 0.0, 0.0)
     """Turns the prior about the origin: right-handed about x, then y, then z."""
     prior_shift_mm: Any = (0.0, 0.0, 0.0)
     """Moves the prior after that."""
+    register_prior: bool = True
+    """Align the prior with the scan, and use it outside the field. If not, it alone is the object."""
+    noise_filter: bool = False
+    """Where scatter is high, smooth away the noise that its subtraction would amplify. Edges are kept."""
     max_iterations: int = 20
     solved_views: int | None = None
     """Solve for scatter on this many views. Default: as many as the interpolation between them needs."""
@@ -61,8 +65,9 @@ class Reconstruction:
             settle(self, water_per_mm=number(self.water_per_mm, "reconstruction.water_per_mm", above=0))
         if self.energy_kev is not None:
             settle(self, energy_kev=number(self.energy_kev, "reconstruction.energy_kev", above=0))
-        if not isinstance(self.extend, bool):
-            raise InputError(f"reconstruction.extend is {self.extend!r}; give true or false")
+        for name in ("extend", "register_prior", "noise_filter"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"reconstruction.{name} is {getattr(self, name)!r}; give true or false")
         settle(self, max_iterations=whole(self.max_iterations, "reconstruction.max_iterations", most=1000))
         if self.solved_views is not None:
             settle(self, solved_views=whole(self.solved_views, "reconstruction.solved_views"))

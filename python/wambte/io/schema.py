@@ -201,6 +201,8 @@ class ReconstructionKeys(Keys):
     prior: AnyObject | None = None
     prior_rotation_deg: Triple | None = None
     prior_shift_mm: Triple | None = None
+    register_prior: bool | None = None
+    noise_filter: bool | None = None
     max_iterations: int | None = None
     solved_views: int | None = None
 

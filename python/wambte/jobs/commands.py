@@ -69,6 +69,7 @@ def correct(
     overwrite: bool = False,
     energy_kev: float | None = None,
     one_energy_projections: bool | None = None,
+    pixel_weights: bool | None = None,
     volume_format: str = "mha",
     volume_only: bool = False,
     calibrate: bool | None = None,
@@ -82,7 +83,7 @@ def correct(
     file = _load(scan)
     reconstruction = _at_energy(file.reconstruction, energy_kev)
     images = [] if volume_only else ["projections.mha", "scatter.mha"]
-    images += ["one_energy.mha"] * bool(one_energy_projections)
+    images += ["one_energy.mha"] * bool(one_energy_projections) + ["weights.mha"] * bool(pixel_weights)
     names = [_volume_name(volume_format, file), *images, PAGE]
     if (keep or like) and not calibrate:
         raise InputError("--keep and --like steer a calibration; add --calibrate, or remove them")
@@ -99,7 +100,7 @@ def correct(
         correct_into(job, str(scan), measured, reconstruction, names[0], images, progress, settings)
         options = {"volume_format": volume_format, "volume_only": volume_only, "energy_kev": energy_kev}
         options |= {"one_energy_projections": one_energy_projections, "calibrate": calibrate}
-        job.note({"options": options | {"keep": keep, "like": like}})
+        job.note({"options": options | {"pixel_weights": pixel_weights, "keep": keep, "like": like}})
     log.info("%s; see %s", _summary(job.report), output / PAGE)
     return job.report
 

@@ -41,7 +41,8 @@ struct ObjectSettings {
   std::vector<Substance> spare_materials;  ///< What a part that is denser than all those may be.
   bool extend = true;                      ///< Where it reaches the edge of the field, it goes on past it.
   std::optional<Body> extra;               ///< What is there besides, such as a couch.
-  std::optional<Body> prior;               ///< The object itself, already in its place.
+  std::optional<Body> prior;               ///< The object itself, about in its place.
+  bool register_prior = true;              ///< If not, the prior alone is the object, where it lies.
 };
 
 struct Problem {
@@ -49,7 +50,8 @@ struct Problem {
   Geometry geometry;
   VolumeSettings volume;
   ObjectSettings object;
-  double scatter_scale = 1;  ///< The share of the modelled scatter that reaches the panel.
+  double scatter_scale = 1;   ///< The share of the modelled scatter that reaches the panel.
+  bool noise_filter = false;  ///< Smooth away the noise that subtraction would amplify.
   int max_iterations = 20;
   std::size_t solved_views = 0;  ///< 0: as many as the interpolation between them needs.
   SolverOptions solver;

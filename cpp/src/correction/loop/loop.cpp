@@ -8,6 +8,7 @@
 #include "correction/loop/object_model.hpp"
 #include "correction/model/placing.hpp"
 #include "correction/model/room.hpp"
+#include "correction/registration/tuning.hpp"
 #include "correction/tuning.hpp"
 
 namespace wambte::correction {
@@ -85,12 +86,19 @@ void keep_object(const ObjectModel& model, Solution& solution) {
   solution.detail_width = model.detail_width();
 }
 
-Solution iterate(const Problem& problem, const BinnedScan& scan, ScatterSolver& solver, Compute& compute) {
+void keep_solves(const ScatterSolver& solver, Solution& solution) {
+  solution.solved = solver.solved();
+  solution.last_solve = solver.last();
+}
+
+/// `outside`, unless null, is what lies outside the field.
+Solution iterate(const Problem& problem, const BinnedScan& scan, const Body* outside, Compute& compute) {
+  ScatterSolver solver(problem, scan, compute);
   const Stack& measured = scan.measured;
   const Stack beam =
       picked(scan.crop(open_beam(problem.tables, scan.geometry, compute)), Indices(measured.frames, 0));
   const auto most = static_cast<std::size_t>(problem.max_iterations);
-  ObjectModel model(problem, scan, compute);
+  ObjectModel model(problem, scan, compute, outside);
   Anderson anderson;
   Solution solution;
   std::vector<Iteration>& history = solution.iterations;
@@ -123,6 +131,7 @@ Solution iterate(const Problem& problem, const BinnedScan& scan, ScatterSolver& 
     solution.converged = change <= problem.solver.tolerance;
     if (!rough && (solution.converged || history.size() >= most)) {
       keep_object(model, solution);
+      keep_solves(solver, solution);
       return solution;
     }
     const bool stalled = history.size() > 4 && change > tuning::kStalled * history[history.size() - 3].change;
@@ -136,8 +145,8 @@ Solution iterate(const Problem& problem, const BinnedScan& scan, ScatterSolver& 
   }
 }
 
-Solution from_prior(const Problem& problem, const Body& prior, const BinnedScan& scan, ScatterSolver& solver,
-                    Compute& compute) {
+Solution from_prior(const Problem& problem, const Body& prior, const BinnedScan& scan, Compute& compute) {
+  ScatterSolver solver(problem, scan, compute);
   const double voxel_mm = scan.geometry.detector.pixel_mm[0] / scan.field.zoom / 2;
   Solution solution;
   solution.body = problem.object.extra ? joined(prior, *problem.object.extra, voxel_mm) : prior;
@@ -146,6 +155,42 @@ Solution from_prior(const Problem& problem, const Body& prior, const BinnedScan&
   solution.primary = primary_of(scan.measured, solution.scatter);
   solution.matter.known = solution.body;
   solution.detail_width = tuning::kDetailWidth;
+  solution.prior.emplace();
+  keep_solves(solver, solution);
+  return solution;
+}
+
+bool can_be_fitted(const Problem& problem, const BinnedScan& scan) {
+  try {
+    if (!problem.reconstruct) require_circle(problem.geometry);
+    require_room(scan);
+    return true;
+  } catch (const InputError&) {
+    return false;
+  }
+}
+
+Solution with_prior(const Problem& problem, const Body& given, const BinnedScan& scan, Compute& compute) {
+  Mismatch as_given{};
+  {
+    Solution alone = from_prior(problem, given, scan, compute);
+    as_given = mismatch_of(scan, alone, compute);
+    const bool exact =
+        as_given.rms <= tuning::kExactMismatch && as_given.worst <= tuning::kExactWorstMismatch;
+    if (exact || !problem.object.register_prior || !can_be_fitted(problem, scan)) return alone;
+  }
+  Body prior = coarsened(given, scan);
+  PriorUse use{PriorUse::Part::kOutside, register_prior(problem, scan, prior, compute)};
+  if (use.move.match >= tuning::kLeastMatch) {
+    prior.grid = moved(prior.grid, use.move.rotation_deg, use.move.shift_mm);
+  } else {
+    // A field may show no edge to go by.
+    use.move = {{}, {}, use.move.match};
+    if (as_given.rms > tuning::kMismatchLimit) use.part = PriorUse::Part::kNone;
+  }
+  Solution solution =
+      iterate(problem, scan, use.part == PriorUse::Part::kOutside ? &prior : nullptr, compute);
+  solution.prior = use;
   return solution;
 }
 
@@ -157,15 +202,20 @@ float shadow_limit(const Stack& primary) {
   return least < 1 ? std::max(std::exp(-0.5F), std::pow(least, 0.25F)) : std::numeric_limits<float>::max();
 }
 
+Mismatch mismatch_of(const BinnedScan& scan, const Solution& solution, const Compute& compute) {
+  Stack ratio =
+      mapped([](float primary, float scatter, float measured) { return (primary + scatter) / measured; },
+             solution.modelled_primary, solution.modelled_scatter, scan.measured);
+  const Stack squares =
+      mapped([](float x) { return x * x; },
+             scan.blur(log_of(std::move(ratio), 1, compute.isa), solution.detail_width, compute));
+  return {std::sqrt(mean(squares.frame(0), squares.size())), std::sqrt(largest(squares))};
+}
+
 Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute) {
-  const std::optional<Body>& prior = problem.object.prior;
-  if (!prior) require_room(scan);
-  ScatterSolver solver(problem, scan, compute);
-  Solution solution =
-      prior ? from_prior(problem, *prior, scan, solver, compute) : iterate(problem, scan, solver, compute);
-  solution.solved = solver.solved();
-  solution.last_solve = solver.last();
-  return solution;
+  if (problem.object.prior) return with_prior(problem, *problem.object.prior, scan, compute);
+  require_room(scan);
+  return iterate(problem, scan, nullptr, compute);
 }
 
 Solution find_object(const Problem& problem, const BinnedScan& scan, Compute& compute) {

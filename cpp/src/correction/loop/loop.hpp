@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "correction/loop/prior.hpp"
 #include "correction/loop/scatter_solver.hpp"
 #include "correction/model/matter.hpp"
 
@@ -23,12 +24,13 @@ struct Solution {
   Body body;                                 ///< The last object, with the extra one.
   Matter matter;                             ///< The same, for projecting it.
   Indices added_materials;                   ///< The spare ones that it holds.
-  /// Per mm at `energy_kev`, without the metal and the extra object. A prior has none.
+  /// Per mm at `energy_kev`, without the metal and the extra object. A prior alone has none.
   std::optional<Volume> attenuation;
   double energy_kev = 0;
   double detail_width = 0;  ///< The finest detail that the object can show, as a share of the field.
   bool converged = true;
   std::vector<Iteration> iterations;
+  std::optional<PriorUse> prior;
   SolvedViews solved;
   LastSolve last_solve;
 };
@@ -36,7 +38,15 @@ struct Solution {
 /// The pixels behind the object have a primary up to this; all do if there is no object.
 float shadow_limit(const Stack& primary);
 
-/// Iterates, or takes the scatter of the prior if there is one. It advances the stage's progress.
+/// The relative difference of the object's primary plus scatter from the measured signal, past the few pixels
+/// over which the model's coarse grid blurs an edge.
+struct Mismatch {
+  double rms, worst;
+};
+Mismatch mismatch_of(const BinnedScan& scan, const Solution& solution, const Compute& compute);
+
+/// Iterates, unless a prior explains the scan or nothing can reconstruct it. It advances the stage's
+/// progress.
 Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute);
 
 /// The object of a scan that is taken to have no scatter. Its images stay empty.

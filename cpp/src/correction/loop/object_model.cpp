@@ -15,20 +15,39 @@ constexpr int kMostMetalSearches = 3;
 
 }  // namespace
 
-ObjectModel::ObjectModel(const Problem& problem, const BinnedScan& scan, Compute& compute)
+ObjectModel::ObjectModel(const Problem& problem, const BinnedScan& scan, Compute& compute, const Body* prior)
     : problem_(problem),
       scan_(scan),
       compute_(compute),
       beam_(problem.tables, scan.geometry),
       materials_(problem, beam_),
       linearisation_(beam_, materials_.base, materials_.energy_kev),
-      grid_(scan, problem.object, materials_.base_per_mm, !problem.reconstruct) {
+      grid_(scan, problem.object, materials_.base_per_mm, !problem.reconstruct, prior) {
   if (!problem.reconstruct) body_.emplace(scan, grid_, materials_.solids_per_mm(), compute);
   extra_lines_ = one_energy_ = as_read_ = scan.uncrop(scan.measured.like());
-  if (!problem.object.extra) return;
-  matter_.known = extra_ = resampled(*problem.object.extra, grid_.whole);
+  if (problem.object.extra) extra_ = resampled(*problem.object.extra, grid_.whole);
+  if (prior != nullptr) take_outside_from(*prior);
+  if (!extra_) return;
+  matter_.known = extra_;
   extra_g_cm2_ = mass_thickness(problem.tables, scan.geometry, *extra_, compute);
   extra_lines_ = lines_at(materials_.energy_kev, problem.tables, extra_->materials, extra_g_cm2_);
+}
+
+// The fit still covers all that the cone crosses, so only the solver's object takes the prior's ends.
+void ObjectModel::take_outside_from(const Body& prior) {
+  const Body whole = resampled(prior, grid_.whole);
+  const auto beside = [this](Vec3 mm) {
+    return mm.x * mm.x + mm.y * mm.y > grid_.radius_mm * grid_.radius_mm;
+  };
+  prior_ends_ = part_of(whole, [&](Vec3 mm) { return !beside(mm) && !is_seen(mm.z); });
+  if (!extra_) extra_ = Body{grid_.whole, {}, {}};
+  add(*extra_, part_of(whole, beside));
+}
+
+bool ObjectModel::is_seen(double z_mm) const {
+  const double low = grid_.inner.origin_mm.z, height = grid_.inner.voxel_mm[2];
+  return z_mm > std::max(scan_.field.z_mm[0], low - height / 2) &&
+         z_mm < std::min(scan_.field.z_mm[1], low + (grid_.inner.size[2] - 0.5) * height);
 }
 
 // As at the model's energy, if all were the base material.
@@ -152,9 +171,14 @@ Body ObjectModel::with_ends(const Layers& layers, const Voxels& attenuation) con
   const Ends ends(grid_, on_inner(attenuation), materials_.base_per_mm, scan_.field.z_mm);
   Body body{grid_.whole, {}, {}};
   for (const Layer& layer : layers) {
-    add(body, {grid_.whole,
-               {layer.material},
-               {ends.padded(stack_from(on_inner(layer.density_g_cm3)), problem_.object.extend)}});
+    add(body,
+        {grid_.whole,
+         {layer.material},
+         {ends.padded(stack_from(on_inner(layer.density_g_cm3)), problem_.object.extend && !prior_ends_)}});
+  }
+  if (prior_ends_) {
+    body = part_of(std::move(body), [this](Vec3 mm) { return is_seen(mm.z); });
+    add(body, *prior_ends_);
   }
   if (extra_) add(body, *extra_);
   return trimmed(std::move(body));

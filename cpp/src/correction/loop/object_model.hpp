@@ -15,8 +15,8 @@ namespace wambte::correction {
 /// All frames are the lit pixels of the binned scan, as fractions of the open beam.
 class ObjectModel {
  public:
-  /// The arguments must outlive it.
-  ObjectModel(const Problem& problem, const BinnedScan& scan, Compute& compute);
+  /// The arguments must outlive it. `prior`, unless null, is taken for all that lies outside the field.
+  ObjectModel(const Problem& problem, const BinnedScan& scan, Compute& compute, const Body* prior = nullptr);
 
   /// Takes this as the scatter, and gives the primary that it leaves.
   Stack observe(const Stack& scatter);
@@ -42,6 +42,8 @@ class ObjectModel {
 
  private:
   [[nodiscard]] Stack linearised(Stack line_integrals) const;
+  void take_outside_from(const Body& prior);
+  [[nodiscard]] bool is_seen(double z_mm) const;
   void fit_body();
   void fit_by_reconstructor();
   bool find_metal();
@@ -55,7 +57,8 @@ class ObjectModel {
   MaterialList materials_;
   Linearisation linearisation_;
   ModelGrid grid_;
-  std::optional<Body> extra_;
+  std::optional<Body> extra_;       ///< With the part of the prior that lies beside the field.
+  std::optional<Body> prior_ends_;  ///< Its part past the field along z.
   std::optional<BodyFit> body_;
   std::optional<MetalFit> metal_;
   int metal_searches_ = 0;

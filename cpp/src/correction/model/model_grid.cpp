@@ -38,18 +38,25 @@ int rounded_up(double x) { return static_cast<int>(std::ceil(x - 1e-6)); }
 
 }  // namespace
 
-ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk) {
+ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk,
+                     const Body* prior) {
   const FieldOfView& field = scan.field;
   const Detector& detector = scan.geometry.detector;
   double beside_mm = 0;
   if (const double longest_mm = line_at_edge(scan, 0.02) / per_mm;
-      object.extend && by_fdk && longest_mm > 0) {
+      object.extend && by_fdk && prior == nullptr && longest_mm > 0) {
     beside_mm = std::max(tuning::kReachOverChord * longest_mm, tuning::kLeastMargin * field.radius_mm);
     if (const double usual_mm = line_at_edge(scan, 0.5) / per_mm; usual_mm > 0)
       usual_radius_mm = std::hypot(field.radius_mm, usual_mm / 2);
   }
   radius_mm = std::min(field.radius_mm + beside_mm, field.clearance_mm);
-  const double voxel = std::max(detector.pixel_mm[0] / field.zoom, 2 * radius_mm / tuning::kMostVoxelsAcross);
+  double prior_mm = 0;  // How far it reaches from the axis, along x or y.
+  if (prior != nullptr) {
+    const auto [least, most] = bounds_mm(prior->grid);
+    prior_mm = std::min(std::max({-least[0], -least[1], most[0], most[1]}), field.clearance_mm);
+  }
+  const double voxel = std::max(detector.pixel_mm[0] / field.zoom,
+                                2 * std::max(radius_mm, prior_mm) / tuning::kMostVoxelsAcross);
   radius_mm = std::min(radius_mm, 0.97 * field.clearance_mm - voxel);
   const int across = 2 * std::max(1, rounded_up(radius_mm / voxel));
 
@@ -66,7 +73,7 @@ ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, doubl
   inner.origin_mm = {corner, corner, low - spread + height / 2};
   validate(inner);
 
-  const double beyond = std::min(tuning::kMeanFreePathsBeyond / per_mm, radius_mm) +
+  const double beyond = std::min(tuning::kMeanFreePathsBeyond / per_mm, std::max(radius_mm, prior_mm)) +
                         std::min(unseen_beam_mm(scan), 2 * radius_mm);
   std::array<int, 3> after{};
   before[2] = after[2] =
@@ -77,6 +84,10 @@ ModelGrid::ModelGrid(const BinnedScan& scan, const ObjectSettings& object, doubl
       before[axis] = rounded_up(std::clamp<double>((own[0][axis] - extra[0][axis]) / voxel, 0, across));
       after[axis] = rounded_up(std::clamp<double>((extra[1][axis] - own[1][axis]) / voxel, 0, across));
     }
+  }
+  for (int axis = 0; axis < 2; ++axis) {
+    const int for_prior = rounded_up(prior_mm / voxel) - across / 2;
+    before[axis] = std::max(before[axis], for_prior), after[axis] = std::max(after[axis], for_prior);
   }
   whole = inner;
   for (int axis = 0; axis < 3; ++axis) whole.size[axis] += before[axis] + after[axis];

@@ -9,8 +9,9 @@
 namespace wambte::correction {
 
 struct ModelGrid {
-  /// `per_mm` is the attenuation of the object's bulk.
-  ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk);
+  /// `per_mm` is the attenuation of the object's bulk. `prior`, unless null, is what lies outside the field.
+  ModelGrid(const BinnedScan& scan, const ObjectSettings& object, double per_mm, bool by_fdk,
+            const Body* prior);
 
   VoxelGrid inner;              ///< What is reconstructed.
   VoxelGrid whole;              ///< With room for the object's ends and for the extra object.

@@ -164,9 +164,20 @@ void add(Body& total, const Body& more) {
   }
 }
 
-Body joined(const Body& first, const Body& second, double voxel_mm) {
-  Bounds box = bounds_mm(first.grid);
-  for (const Triple& corner : bounds_mm(second.grid)) widen(box, corner);
+Body part_of(Body body, const std::function<bool(Vec3)>& kept) {
+  std::size_t i = 0;
+  for (int z = 0; z < body.grid.size[2]; ++z) {
+    for (int y = 0; y < body.grid.size[1]; ++y) {
+      for (int x = 0; x < body.grid.size[0]; ++x, ++i) {
+        if (kept(position(body.grid, {1.0 * x, 1.0 * y, 1.0 * z}))) continue;
+        for (Stack& density : body.density_g_cm3) density[i] = 0;
+      }
+    }
+  }
+  return body;
+}
+
+VoxelGrid grid_around(const Bounds& box, double voxel_mm) {
   VoxelGrid grid;
   grid.voxel_mm = {voxel_mm, voxel_mm, voxel_mm};
   grid.origin_mm = Vec3{box[0][0], box[0][1], box[0][2]} - Vec3{1, 1, 1} * (voxel_mm / 2);
@@ -174,6 +185,13 @@ Body joined(const Body& first, const Body& second, double voxel_mm) {
     grid.size[axis] =
         static_cast<int>(std::min(std::ceil((box[1][axis] - box[0][axis]) / voxel_mm), 1e9)) + 2;
   validate(grid);
+  return grid;
+}
+
+Body joined(const Body& first, const Body& second, double voxel_mm) {
+  Bounds box = bounds_mm(first.grid);
+  for (const Triple& corner : bounds_mm(second.grid)) widen(box, corner);
+  const VoxelGrid grid = grid_around(box, voxel_mm);
   Body both = resampled(first, grid);
   add(both, resampled(second, grid));
   return both;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 
 #include "correction/common/body.hpp"
 
@@ -19,6 +20,12 @@ VoxelGrid moved(const VoxelGrid& grid, std::array<double, 3> rotation_deg, Vec3 
 /// The object is first cut, along its own axes, into cells the size of the new voxels. Unless it is turned,
 /// those are the new voxels, and the means are exact. If it is, each cell is shared among eight of them.
 Body resampled(const Body& body, const VoxelGrid& grid);
+
+/// Cubic voxels along x, y and z that cover the box, with one to spare on each side.
+VoxelGrid grid_around(const Bounds& box, double voxel_mm);
+
+/// Of a body on a grid along x, y and z: the voxels whose middles pass the test, and vacuum in the others.
+Body part_of(Body body, const std::function<bool(Vec3 mm)>& kept);
 
 /// Adds a body on the same grid.
 void add(Body& total, const Body& more);

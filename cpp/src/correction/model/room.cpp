@@ -43,4 +43,10 @@ void require_room(const BinnedScan& scan) {
       "depends on the gap between the two; give the real detector's distance and pixel size");
 }
 
+void require_circle(const Geometry& geometry) {
+  const FieldOfView field(geometry);
+  const double mm = field.radius_mm / 4;
+  fdk_coverage(geometry, {{1, 1, 1}, {mm, mm, mm}, {0, 0, (field.z_mm[0] + field.z_mm[1]) / 2}});
+}
+
 }  // namespace wambte::correction

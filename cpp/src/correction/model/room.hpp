@@ -9,4 +9,7 @@ namespace wambte::correction {
 /// reconstructs well, but scatter depends on the real distance to the detector.
 void require_room(const BinnedScan& scan);
 
+/// Throws InputError unless the path is one that FDK takes, as the model's own fit needs.
+void require_circle(const Geometry& geometry);
+
 }  // namespace wambte::correction

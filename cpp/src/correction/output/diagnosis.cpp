@@ -27,17 +27,6 @@ Diagnosis::Ratio ratio_behind_object(const Stack& primary, const Stack& scatter)
           *std::max_element(ratios.begin(), ratios.end())};
 }
 
-/// The relative RMS difference, past the few pixels over which the model's coarse grid blurs an edge.
-double mismatch_of(const BinnedScan& scan, const Solution& solution, const Compute& compute) {
-  Stack ratio =
-      mapped([](float primary, float scatter, float measured) { return (primary + scatter) / measured; },
-             solution.modelled_primary, solution.modelled_scatter, scan.measured);
-  const Stack squares =
-      mapped([](float x) { return x * x; },
-             scan.blur(log_of(std::move(ratio), 1, compute.isa), solution.detail_width, compute));
-  return std::sqrt(mean(squares.frame(0), squares.size()));
-}
-
 /// Partly filled voxels say nothing of the material, so this takes those that are like their neighbours.
 std::vector<float> filled_voxels(const Stack& values, double least) {
   std::vector<float> filled;
@@ -60,7 +49,14 @@ std::vector<float> filled_voxels(const Stack& values, double least) {
 void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                             const Compute& compute) {
   scatter_to_primary = ratio_behind_object(solution.primary, solution.scatter);
-  model_mismatch = mismatch_of(scan, solution, compute);
+  model_mismatch = mismatch_of(scan, solution, compute).rms;
+  const bool has_prior = solution.prior && solution.prior->part != PriorUse::Part::kNone;
+  if (solution.prior && !has_prior) {
+    warnings.emplace_back(
+        "the prior could not be aligned with the scan, and was not used; check that it shows this object, "
+        "and "
+        "the prior's position: its turn must be right within some 20 degrees (prior_rotation_deg)");
+  }
   if (!solution.converged) {
     warnings.push_back("the correction did not converge: the line integrals still changed by " +
                        number(solution.iterations.back().change, 3) + " in iteration " +
@@ -72,12 +68,12 @@ void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, cons
     warnings.push_back(
         "the modelled signal is " + percent(model_mismatch, 0) +
         " from the measured one; check the spectrum, the geometry " +
-        (problem.object.prior ? "and the prior's position" : "(offsets, distances, angles) and the flat"));
+        (has_prior ? "and the prior's position" : "(offsets, distances, angles) and the flat"));
   }
   of_added_materials(problem, solution);
   if (!solution.attenuation) return;
   of_densities(problem, solution.attenuation->values, solution.energy_kev);
-  of_unseen_beam(scan, solution.attenuation->values);
+  if (!has_prior) of_unseen_beam(scan, solution.attenuation->values);
 }
 
 void Diagnosis::of_added_materials(const Problem& problem, const Solution& solution) {

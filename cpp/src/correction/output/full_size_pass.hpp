@@ -19,6 +19,8 @@ using FrameSink = std::function<void(std::size_t first, const std::shared_ptr<co
 struct Sinks {
   FrameSink line_integrals, scatter;
   FrameSink one_energy;  ///< The line integrals at the volume's `energy_kev`, if it has one.
+  /// 1 over the variance of each line integral, if a count is a photon. Mended and unlit pixels have 0.
+  FrameSink weights;
 };
 
 /// With no `correction` the scatter stays in, and with no `builder` there is no volume. Gives the number of

@@ -28,6 +28,8 @@ class ViewCorrection {
 
   /// Gives the number of clamped pixels. Any number of threads may call it at once.
   std::uint64_t correct(const ViewImages& images, const Executor& executor) const;
+  /// The scatter alone, as a fraction of the open beam.
+  void write_scatter(std::size_t view, float* out, const Executor& executor) const;
 
  private:
   struct Metal {
@@ -41,7 +43,6 @@ class ViewCorrection {
                        const Compute& compute);
   [[nodiscard]] std::vector<ShadowPixel> behind_metal(const Metal& metal, const ViewImages& images,
                                                       const Executor& executor) const;
-  void write_scatter(std::size_t view, float* out, const Executor& executor) const;
 
   Isa isa_;
   FrameShape shape_;

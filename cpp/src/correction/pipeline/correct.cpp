@@ -2,6 +2,7 @@
 
 #include "correction/common/stopwatch.hpp"
 #include "correction/common/text.hpp"
+#include "correction/model/room.hpp"
 
 namespace wambte::correction {
 
@@ -25,6 +26,7 @@ Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outp
   // First, so that a path that cannot be reconstructed is refused before the work.
   std::optional<VolumeBuilder> builder;
   if (outputs.volume != nullptr) builder.emplace(problem, problem.geometry, problem.volume.grid, compute);
+  if (!builder && !problem.reconstruct && !problem.object.prior) require_circle(problem.geometry);
 
   compute.begin_stage(0, 0.05);
   const BinnedScan scan(reader, compute);
