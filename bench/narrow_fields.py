@@ -1,7 +1,7 @@
 """How right is the model of the object? Seeded narrow fields and metals, with the scanner known exactly.
 
-Each figure is the mean absolute error in the body, over boxes of 3 x 3 x 3 voxels, in thousandths of its median
-attenuation. `scatter` is against the scan with no scatter, and `true` against that scan at one energy.
+Each figure is the mean absolute error in the body, over boxes of 3 x 3 x 3 voxels, in thousandths of its
+median attenuation. `scatter` is against the scan with no scatter, and `true` against that scan at one energy.
 """
 
 import argparse

@@ -149,7 +149,7 @@ def core(rng: Random) -> Drawn:
     canvas.ellipsoid((0, 0, 0), (radius, radius * rng.uniform(0.7, 1), ENDLESS), (1.19, 0))
     block = canvas.phantom()
     start = np.append(rng.uniform(-15, 15, 2), -15)
-    rod = start, start + (*rng.normal(0, 4, 2), 30), rng.uniform(3, 10)
+    rod = start, start + np.append(rng.normal(0, 4, 2), 30), rng.uniform(3, 10)
     body = _with_rods(
         Phantom({PMMA: block.densities[0]}, grid=block.grid), (IRON, COPPER)[rng.integers(2)], rod
     )

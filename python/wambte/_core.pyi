@@ -2,9 +2,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from wambte._values import Doubles, Floats, Progress
-from wambte.scanner import Scanner
-from wambte.tables import Tables
-from wambte.volume import VoxelGrid
+
+# The core reads these by their attributes. Their classes lie on higher floors.
+Scanner = Any
+Tables = Any
+VoxelGrid = Any
 
 def available_threads() -> int: ...
 def supported_isas() -> list[str]: ...

@@ -15,7 +15,7 @@ _ROUNDED_DEG = 0.051  # Names often have one decimal.
 
 
 def in_listed_order(files: list[Path], angles: ViewList, *, by_angle: bool) -> list[Path]:
-    """The frames that the list names, or `by_angle` those that are named by its angles. Others stay as given."""
+    """The frames that the list names, or `by_angle` those named by its angles. Others stay as given."""
     if (places := _places(files, angles)) is not None:
         return [files[place] for place in places]
     named = named_angles(files) if by_angle and len(files) == len(angles.values) else None
