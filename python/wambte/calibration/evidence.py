@@ -100,7 +100,7 @@ class Regions:
         clear = np.zeros(at.read.shape, bool)
         lines = ndimage.gaussian_filter(at.read, (0, 0.7, 0.7))
         clear[:, *model.panel.lit] = ndimage.maximum_filter(lines, (1, 3, 3))[:, *model.panel.lit] < 0.08
-        self._rays = _Blocks(clear & model.sees_air[:, None, None], _RAY_BLOCK)
+        self._rays = _Blocks(clear & np.reshape(model.sees_air, (-1, 1, 1)), _RAY_BLOCK)
 
     @property
     def base_per_mm(self) -> float:

@@ -70,7 +70,7 @@ def fit_alignment(scanner: Scanner, shadows: Shadows, *, search: bool) -> Alignm
     biases = bias_mm / 2, np.degrees(bias_mm / (np.ptp(shadows.v_mm) / 2))
     errors = np.hypot(_step(fine, best, roll=True)[1], biases)
     for name, error in zip(("roll_deg", "shift_mm"), errors[::-1], strict=True):
-        without = replace(best, **{name: 0.0})
+        without = replace(best, roll_deg=0.0) if name == "roll_deg" else replace(best, shift_mm=0.0)
         chance = 0.01 + 6 / np.sqrt(there.weight.sum() + 1)  # What a fit to noise would gain.
         gained = fine.compare(without).mismatch > (1 + chance) * there.mismatch
         best = best if gained and abs(getattr(best, name)) > 2 * error else without

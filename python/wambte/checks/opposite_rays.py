@@ -134,7 +134,7 @@ class OppositeRays:
         v = cos * self._up + sin * self._along - offset[1]
         if radius := self._scanner.detector.radius_mm:  # The length along the arc, to third order.
             u = u + u**3 * (1 / (6 * radius**2) - 1 / (2 * radius * float(self._views.depth_mm.mean())))
-        values, inside = self._sampled(u, v)
+        values, inside = self._sampled(np.asarray(u, np.float32), np.asarray(v, np.float32))
         slopes, inside = np.diff(values, axis=2), inside.min(axis=0)
         weight = np.minimum(inside[:, 1:], inside[:, :-1]) * self._taper
         # A slope that is fixed to the panel, as of the heel effect or of a half fan's scatter, is no shift.

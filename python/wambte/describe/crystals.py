@@ -37,7 +37,7 @@ class Crystal:
 
     @property
     def cell_angstrom(self) -> Doubles:
-        return self.a_angstrom * np.array([1, math.sqrt(3) if self.lattice == "hcp" else 1, self.c_over_a])
+        return np.multiply(self.a_angstrom, [1, math.sqrt(3) if self.lattice == "hcp" else 1, self.c_over_a])
 
     @property
     def atom_volume(self) -> float:

@@ -78,7 +78,7 @@ def checked_structure(given: Any, fractions: Fractions, label: str) -> Structure
             f'the structure of {label!r} is {given!r:.60}; give "atoms", "polycrystal", or a pair of lists: '
             "q and the form factor"
         )
-    q, form_factor = curve(*given, f"q in the structure of {label!r}", "the form factor")
+    q, form_factor = curve(given[0], given[1], f"q in the structure of {label!r}", "the form factor")
     table = tuple(q.tolist()), tuple(form_factor.tolist())
     _check_units(table, fractions, label)
     return table

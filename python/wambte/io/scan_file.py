@@ -242,7 +242,9 @@ class ScanFile:
         """The arguments of a Scan that need no frames."""
         keys, glare = self._keys.projections, self._keys.detector.glare
         given = keys.given() if keys else {}
-        options = {name: given[name] for name in ("scatter_scale", "remove_rings") if name in given}
+        options: dict[str, Any] = {
+            key: given[key] for key in ("scatter_scale", "remove_rings") if key in given
+        }
         with blame("detector.glare"):
             options["glare"] = glare and Glare(glare.share, glare.sigma_mm)
         with blame("projections.lag"):

@@ -266,7 +266,7 @@ def _spectrum(keys: schema.SourceKeys, folder: Folder) -> Spectrum:
             return Spectrum.by_view([distinct[name] for name in keys.spectra])
     if keys.tube is not None:
         with blame("source.tube"):
-            tube = keys.tube.given() | {"filters": filters(keys.tube.filters)}
+            tube: dict[str, Any] = keys.tube.given() | {"filters": filters(keys.tube.filters)}
             if keys.tube.anode:
                 tube["anode"] = element_symbol(keys.tube.anode)
             if isinstance(keys.tube.kvp, str):

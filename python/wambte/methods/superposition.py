@@ -98,7 +98,7 @@ class Superposition:
             np.gradient(smooth, mm, axis=axis) if depth.shape[axis] > 1 else 0.0
             for axis, mm in enumerate(self._pixel_mm)
         ]
-        return np.asarray(1 / (1 + self._kernels.edge_mm * np.hypot(*slopes)))
+        return np.asarray(1 / (1 + self._kernels.edge_mm * np.hypot(slopes[0], slopes[1])))
 
     def separate(self, measured: Any) -> Doubles:
         """The scatter in a measured frame, by iterating to a primary that explains it."""

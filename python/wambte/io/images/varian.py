@@ -112,7 +112,7 @@ def _unpacked(table: bytes, pixels: bytes, rows: int, columns: int) -> NDArray[n
     plain, count = columns + 1, rows * columns
     if rows < 2 or 4 * len(table) < count - plain or len(pixels) < 3 * plain + count:
         raise InputError(_CUT)
-    codes = (np.frombuffer(table, np.uint8)[:, None] >> np.arange(0, 8, 2, np.uint8) & 3).ravel()[
+    codes = (np.frombuffer(table, np.uint8)[:, None] >> np.array([0, 2, 4, 6], np.uint8) & 3).ravel()[
         : count - plain
     ]
     widths = np.concatenate([np.full(plain, 4, np.uint8), np.uint8(1) << codes])
