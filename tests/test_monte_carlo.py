@@ -229,10 +229,10 @@ def test_a_view_has_the_same_bits_on_any_threads_and_in_any_company(forced):
 
 @pytest.mark.parametrize("isa", _core.supported_isas()[:-1])
 def test_every_instruction_set_agrees(isa, monkeypatch):
-    fastest = run(scanner(), lumps(), 4000)
+    fastest = run(scanner(), lumps(), 16000)
     monkeypatch.setenv("WAMBTE_ISA", isa)
-    assert_within_noise(fastest, run(scanner(), lumps(), 4000, seed=1))
-    assert_within_noise(fastest, run(scanner(), lumps(), 400_000, forced_detection=False))
+    assert_within_noise(fastest, run(scanner(), lumps(), 16000, seed=1))
+    assert_within_noise(fastest, run(scanner(), lumps(), 1_600_000, forced_detection=False))
 
 
 def test_it_runs_until_the_tolerance_is_met():

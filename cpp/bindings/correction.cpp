@@ -122,6 +122,7 @@ py::dict fit_object(const py::dict& given, const py::dict& readout, const py::ob
   correction::Diagnosis diagnosis;
   const auto scan =
       on_scan(readout, problem.geometry, problem.solver, progress, [&](auto& reader, auto& compute) {
+        correction::allow_for_stray_scatter(problem, reader, compute);
         compute.begin_stage(0, 0.1);
         correction::BinnedScan binned(reader, compute);
         compute.begin_stage(0.1, 1);

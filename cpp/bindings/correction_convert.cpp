@@ -125,6 +125,10 @@ correction::Problem to_problem(const py::handle& given) {
   correction::Problem problem;
   problem.tables = to_tables(given["tables"]);
   problem.geometry = to_geometry(given["scanner"]);
+  if (auto photons = item<std::vector<std::vector<double>>>(given, "spectra"); !photons.empty()) {
+    problem.geometry.spectra = std::make_shared<correction::Spectra>(
+        correction::Spectra{std::move(photons), item<std::vector<double>>(given, "spectrum_places")});
+  }
   problem.volume.grid = to_grid(given["grid"]);
   problem.volume.filter = filter_window(item<std::string>(given, "filter"));
   problem.volume.in_hu = item<bool>(given, "in_hu");

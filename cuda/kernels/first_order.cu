@@ -27,7 +27,7 @@ __global__ void light_source_blocks(const __grid_constant__ Job job, const __gri
   for (int probe = 0; probe < kProbeNodes; ++probe) {
     trace(job.matter.paths, point,
           node_vector(nodes, Nodes::kTarget, probe_node(nodes, parity_of(nodes, source_block), probe)),
-          job.matter.step_mm, nodes.upright, to_probes + probe * job.physics.channels, 1);
+          job.matter.step_mm, nodes.upright, &to_probes[std::ptrdiff_t{probe} * job.physics.channels], 1);
   }
   choose_groups(job.physics, job.matter, light.bowtie_mm, source_block.group_sample, to_source, to_probes, 1,
                 out.groups, out.photons);
@@ -116,7 +116,8 @@ __global__ void __launch_bounds__(kThreads)
   const Nodes nodes = data.first_nodes;
   const int node = thread_x();
   auto* mixed = shared_memory<float>();
-  const Tile tile = tile_of(nodes, mixed + job.first_parts * job.matter.group_picks * kCubicFloats);
+  const Tile tile =
+      tile_of(nodes, mixed + std::ptrdiff_t{job.first_parts} * job.matter.group_picks * kCubicFloats);
   Parts sums{};
   for (int i = blockIdx.y; i < count; i += kBlockSlices) {
     const SourceBlock& source_block = all.source_blocks[view][i];

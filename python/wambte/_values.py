@@ -117,3 +117,8 @@ def settle(instance: object, **values: object) -> None:
     """Stores checked values in a frozen dataclass."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
+
+
+def part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
+    """The callback for a step that is this part of the whole."""
+    return None if progress is None else lambda share: progress(start + share * (stop - start))

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from wambte import _core
-from wambte._values import Doubles, Floats, Progress
-from wambte.describe.scanner import Scanner
+from wambte._values import Floats, Progress
+from wambte.describe.scanner import Indices, Scanner
 from wambte.describe.settings import Settings, settings_from
 from wambte.describe.volume import Phantom, Volume
 from wambte.errors import InputError
 from wambte.methods import rival
-from wambte.solve.direct import direct_images
+from wambte.solve.direct import by_spectrum, primary_of
 from wambte.solve.direct import mass_thickness as mass_thickness
 from wambte.solve.direct import open_beam as open_beam
 from wambte.solve.direct import primary as primary
-from wambte.solve.result import Estimate, Method
+from wambte.solve.result import Estimate, Method, joined
 from wambte.solve.solver import CORE_METHODS, Solver, check_clearance
 
 _log = logging.getLogger("wambte")
@@ -38,41 +38,54 @@ class Plan:
         self._warnings = check_clearance(scanner, phantom)
         for warning in self._warnings:
             _log.warning(warning)
-        self._method = _method(scanner, phantom, self._settings, allow_contact=bool(self._warnings))
+        self._method = _method(scanner.with_spectrum_of(0), phantom, self._settings, bool(self._warnings))
         self._set_up_seconds = time.perf_counter() - start
 
     def estimate(
         self, views: Any = None, *, components: bool = False, progress: Progress | None = None
     ) -> Estimate:
         """Solves the scanner's views, or those that `views` picks: indices or a slice."""
-        vectors, settings = self._vectors(views), self._settings
-        start = time.perf_counter()
-        result = self._method.solve(vectors, components, progress)
+        picked, start = self._indices(views), time.perf_counter()
+        places, parts = [], []
+        for alike, scanner, tell in by_spectrum(self._scanner, picked, progress):
+            vectors = scanner.vectors()[picked[alike]]
+            part = self._method_for(picked[alike[0]]).solve(vectors, components, tell)
+            places.append(alike)
+            parts.append(part)
         seconds, judged = (
             (self._set_up_seconds, time.perf_counter() - start),
             isinstance(self._method, Solver),
         )
-        report = whole_report(result.report, settings, len(vectors), seconds, self._warnings, judged)
+        result = joined(parts, places)
+        report = whole_report(result.report, self._settings, len(picked), seconds, self._warnings, judged)
         if components and result.primary is None:
-            result = replace(
-                result, primary=direct_images("primary", self._scanner, vectors, self._phantom, settings)
-            )
+            result = replace(result, primary=primary_of(self._scanner, picked, self._phantom, self._settings))
         return replace(result, report=report)
 
     def refinement(self, view: int = 0) -> Volume:
         """The Haar level of the block that holds each voxel in a view; -1 where the beam meets nothing."""
-        if not isinstance(self._method, Solver):
+        picked = self._indices([view])
+        if not isinstance(method := self._method_for(picked[0]), Solver):
             raise InputError(f"the method {self._settings.method!r} has no blocks; use 'wam'")
-        return self._method.leaf_levels(self._vectors([view]))
+        return method.leaf_levels(self._scanner.vectors()[picked])
 
-    def _vectors(self, views: Any) -> Doubles:
-        vectors = self._scanner.vectors()
+    def _method_for(self, view: int) -> Method:
+        """Each spectrum needs its own set-up. That of the first view is kept."""
+        spectra = self._scanner.source.spectrum.views
+        if not spectra or spectra[view] is spectra[0]:
+            return self._method
+        return _method(
+            self._scanner.with_spectrum_of(view), self._phantom, self._settings, bool(self._warnings)
+        )
+
+    def _indices(self, views: Any) -> Indices:
+        every = np.arange(self._scanner.shape[0])
         try:
-            picked = vectors if views is None else vectors[np.arange(len(vectors))[views].ravel()]
+            picked = every if views is None else every[views].ravel()
         except (IndexError, TypeError) as error:
-            raise InputError(f"views is {views!r}; give a slice or indices below {len(vectors)}") from error
-        if len(picked) == 0:
-            raise InputError(f"views is {views!r}, which picks none of the {len(vectors)}")
+            raise InputError(f"views is {views!r}; give a slice or indices below {every.size}") from error
+        if picked.size == 0:
+            raise InputError(f"views is {views!r}, which picks none of the {every.size}")
         return picked
 
 

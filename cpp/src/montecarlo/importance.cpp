@@ -34,13 +34,14 @@ void Importance::probe_beam(const Exposure& e) {
   constexpr int kProbes = 12;
   const std::size_t count = e.tables.line_kev.size();
   const Lines lines(e.tables, std::vector<double>(count, 1));
-  std::vector<double> gain(count), depths(count), hits(count);
+  std::vector<double> gain(count), depths(count), hits(count), crossed(e.tables.materials.size());
   for (int row = 0; row < kProbes; ++row) {
     for (int column = 0; column < kProbes; ++column) {
       Photon photon{};
       const auto middle = [](int i) { return (static_cast<float>(i) + 0.5F) / kProbes; };
       if (!e.emit(middle(column), middle(row), 0.5F, lines, photon)) continue;
       const std::vector<double> thickness = path(e, photon);
+      for (std::size_t m = 0; m < crossed.size(); ++m) crossed[m] += thickness[m];
       for (std::size_t line = 0; line < count; ++line) {
         const Coefficients* c =
             e.interactions.coefficients(e.interactions.bin(static_cast<float>(e.tables.line_kev[line])));
@@ -69,11 +70,29 @@ void Importance::probe_beam(const Exposure& e) {
   }
   typical_kev_ = static_cast<float>(kev / signal);
   typical_depth = static_cast<float>(depth / signal);
+  tabulate_rise(e, crossed);
+}
+
+// As the photoelectric effect does, but no faster than the attenuation of what the beam crosses. Too large a
+// depth would leave a soft photon of a hard beam few rays, each with a large weight.
+void Importance::tabulate_rise(const Exposure& e, const std::vector<double>& thickness) {
+  const auto depth_at = [&](float ratio) {
+    const Coefficients* c = e.interactions.coefficients(e.interactions.bin(typical_kev_ / ratio));
+    double depth = 0;
+    for (std::size_t m = 0; m < thickness.size(); ++m) depth += thickness[m] * c[m].total;
+    return depth;
+  };
+  const double typical = depth_at(1), softer = depth_at(1 / kSofter) - typical;
+  for (int step = 0; step < 64 * static_cast<int>(kSteps); ++step) {
+    const float ratio = std::max(static_cast<float>(step), 0.5F) / kSteps;
+    const double cube = (std::pow(ratio, 3) - 1) / (std::pow(kSofter, -3) - 1);
+    rise_.push_back(static_cast<float>(
+        softer > 0 && ratio > 1 ? std::clamp((depth_at(ratio) - typical) / softer, 0.0, cube) : cube));
+  }
 }
 
 void Importance::map_depths(const Exposure& e, Isa isa) {
   constexpr int kTargets = 4, kAtOnce = kRays / (2 * kTargets);
-  constexpr float kSofter = 0.7F;
   static_assert(kCells * kCells * kCells % kAtOnce == 0);
   const auto rays = std::make_unique<Rays>();
   const auto aim = [&](int ray, int cell, int target, float energy_kev) {
@@ -104,7 +123,7 @@ void Importance::map_depths(const Exposure& e, Isa isa) {
     WAMBTE_KERNEL(isa, trace_rays)(e.interactions.spectra(), e.medium.voxels(), *rays, kRays);
     for (int ray = 0; ray < kRays; ray += 2 * kTargets) {
       const float depth = mean_depth(ray), more = std::max(mean_depth(ray + kTargets) - depth, 0.F);
-      cells_.push_back({depth, more / (1 / (kSofter * kSofter * kSofter) - 1)});
+      cells_.push_back({depth, more});
     }
   }
 }

@@ -15,8 +15,8 @@ class Importance {
   /// The optical depth between a point and the panel.
   [[nodiscard]] float depth(const Point& position, float energy_kev) const {
     const Cell& cell = cells_[lattice_.index(position)];
-    const float ratio = typical_kev_ / energy_kev;
-    return std::max(cell.depth + cell.photoelectric * (ratio * ratio * ratio - 1), cell.depth / 2);
+    const auto step = static_cast<std::size_t>(kSteps * typical_kev_ / energy_kev + 0.5F);
+    return std::max(cell.depth + cell.softer * rise_[std::min(step, rise_.size() - 1)], cell.depth / 2);
   }
 
   /// For each line of the spectrum, the scatter signal for each of its photons, on any scale.
@@ -26,13 +26,17 @@ class Importance {
 
  private:
   struct Cell {
-    float depth, photoelectric;  ///< At the typical energy: all of it, and the part that falls as its cube.
+    float depth, softer;  ///< At the typical energy, and what is added at kSofter times that.
   };
+  static constexpr float kSofter = 0.7F, kSteps = 32;
 
   void probe_beam(const Exposure& exposure);
+  void tabulate_rise(const Exposure& exposure, const std::vector<double>& thickness);
   void map_depths(const Exposure& exposure, Isa isa);
 
   float typical_kev_ = 0;
+  /// What the depth gains, over Cell::softer, by kSteps times the typical energy over the photon's.
+  std::vector<float> rise_;
   Lattice lattice_;
   std::vector<Cell> cells_;
 };

@@ -245,7 +245,7 @@ FdkView FdkGeometry::flatten(std::size_t index, const VoxelGrid& grid) const {
   const Frame& f = frames_[index];
   const View& view = measured_[index];
   const FdkLayout& g = layout;
-  const auto [dx, dy, dz] = grid.voxel_mm;
+  const double dx = grid.voxel_mm[0], dy = grid.voxel_mm[1], dz = grid.voxel_mm[2];
   const Vec3 voxel = Vec3{dx, dy, dz} * 0.5 - f.source, inward = circle_.centre - f.source;
   const double axis_mm = dot(inward, f.depth), weight = f.distance_mm / (axis_mm * axis_mm);
   FdkView flat{};

@@ -45,6 +45,7 @@ Redundancy::Redundancy(std::vector<double> angles, const std::vector<Fan>& fans)
   std::vector<std::size_t> views(fans.size());
   std::iota(views.begin(), views.end(), 0);
   std::vector<double> middles;
+  middles.reserve(fans.size());
   for (const Fan fan : fans) middles.push_back((fan.low + fan.high) / 2);
   form_sweeps(sweeps_by_place(middles, fans.front().width()), fans);
   if (std::any_of(sweeps_.begin(), sweeps_.end(), [](const Sweep& s) { return !s.arc.fault.empty(); }))

@@ -25,5 +25,6 @@ inline void read_environment() {
 
 #define WAMBTE_TUNED(name, value) inline double name = tuned(#name, &name, value)
 #else
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it is a name.
 #define WAMBTE_TUNED(name, value) constexpr double name = (value)
 #endif

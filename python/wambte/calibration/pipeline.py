@@ -54,7 +54,6 @@ def calibrate(
     if not isinstance(reconstruction, Reconstruction | None):
         raise InputError(f"reconstruction is a {type(reconstruction).__name__}; give a wambte.Reconstruction")
     settings_from(settings)
-    scan.scanner.require_one_spectrum("a calibration")
     wanted, kept = reconstruction or Reconstruction(), _kept(scan, keep)
     if (frame := AxisFrame.of(scan.scanner)) is None:
         return _about_z(scan, wanted, kept, like, progress or (lambda _: None), settings)
@@ -150,6 +149,8 @@ def _kept(scan: Scan, keep: Collection[str]) -> set[str]:
 
 def _refusal(model: Model) -> str | None:
     """Why nothing can be fitted."""
+    if model.scanner.source.spectrum.views:
+        return "the spectrum changes from view to view"
     try:
         _core.fdk_coverage(model.scanner, model.grid)
     except InputError as error:

@@ -6,6 +6,7 @@ import numpy as np
 
 from wambte import _core
 from wambte._values import Floats
+from wambte.describe.anchors import with_mean_spectrum
 from wambte.describe.field import fan_angles_deg, lit_pixels
 from wambte.describe.materials import Material
 from wambte.describe.scanner import Scanner
@@ -34,6 +35,7 @@ def with_inferred_bowtie(
 
 
 def _bowtie_of(scanner: Scanner, flat: Floats, material: Material, distance_mm: float | None) -> Bowtie:
+    scanner = with_mean_spectrum(scanner)
     rows, columns = lit_pixels(scanner)
     relative = (flat / open_beam(scanner))[rows, columns]
     angles = fan_angles_deg(scanner)[columns]

@@ -7,6 +7,7 @@ from wambte import _core
 from wambte._values import Progress
 from wambte.correction.callbacks import CheckedReconstructor, Reconstructor, RivalMethod
 from wambte.correction.frames import readout, whole_scanner
+from wambte.describe.anchors import Anchors, with_mean_spectrum
 from wambte.describe.field import output_grid
 from wambte.describe.materials import Material, water
 from wambte.describe.reconstruction import Reconstruction
@@ -34,6 +35,8 @@ class Problem:
         solving: bool = True,
     ) -> None:
         self.scanner, self.readout = whole_scanner(scan), readout(scan)
+        spectrum, steady = self.scanner.source.spectrum, with_mean_spectrum(self.scanner)
+        anchors = Anchors.of(spectrum) if spectrum.views else None
         self.materials: list[Material] = []
         """Those of the tables."""
         self._progress, self._done = progress, 0.0
@@ -46,14 +49,14 @@ class Problem:
             _log.warning("%s", warning)
         self.method = None
         if settings.method not in CORE_METHODS:
-            self.method = RivalMethod(
-                self.scanner, self.materials, settings, lambda _: self.advance(self._done)
-            )
+            self.method = RivalMethod(steady, self.materials, settings, lambda _: self.advance(self._done))
         hardening = reconstruction.beam_hardening
         modelled = solving or reconstruction.energy_kev is not None
         spare = spare_materials() if modelled else []
         self.described: dict[str, Any] = {
             "scanner": self.scanner,
+            "spectra": anchors.photons()[1].tolist() if anchors else (),
+            "spectrum_places": anchors.places.tolist() if anchors else (),
             "grid": output_grid(scan.scanner, reconstruction),
             "filter": reconstruction.filter,
             "in_hu": reconstruction.units == "hu",
@@ -75,7 +78,9 @@ class Problem:
             "method": self.method,
             "reconstruct": reconstructor and CheckedReconstructor(reconstructor, self.scanner),
         }
-        self.described["tables"] = build_tables(self.scanner, self.materials, settings.physics)
+        self.described["tables"] = build_tables(
+            steady, self.materials, settings.physics, reconstruction.energy_kev
+        )
 
     def advance(self, done: float) -> None:
         self._done = done

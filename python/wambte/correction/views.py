@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from wambte import _core
-from wambte._values import Floats, Progress, whole
+from wambte._values import Floats, Progress, part_of, whole
+from wambte.describe.anchors import Anchors
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom
 from wambte.plan import Plan
 from wambte.solve.direct import primary
-from wambte.solve.result import Estimate
+from wambte.solve.result import Estimate, merge_reports
 from wambte.solve.solver import solver_options
 from wambte.system.memory import require_memory
 
@@ -50,12 +51,24 @@ def estimate_interpolated(
     views = path.evenly(whole(solved_views, "solved_views"))
     size = 4 * int(np.prod(scanner.shape)) * (6 if components else 2)
     require_memory({"estimate fewer views at a time": size})
-    few = Plan(scanner, phantom, **settings).estimate(views, components=components, progress=progress)
+    # The spectrum may jump from one view to the next, so each of a few is solved all along the path.
+    spectrum = scanner.source.spectrum
+    anchors = Anchors.of(spectrum) if spectrum.views else Anchors([spectrum], np.zeros(scanner.shape[0]))
+    shares, count = anchors.shares().T[:, :, None, None].astype(np.float32), len(anchors.spectra)
+    solved = [
+        Plan(scanner.with_spectrum(one), phantom, **settings).estimate(
+            views, components=components, progress=part_of(progress, k / count, (k + 1) / count)
+        )
+        for k, one in enumerate(anchors.spectra)
+    ]
 
-    def spread(frames: Floats | None) -> Floats | None:
-        return None if frames is None else path.interpolate(views, frames)
+    def spread(name: str) -> Floats | None:
+        if getattr(solved[0], name) is None:
+            return None
+        frames = (path.interpolate(views, getattr(few, name)) for few in solved)
+        return next(frames) if count == 1 else np.asarray(sum(map(np.multiply, frames, shares)))
 
-    scatter, *parts = map(spread, (few.scatter, few.compton, few.rayleigh, few.multiple))
+    scatter, *parts = map(spread, ("scatter", "compton", "rayleigh", "multiple"))
     assert scatter is not None
     if present := [part for part in parts if part is not None]:
         scale = scatter / sum(present)  # Interpolated apart, they would not quite add up.
@@ -75,6 +88,6 @@ def estimate_interpolated(
         compton=parts[0],
         rayleigh=parts[1],
         multiple=parts[2],
-        sigma=spread(few.sigma),
-        report={**few.report, "solved_views": sorted(views)},
+        sigma=spread("sigma"),
+        report=merge_reports([few.report for few in solved]) | {"solved_views": sorted(views)},
     )

@@ -17,6 +17,7 @@ ELECTRON_KEV = 510.99895
 KEV_ANGSTROM = 12.39841984
 XRAYLIB_KEV = 800.0
 _XRAYLIB_Q = 65.0  # That energy backwards. Beyond it xraylib's splines of F swing about 0.
+_SUBSHELLS_KEV = 290.0  # Its tables of single shells end at 300 keV.
 _LIGHTEST_EMITTER = 14  # The K lines of lighter atoms are under 1.5 keV, and rare.
 _XRAYLIB_NAMES = {
     "total": "CS_Total",
@@ -50,7 +51,7 @@ def emission_cm2_g(fractions: Fractions, energy_kev: Doubles) -> list[tuple[floa
     for z, share in fractions:
         if z < _LIGHTEST_EMITTER or (edge := xraylib.EdgeEnergy(z, xraylib.K_SHELL)) >= energy_kev.max():
             continue
-        in_k_shell = (energy_kev > edge) * (1 - 1 / xraylib.JumpFactor(z, xraylib.K_SHELL))
+        in_k_shell = (energy_kev > edge) * np.interp(np.log(energy_kev), *_k_shell_share(z, edge))
         absorbed = cross_section_cm2_g(((z, share),), "photoelectric", energy_kev) * in_k_shell
         emitted = absorbed * xraylib.FluorYield(z, xraylib.K_SHELL)
         for line in (xraylib.KA_LINE, xraylib.KB_LINE):
@@ -58,6 +59,18 @@ def emission_cm2_g(fractions: Fractions, energy_kev: Doubles) -> list[tuple[floa
     if energy_kev.max() > 2 * ELECTRON_KEV:
         lines.append((ELECTRON_KEV, 2 * cross_section_cm2_g(fractions, "pair", energy_kev)))
     return lines
+
+
+@lru_cache(maxsize=128)
+def _k_shell_share(z: int, edge_kev: float) -> tuple[Doubles, Doubles]:
+    """Of the photoelectric effect, by ln E. It rises above the edge, where the edge's jump gives too little."""
+    import xraylib
+
+    kev = np.geomspace(1.02 * edge_kev, _SUBSHELLS_KEV, 12)
+    shares = [
+        xraylib.CS_Photo_Partial(z, xraylib.K_SHELL, e) / xraylib.CS_Photo_Total(z, e) for e in kev.tolist()
+    ]
+    return np.log(kev), np.array(shares)
 
 
 def atoms_per_g(z: int) -> float:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from wambte._values import choice, number, numbers, settle, whole
-from wambte.describe.materials import Material, bone, water
+from wambte.describe.materials import HIGHEST_KEV, LOWEST_KEV, Material, bone, water
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
 
@@ -64,7 +64,12 @@ class Reconstruction:
         if self.water_per_mm is not None:
             settle(self, water_per_mm=number(self.water_per_mm, "reconstruction.water_per_mm", above=0))
         if self.energy_kev is not None:
-            settle(self, energy_kev=number(self.energy_kev, "reconstruction.energy_kev", above=0))
+            settle(self, energy_kev=number(self.energy_kev, "reconstruction.energy_kev"))
+            if not LOWEST_KEV <= self.energy_kev <= HIGHEST_KEV:
+                raise InputError(
+                    f"reconstruction.energy_kev is {self.energy_kev:g}; give it in keV, from {LOWEST_KEV:g} to "
+                    f"{HIGHEST_KEV:g}, and best near the spectrum's mean"
+                )
         for name in ("extend", "register_prior", "noise_filter"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"reconstruction.{name} is {getattr(self, name)!r}; give true or false")

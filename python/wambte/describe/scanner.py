@@ -187,7 +187,10 @@ class Scanner:
     def with_spectrum_of(self, view: int) -> "Scanner":
         """The same scanner, with that view's spectrum in all its views."""
         spectra = self.source.spectrum.views
-        return replace(self, source=replace(self.source, spectrum=spectra[view])) if spectra else self
+        return self.with_spectrum(spectra[view]) if spectra else self
+
+    def with_spectrum(self, spectrum: Spectrum) -> "Scanner":
+        return replace(self, source=replace(self.source, spectrum=spectrum))
 
     def by_spectrum(self, views: Indices) -> list[Indices]:
         """The places in `views`, sorted into groups that share a spectrum."""

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import wambte
-from wambte._values import Progress
+from wambte._values import Progress, part_of
 from wambte.describe.scanner import Scanner
 from wambte.describe.settings import Settings
 from wambte.describe.volume import Phantom, Volume, VoxelGrid
 from wambte.errors import InputError
 from wambte.jobs.calibrating import calibrate_into
-from wambte.jobs.running import Job, log, part_of, running
-from wambte.solve.result import Estimate
+from wambte.jobs.running import Job, log, running
+from wambte.solve.result import Estimate, merge_reports
 
 if TYPE_CHECKING:
     from wambte.checks import Finding
@@ -320,18 +320,4 @@ def _write_chunks(
                 if part not in writers:
                     writers[part] = stack.enter_context(io.ProjectionWriter(folder / f"{part}.mha", scanner))
                 writers[part][ends[-2] : ends[-1]] = getattr(chunk, part)
-    warnings = list(dict.fromkeys(text for report in reports for text in report["warnings"]))
-    return _merged(reports, np.diff(ends).tolist()) | {"views": ends[-1], "warnings": warnings}
-
-
-def _merged(reports: list[dict[str, Any]], views: list[int]) -> dict[str, Any]:
-    """The worst of each error, and the mean by view of each other figure."""
-    merged = dict(reports[0])
-    for key, first in merged.items():
-        values: list[Any] = [report.get(key) for report in reports]
-        if isinstance(first, dict):
-            merged[key] = _merged(values, views)
-        elif all(type(value) in (int, float) for value in values) and len(set(values)) > 1:
-            mean = float(np.average(values, weights=views))
-            merged[key] = max(values) if "error" in key else round(mean) if key == "field_cells" else mean
-    return merged
+    return merge_reports(reports, np.diff(ends).tolist()) | {"views": ends[-1]}

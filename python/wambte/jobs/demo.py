@@ -8,10 +8,10 @@ import numpy as np
 
 import wambte
 from wambte import phantoms
-from wambte._values import Progress
+from wambte._values import Progress, part_of
 from wambte.describe.volume import Phantom, Volume
 from wambte.jobs import commands
-from wambte.jobs.running import part_of, running
+from wambte.jobs.running import running
 from wambte.report import pictures
 from wambte.report.pictures import Scale, Slice
 from wambte.report.sheets import save_comparison, save_sheet

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from wambte._values import Progress
 from wambte.system.outputs import Stage, results
 
 log = logging.getLogger("wambte")
@@ -67,8 +66,3 @@ def fingerprint(inputs: Sequence[Path], *, whole_seconds: bool = False) -> str:
         else:
             digest.update(f"{path.name!a} {status.st_size} {status.st_mtime_ns}\n".encode())
     return digest.hexdigest()
-
-
-def part_of(progress: Progress | None, start: float, stop: float) -> Progress | None:
-    """The callback for a step that is this part of the whole."""
-    return None if progress is None else lambda share: progress(start + share * (stop - start))

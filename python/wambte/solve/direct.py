@@ -24,12 +24,19 @@ def primary(
     progress: Progress | None = None,
 ) -> Floats:
     """The unscattered signal as a fraction of the open beam, along an exact ray to each pixel's centre."""
-    settings, vectors = Settings(physics=physics, threads=threads, device=device), scanner.vectors()
+    settings = Settings(physics=physics, threads=threads, device=device)
+    return primary_of(scanner, np.arange(scanner.shape[0]), phantom, settings, progress)
+
+
+def primary_of(
+    scanner: Scanner, views: Indices, phantom: Phantom, settings: Settings, progress: Progress | None = None
+) -> Floats:
+    vectors = scanner.vectors()[views]
     if not scanner.source.spectrum.views:
         return direct_images("primary", scanner, vectors, phantom, settings, progress)
-    images = np.empty(scanner.shape, np.float32)
-    for views, lit, tell in by_spectrum(scanner, np.arange(len(vectors)), progress):
-        images[views] = direct_images("primary", lit, vectors[views], phantom, settings, tell)
+    images = np.empty((len(views), *scanner.shape[1:]), np.float32)
+    for places, lit, tell in by_spectrum(scanner, views, progress):
+        images[places] = direct_images("primary", lit, vectors[places], phantom, settings, tell)
     return images
 
 

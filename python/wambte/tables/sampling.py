@@ -32,20 +32,24 @@ class _Request:
     physics: str
     materials: tuple[Material, ...]
     air_mm: float
+    also_kev: float | None
     scanner: Scanner = field(compare=False)
 
 
-def build_tables(scanner: Scanner, materials: Sequence[Material], physics: str = "full") -> Tables:
+def build_tables(
+    scanner: Scanner, materials: Sequence[Material], physics: str = "full", also_kev: float | None = None
+) -> Tables:
     """The tables of the last few requests are kept and shared, so nothing may change them.
 
-    They hold one spectrum: split a scanner that has several with `Scanner.with_spectrum_of`.
+    They hold one spectrum: split a scanner that has several with `Scanner.with_spectrum_of`. `also_kev` is
+    one more energy to sample, which may lie outside the spectrum.
     """
-    scanner.require_one_spectrum("this step")
+    scanner.require_one_spectrum("a table file")
     source, panel = scanner.source, scanner.detector
     key = _by_value((source.spectrum, source.bowtie, panel.response, panel.grid))
     full = choice(physics, "physics", PHYSICS) == "full"
     air_mm = round(scanner.beam_length_mm(), 1) if full and scanner.air else 0.0
-    return _build(_Request(key, physics, tuple(materials), air_mm, scanner))
+    return _build(_Request(key, physics, tuple(materials), air_mm, also_kev, scanner))
 
 
 def _by_value(thing: Any) -> Any:
@@ -67,7 +71,10 @@ def _build(request: _Request) -> Tables:
         photons = photons * np.exp(-np.minimum(air().attenuation_per_mm(lines) * request.air_mm, 200))
     filters = [bowtie and bowtie.material, grid and grid.strip_material, grid and grid.gap_material]
     steps = [kev for m in (*materials, *filters) if m for kev in edge_steps_kev(m)]
-    axes = _Axes(_energies(lines, steps, response.energy_kev), _transfers(lines[-1], physics), physics)
+    energies = _energies(lines, steps, response.energy_kev)
+    if request.also_kev is not None and not energies[0] <= request.also_kev <= energies[-1]:
+        energies = np.union1d(energies, request.also_kev)
+    axes = _Axes(energies, _transfers(lines[-1], physics), physics)
     return Tables(
         energy_kev=axes.kev,
         q_per_angstrom=axes.q,

@@ -111,7 +111,8 @@ WAMBTE_FN void add_line(const Line& line, const Heights& h, int lane, float weig
   const Words first_pick = whole * kNextPick + kFirstPick, onwards = low_word(h.to_next_vector[lane]);
   Words fraction = part + low_word(h.start[lane]) + segment_index() * low_word(h.to_next_run[lane]);
   const std::int32_t* segments = &h.segments[0][lane];
-  for (int vector = 0; vector < vectors; ++vector, fraction += onwards, segments += kSegments * kLanes) {
+  for (int vector = 0; vector < vectors;
+       ++vector, fraction += onwards, segments += std::ptrdiff_t{kSegments} * kLanes) {
     const Shorts carried = as_signed(fraction) < as_signed(part), lower_half = as_signed(fraction) >> 15;
     const Words odd_pick = first_pick + (as_unsigned(carried) & kNextPick);
     const Words even_pick = odd_pick + (~as_unsigned(lower_half) & kNextPick);

@@ -41,12 +41,25 @@ Indices energy_groups(const std::vector<double>& shares) {
 
 }  // namespace
 
+const float* ByAnchor::of(std::size_t view, std::vector<float>& scratch) const {
+  const double place = places.empty() ? 0 : places[view];
+  const auto low = static_cast<std::size_t>(place);
+  const auto next = static_cast<float>(place - static_cast<double>(low));
+  if (next == 0) return arrays[low].data();
+  scratch.resize(arrays[low].size());
+  for (std::size_t i = 0; i < scratch.size(); ++i)
+    scratch[i] = arrays[low][i] + next * (arrays[low + 1][i] - arrays[low][i]);
+  return scratch.data();
+}
+
 SpectralBeam::SpectralBeam(const Tables& tables, const Geometry& geometry) : tables_(tables) {
   std::vector<double> lines, signal, bowtie;
+  Indices in_tables;
   for (std::size_t i = 0; i < tables.line_kev.size(); ++i) {
     const double kev = tables.line_kev[i];
     const double detected = tables.line_photons[i] * interpolate(tables.energy_kev, tables.response, kev);
     if (detected <= 0) continue;
+    in_tables.push_back(i);
     lines.push_back(kev);
     signal.push_back(detected * grid_transmission(tables, kev));
     bowtie.push_back(bowtie_per_mm(tables, kev));
@@ -66,11 +79,34 @@ SpectralBeam::SpectralBeam(const Tables& tables, const Geometry& geometry) : tab
     for (std::size_t e = 0; e < lines.size(); ++e) most[e] = std::max(most[e], shares[e] /= total);
   }
   shares_.resize(all.size());
+  if (geometry.spectra) {
+    anchors_.resize(geometry.spectra->photons.size());
+    for (const std::size_t view : geometry.indices) places_.push_back(geometry.spectra->places[view]);
+  }
   for (std::size_t e = 0; e < lines.size(); ++e) {
     if (most[e] <= tuning::kLeastLineShare) continue;
     energy_kev_.push_back(lines[e]);
     for (std::size_t column = 0; column < all.size(); ++column) shares_[column].push_back(all[column][e]);
+    for (std::size_t k = 0; k < anchors_.size(); ++k)
+      anchors_[k].push_back(geometry.spectra->photons[k][in_tables[e]]);
   }
+}
+
+template <class Make>
+ByAnchor SpectralBeam::by_anchor(const Make& make) const {
+  if (anchors_.empty()) return {{make(shares_)}, {}};
+  ByAnchor all{{}, places_};
+  for (const std::vector<double>& photons : anchors_) {
+    Shares own = shares_;
+    for (std::vector<double>& column : own) {
+      const double total = std::inner_product(column.begin(), column.end(), photons.begin(), 0.0);
+      if (!(total > 0))
+        throw InputError("the detector's response is 0 over a view's whole spectrum; check both");
+      for (std::size_t e = 0; e < column.size(); ++e) column[e] *= photons[e] / total;
+    }
+    all.arrays.push_back(make(own));
+  }
+  return all;
 }
 
 std::vector<double> SpectralBeam::per_mm(Substance substance) const {
@@ -92,6 +128,21 @@ double SpectralBeam::mean_kev(Substance behind, double thickness_mm) const {
 
 std::vector<double> SpectralBeam::thickness_mm(Substance substance,
                                                const std::vector<double>& line_integrals) const {
+  return thickness_for(shares_, substance, line_integrals);
+}
+
+ByAnchor SpectralBeam::thickness_by_view(Substance substance, const std::vector<double>& line_integrals,
+                                         double factor) const {
+  return by_anchor([&](const Shares& shares) {
+    const std::vector<double> mm = thickness_for(shares, substance, line_integrals);
+    std::vector<float> scaled(mm.size());
+    for (std::size_t i = 0; i < mm.size(); ++i) scaled[i] = static_cast<float>(mm[i] * factor);
+    return scaled;
+  });
+}
+
+std::vector<double> SpectralBeam::thickness_for(const Shares& shares, Substance substance,
+                                                const std::vector<double>& line_integrals) const {
   const std::vector<double> attenuation = per_mm(substance);
   const double deepest = (*std::max_element(line_integrals.begin(), line_integrals.end()) + 1) /
                          *std::min_element(attenuation.begin(), attenuation.end());
@@ -102,15 +153,18 @@ std::vector<double> SpectralBeam::thickness_mm(Substance substance,
     for (const double mm : thickness) transmitted.push_back(through(per_mm * mm));
   }
   for (std::size_t column = 0; column < columns(); ++column) {
-    if (column == 0 || shares_[column] != shares_[column - 1]) {
+    if (column == 0 || shares[column] != shares[column - 1]) {
       curve.assign(thickness.size(), 0);
       for (std::size_t e = 0; e < attenuation.size(); ++e) {
-        const double share = shares_[column][e], *from = &transmitted[e * curve.size()];
+        const double share = shares[column][e], *from = &transmitted[e * curve.size()];
         for (std::size_t i = 0; i < curve.size(); ++i) curve[i] += share * from[i];
       }
       for (double& value : curve) value = -std::log(value);
+      for (const double line : line_integrals) result.push_back(interpolate(curve, thickness, line));
+    } else {
+      for (std::size_t i = 0; i < line_integrals.size(); ++i)
+        result.push_back(result[result.size() - line_integrals.size()]);
     }
-    for (const double line : line_integrals) result.push_back(interpolate(curve, thickness, line));
   }
   return result;
 }
@@ -138,17 +192,22 @@ EnergyGroups SpectralBeam::groups(const Indices& materials) const {
   const std::size_t groups = group.back() + 1;
   std::vector<double> group_share(groups);
   for (std::size_t e = 0; e < group.size(); ++e) group_share[group[e]] += mean_share[e];
-  std::vector<float> cm2_g(groups * materials.size()), shares(groups * columns());
+  std::vector<float> cm2_g(groups * materials.size());
   for (std::size_t e = 0; e < group.size(); ++e) {
     for (std::size_t m = 0; m < materials.size(); ++m) {
       cm2_g[group[e] * materials.size() + m] += static_cast<float>(
           attenuation_cm2_g(tables_, materials[m], energy_kev_[e]) * mean_share[e] / group_share[group[e]]);
     }
-    for (std::size_t c = 0; c < columns(); ++c)
-      shares[group[e] * columns() + c] += static_cast<float>(shares_[c][e]);
   }
-
-  return {groups, std::move(cm2_g), std::move(shares)};
+  const auto by_group = [&](const Shares& own) {
+    std::vector<float> shares(groups * columns());
+    for (std::size_t c = 0; c < columns(); ++c) {
+      for (std::size_t e = 0; e < group.size(); ++e)
+        shares[group[e] * columns() + c] += static_cast<float>(own[c][e]);
+    }
+    return shares;
+  };
+  return {groups, std::move(cm2_g), by_anchor(by_group)};
 }
 
 Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g_cm2,
@@ -157,9 +216,11 @@ Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g
   Stack lines(mass_g_cm2.frames / materials.size(), mass_g_cm2.rows, mass_g_cm2.columns);
   const auto kernel = WAMBTE_KERNEL(compute.isa, spectral_row);
   compute.executor().run(lines.frames, [&](std::size_t view, const Executor&) {
+    std::vector<float> scratch;
+    const float* shares = bands.shares.of(view, scratch);
     for (int row = 0; row < lines.rows; ++row) {
       kernel({&mass_g_cm2.at(view, row, 0), static_cast<std::ptrdiff_t>(lines.size()), bands.cm2_g.data(),
-              bands.shares.data(), static_cast<int>(materials.size()), static_cast<int>(bands.count),
+              shares, static_cast<int>(materials.size()), static_cast<int>(bands.count),
               &lines.at(view, row, 0), columns()});
     }
   });
@@ -169,16 +230,17 @@ Stack SpectralBeam::line_integrals(const Indices& materials, const Stack& mass_g
 Linearisation::Linearisation(const SpectralBeam& beam, Substance substance, double energy_kev) {
   std::vector<double> lines(tuning::kCurveSamples);
   for (std::size_t i = 0; i < lines.size(); ++i) lines[i] = static_cast<double>(i) * tuning::kCurveStep;
-  const double per_mm = attenuation_per_mm(beam.tables(), substance, energy_kev);
-  for (const double mm : beam.thickness_mm(substance, lines))
-    curves_.push_back(static_cast<float>(mm * per_mm));
+  curves_ =
+      beam.thickness_by_view(substance, lines, attenuation_per_mm(beam.tables(), substance, energy_kev));
 }
 
-void Linearisation::apply(float* line_integrals, FrameShape shape, int first_column,
+void Linearisation::apply(float* line_integrals, FrameShape shape, std::size_t first_view,
                           const Executor& executor) const {
-  map_by_column(line_integrals, shape,
-                &curves_[static_cast<std::size_t>(first_column) * tuning::kCurveSamples],
-                tuning::kCurveSamples, tuning::kCurveStep, executor);
+  executor.run(shape.frames, [&](std::size_t i, const Executor& inner) {
+    std::vector<float> scratch;
+    map_by_column(line_integrals + i * shape.pixels(), {1, shape.rows, shape.columns},
+                  curves_.of(first_view + i, scratch), tuning::kCurveSamples, tuning::kCurveStep, inner);
+  });
 }
 
 Substance base_substance(const Tables& tables, const std::vector<Substance>& listed, double energy_kev) {

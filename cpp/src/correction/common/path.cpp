@@ -210,7 +210,7 @@ std::optional<std::size_t> Path::middle(Interval interval) const {
 Stack Path::spline(const Indices& known) const {
   const std::size_t count = known.size();
   Stack weights(1, static_cast<int>(position_deg.size()), static_cast<int>(count), 1);
-  if (count == 1) return weights;
+  if (count <= 1) return weights;
   std::vector<double> knots, width;
   for (const std::size_t view : known) knots.push_back(position_deg.at(view));
   const Indices order = ascending(knots);

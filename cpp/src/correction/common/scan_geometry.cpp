@@ -30,6 +30,7 @@ Geometry::Geometry(const Detector& detector, std::vector<View> views)
 Geometry Geometry::select(const Indices& picks) const {
   Geometry some;
   some.detector = detector;
+  some.spectra = spectra;
   for (const std::size_t pick : picks) {
     some.views.push_back(views.at(pick));
     some.indices.push_back(indices[pick]);

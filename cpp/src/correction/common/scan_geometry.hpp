@@ -2,12 +2,20 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <vector>
 
 #include "correction/common/stack.hpp"
 #include "recon/fdk.hpp"
 
 namespace wambte::correction {
+
+/// A tube's spectrum that changes from view to view. Each view's is a mix of two neighbouring anchors.
+struct Spectra {
+  /// For each of at least two anchors, by rising mean energy: its photons over those of the tables' lines.
+  std::vector<std::vector<double>> photons;
+  std::vector<double> places;  ///< For each view of the whole scan, its fractional index among them.
+};
 
 struct Geometry {
   Geometry() = default;
@@ -25,7 +33,8 @@ struct Geometry {
 
   Detector detector;
   std::vector<View> views;
-  Indices indices;  ///< Of the views, in the scan that they were selected from.
+  Indices indices;                         ///< Of the views, in the scan that they were selected from.
+  std::shared_ptr<const Spectra> spectra;  ///< Null if all views have the tables' own.
 };
 
 /// A cylinder about z.

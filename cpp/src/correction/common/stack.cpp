@@ -48,6 +48,14 @@ void append(Stack& stack, const Stack& more) {
   stack.rows = more.rows, stack.columns = more.columns;
 }
 
+Stack side_by_side(const Stack& left, const Stack& right) {
+  Stack both(1, left.rows, left.columns + right.columns);
+  for (int row = 0; row < both.rows; ++row)
+    std::copy_n(&right.at(0, row, 0), right.columns,
+                std::copy_n(&left.at(0, row, 0), left.columns, &both.at(0, row, 0)));
+  return both;
+}
+
 Stack cropped(const Stack& stack, PixelWindow window) {
   Stack out(stack.frames, window.rows, window.columns);
   for (std::size_t frame = 0; frame < stack.frames; ++frame) {

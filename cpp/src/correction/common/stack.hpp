@@ -67,6 +67,8 @@ double quantile(std::vector<float> values, double share);
 Stack picked(const Stack& stack, const Indices& frames);
 /// Adds the frames of `more` at the end.
 void append(Stack& stack, const Stack& more);
+/// Of two single frames with as many rows.
+Stack side_by_side(const Stack& left, const Stack& right);
 Stack cropped(const Stack& stack, PixelWindow window);
 /// Undoes `cropped`, with the edge repeated outwards.
 Stack uncropped(const Stack& stack, PixelWindow window, int rows, int columns);

@@ -46,8 +46,7 @@ GlareFilter::GlareFilter(const std::vector<GlareTerm>& terms, const Detector& de
     share_ += term.share;
   }
   // The point spread's eigenvalues lie from 1 - B to 1, so each of Richardson's steps gains B / (2 - B).
-  for (double error = share_ * share_; error > tuning::kGlareResidual; error *= share_ / (2 - share_))
-    ++steps_;
+  while (share_ * share_ * std::pow(share_ / (2 - share_), steps_) > tuning::kGlareResidual) ++steps_;
 }
 
 std::vector<float> GlareFilter::glare_of(const std::vector<float>& light, const Executor& executor) const {

@@ -82,9 +82,9 @@ void FrameReader::normalise(RawFrames& raw, float* out, const Compute& compute, 
                      "dark, and projections.values");
   }
   if (glare_ || lag_) remove_lag_and_glare(raw, out, compute.executor());
-  if (ring_gain_.empty()) return;
+  if (factor_.empty()) return;
   compute.executor().run(raw.views.size(), [&](std::size_t i, const Executor&) {
-    for (std::size_t p = 0; p < pixels; ++p) out[i * pixels + p] *= ring_gain_[p];
+    for (std::size_t p = 0; p < pixels; ++p) out[i * pixels + p] *= factor_[p];
   });
 }
 
@@ -109,7 +109,11 @@ void FrameReader::find_rings(Compute& compute) {
     mean_lines[p] = static_cast<float>(total[p] / static_cast<double>(views));
   const Stack errors =
       gain_errors(cropped(mean_lines, lit_), axis_column(geometry_) - lit_.first_column, compute);
-  ring_gain_ = uncropped(exp_of(errors, 1, compute.isa), lit_, mean_lines.rows, mean_lines.columns);
+  multiply_by(uncropped(exp_of(errors, 1, compute.isa), lit_, mean_lines.rows, mean_lines.columns));
+}
+
+void FrameReader::multiply_by(Stack factor) {
+  factor_ = factor_.empty() ? std::move(factor) : mapped(std::multiplies<>(), std::move(factor), factor_);
 }
 
 FrameReader::OpenSignal FrameReader::open_signal(const float* gain, const Executor& executor) const {

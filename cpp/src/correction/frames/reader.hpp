@@ -25,6 +25,9 @@ class FrameReader {
   FrameReader(const FrameReader&) = delete;
   FrameReader& operator=(const FrameReader&) = delete;
 
+  /// From here on, multiplies every frame by this one.
+  void multiply_by(Stack factor);
+
   /// Calls the frame sources, and nothing else does.
   void fetch(Indices views, RawFrames& raw);
   /// Writes positive, finite fractions of the open beam, and may overwrite `raw`. With lag, every view must
@@ -63,7 +66,7 @@ class FrameReader {
   std::optional<GlareFilter> glare_;
   std::optional<LagFilter> lag_;
   OpenSignal open_;
-  Stack ring_gain_;
+  Stack factor_;  ///< For rings, and for the scatter in the flat; empty for 1.
   std::vector<Faults> faults_;
 };
 

@@ -1,11 +1,33 @@
 #include "correction/loop/scatter_solver.hpp"
 
 #include <cmath>
+#include <numeric>
 
 #include "correction/common/stopwatch.hpp"
 #include "correction/tuning.hpp"
+#include "physics/cross_sections.hpp"
 
 namespace wambte::correction {
+namespace {
+
+/// With each line's photons multiplied by its factor.
+Tables with_photons(const Tables& tables, const std::vector<double>& factors) {
+  Tables own = tables;
+  own.line_kev.clear(), own.line_photons.clear();
+  for (std::size_t i = 0; i < factors.size(); ++i) {
+    if (factors[i] <= 0) continue;
+    own.line_kev.push_back(tables.line_kev[i]);
+    own.line_photons.push_back(tables.line_photons[i] * factors[i]);
+  }
+  return own;
+}
+
+double mean_line_kev(const Tables& t) {
+  return std::inner_product(t.line_kev.begin(), t.line_kev.end(), t.line_photons.begin(), 0.0) /
+         std::accumulate(t.line_photons.begin(), t.line_photons.end(), 0.0);
+}
+
+}  // namespace
 
 SolvedViews solve_adaptively(const Path& path, const Indices& start,
                              const std::function<Stack(const Indices&)>& solve, double tolerance,
@@ -51,11 +73,12 @@ ScatterSolver::ScatterSolver(const Problem& problem, const BinnedScan& scan, Com
   if (chosen_.size() < first_.size()) first_ = chosen_;
 }
 
-ScatterSolver::Plan ScatterSolver::transport_plan(const Body& body, const SolverOptions& options) {
+ScatterSolver::Plan ScatterSolver::transport_plan(const Tables& tables, const Body& body,
+                                                  const SolverOptions& options) {
   Stopwatch watch;
   const Geometry& geometry = scan_.all_views;
   const auto solver =
-      std::make_shared<Solver>(tables_of(problem_.tables, body.materials), geometry.detector, body.object(),
+      std::make_shared<Solver>(tables_of(tables, body.materials), geometry.detector, body.object(),
                                geometry.views[0].v, options, compute_.device, compute_.polling());
   return [this, solver, set_up_seconds = watch.lap()](const Indices& views) {
     Stopwatch solving;
@@ -80,7 +103,7 @@ ScatterSolver::Plan ScatterSolver::plan(const Body& body, bool rough, double tol
     options.weights.clear();
   }
   options.tolerance = tolerance;
-  return transport_plan(body, options);
+  return transport_plan(problem_.tables, body, options);
 }
 
 Stack ScatterSolver::solve(const Body& body, bool rough) {
@@ -103,8 +126,47 @@ Stack ScatterSolver::solve(const Body& body, bool rough) {
   }
   const auto log_scale = static_cast<float>(std::log(std::max(problem_.scatter_scale, 1e-20)));
   for (float& value : logs.values) value += log_scale;
-  return exp_of(blend(scan_.path.spline(solved_.views), scan_.views, scan_.crop(logs), compute_), 1,
-                compute_.isa);
+  solved_.weights = scan_.path.spline(solved_.views);
+  if (problem_.geometry.spectra) add_spectra(body);
+  return exp_of(blend(solved_.weights, scan_.views, scan_.crop(logs), compute_), 1, compute_.isa);
+}
+
+// The spectrum may jump from one view to the next, so the spline does not follow it. Its effect is a ratio
+// near 1, which fast solves give well since their errors cancel in it. The ratio's logarithm is interpolated
+// through the softest, the middle and the hardest anchor, as a parabola in that of their mean energies.
+void ScatterSolver::add_spectra(const Body& body) {
+  const Spectra& spectra = *problem_.geometry.spectra;
+  const std::size_t count = spectra.photons.size();
+  std::vector<Tables> tables;
+  std::vector<double> index, log_kev;
+  for (const std::vector<double>& photons : spectra.photons) {
+    tables.push_back(with_photons(problem_.tables, photons));
+    index.push_back(static_cast<double>(index.size()));
+    // The small term keeps them apart where two spectra have one mean.
+    log_kev.push_back(std::log(mean_line_kev(tables.back())) + 1e-6 * index.back());
+  }
+  SolverOptions options = problem_.solver;
+  options.method = SolverOptions::Method::kWam, options.level = -1, options.threshold = -1;
+  options.tolerance = tuning::kRoughTolerance;
+  options.weights.clear();
+  const LastSolve reported = last_;
+  const Stack usual = transport_plan(problem_.tables, body, options)(first_),
+              along = scan_.path.spline(first_);
+  const Indices nodes = count == 2 ? Indices{0, 1} : Indices{0, count / 2, count - 1};
+  for (const std::size_t node : nodes) {
+    append(solved_.log_scatter,
+           mapped(std::minus<>(), transport_plan(tables[node], body, options)(first_), usual));
+    Stack weights = along;
+    for (int view = 0; view < weights.rows; ++view) {
+      const double at = interpolate(index, log_kev, spectra.places[view]);
+      double share = 1;
+      for (const std::size_t other : nodes)
+        share *= other == node ? 1 : (at - log_kev[other]) / (log_kev[node] - log_kev[other]);
+      for (int k = 0; k < weights.columns; ++k) weights.at(0, view, k) *= static_cast<float>(share);
+    }
+    solved_.weights = side_by_side(solved_.weights, weights);
+  }
+  last_ = reported;
 }
 
 }  // namespace wambte::correction

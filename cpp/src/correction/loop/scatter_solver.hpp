@@ -11,12 +11,14 @@
 
 namespace wambte::correction {
 
-/// The logarithm of the scatter in some views, in whole binned frames.
+/// The logarithm of the scatter in some views, in whole binned frames. Where the spectrum changes from view
+/// to view they have its mean, and further frames tell what other spectra add.
 struct SolvedViews {
   Indices views;
   Stack log_scatter;
   /// The relative RMS error with which the last views to be added had been predicted.
   std::optional<double> error;
+  Stack weights{};  ///< One frame of all views x the frames of `log_scatter`, which blend to each view's.
 };
 
 /// Solves the middle of each interval, and goes on halving where the spline had missed it. `solve` gives
@@ -47,7 +49,8 @@ class ScatterSolver {
  private:
   using Plan = std::function<Stack(const Indices&)>;
   Plan plan(const Body& body, bool rough, double tolerance);
-  Plan transport_plan(const Body& body, const SolverOptions& options);
+  Plan transport_plan(const Tables& tables, const Body& body, const SolverOptions& options);
+  void add_spectra(const Body& body);
 
   const Problem& problem_;
   const BinnedScan& scan_;

@@ -70,7 +70,6 @@ void for_parts(const Voxels& field, float threshold, const Visit& visit) {
 MetalFit::MetalFit(const Voxels& attenuation, const Voxels& seeds, const BinnedScan& scan,
                    const Tables& tables, const MaterialList& materials, const Compute& compute)
     : scan_(scan),
-      tables_(tables),
       materials_(materials),
       compute_(compute),
       beam_(tables, scan.detailed_geometry),
@@ -198,7 +197,7 @@ MetalReading MetalFit::observe(const Stack& scatter, const Indices& rest, const 
     for (std::size_t m = 0; m < layers_.size(); ++m) projector.write(m, view, mass.frame(rest.size() + m));
     resize_frames(scatter.frame(view), binned, fine.rows, fine.columns, primary.frame(0), inner);
     const float* measured = scan_.detailed.frame(view);
-    const std::vector<ShadowPixel> pixels = shadow.read(measured, primary.frame(0), mass, inner);
+    const std::vector<ShadowPixel> pixels = shadow.read(view, measured, primary.frame(0), mass, inner);
     remove_scatter(measured, primary.frame(0), fine, {}, Corrected::kPrimary, primary.frame(0), compute_.isa,
                    inner);
 

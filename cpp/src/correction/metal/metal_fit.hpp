@@ -49,7 +49,6 @@ class MetalFit {
   void split_into_layers();
 
   const BinnedScan& scan_;
-  const Tables& tables_;
   const MaterialList& materials_;
   const Compute& compute_;
   SpectralBeam beam_;

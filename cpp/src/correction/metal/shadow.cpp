@@ -76,7 +76,7 @@ MetalShadow::MetalShadow(const SpectralBeam& beam, const Indices& materials, std
   }
 }
 
-MetalShadow::Ray MetalShadow::ray_at(std::size_t pixel, const Stack& mass_g_cm2) const {
+MetalShadow::Ray MetalShadow::ray_at(std::size_t pixel, const Stack& mass_g_cm2, const float* shares) const {
   const std::size_t materials = cm2_g_.size(), columns = mass_g_cm2.columns;
   const auto mass = [&](std::size_t m) { return mass_g_cm2.frame(m)[pixel]; };
   Ray ray{{}, 0, first_metal_, 0};
@@ -87,7 +87,7 @@ MetalShadow::Ray MetalShadow::ray_at(std::size_t pixel, const Stack& mass_g_cm2)
   for (std::size_t g = 0; g < groups_.count; ++g) {
     float depth = 0;
     for (std::size_t m = 0; m < materials; ++m) depth += groups_.cm2_g[g * materials + m] * mass(m);
-    ray.signal[g] = groups_.shares[g * columns + pixel % columns] * std::exp(-std::min(depth, kDeepest));
+    ray.signal[g] = shares[g * columns + pixel % columns] * std::exp(-std::min(depth, kDeepest));
     ray.primary += ray.signal[g];
   }
   return ray;
@@ -114,7 +114,7 @@ float MetalShadow::line_for(const Ray& ray, const ShadowPixel& pixel) const {
   return pixel.rest_line + pixel.metal_line + more_g_cm2 * cm2_g_[ray.metal] + miss;
 }
 
-std::vector<ShadowPixel> MetalShadow::read(const float* measured, const float* scatter,
+std::vector<ShadowPixel> MetalShadow::read(std::size_t view, const float* measured, const float* scatter,
                                            const Stack& mass_g_cm2, const Executor& executor) const {
   const std::size_t count = mass_g_cm2.pixels(), columns = mass_g_cm2.columns;
   std::vector<float> metal_line(count);
@@ -123,13 +123,14 @@ std::vector<ShadowPixel> MetalShadow::read(const float* measured, const float* s
   }
   std::vector<ShadowPixel> pixels;
   std::vector<Ray> rays;
-  std::vector<float> line_errors;
+  std::vector<float> line_errors, scratch;
+  const float* shares = groups_.shares.of(view, scratch);
   for (std::size_t p = 0; p < count; ++p) {
     if (metal_line[p] <= 0) continue;
     float lines[2] = {};
     for (std::size_t m = 0; m < cm2_g_.size(); ++m)
       lines[m < first_metal_ ? 0 : 1] += cm2_g_[m] * mass_g_cm2.frame(m)[p];
-    rays.push_back(ray_at(p, mass_g_cm2));
+    rays.push_back(ray_at(p, mass_g_cm2, shares));
     pixels.push_back({p, 0, rays.back().primary, 0, false, lines[1], lines[0], 0});
     const float across = metal_line[std::min(p + 1, count - 1)] - metal_line[p > 0 ? p - 1 : p];
     const float down =

@@ -31,12 +31,12 @@ class MetalShadow {
               double model_kev, Isa isa);
 
   /// `mass_g_cm2` has a frame for each material. Any number of threads may call it at once.
-  [[nodiscard]] std::vector<ShadowPixel> read(const float* measured, const float* scatter,
+  [[nodiscard]] std::vector<ShadowPixel> read(std::size_t view, const float* measured, const float* scatter,
                                               const Stack& mass_g_cm2, const Executor& executor) const;
 
  private:
   struct Ray;
-  [[nodiscard]] Ray ray_at(std::size_t pixel, const Stack& mass_g_cm2) const;
+  [[nodiscard]] Ray ray_at(std::size_t pixel, const Stack& mass_g_cm2, const float* shares) const;
   [[nodiscard]] float line_for(const Ray& ray, const ShadowPixel& pixel) const;
 
   EnergyGroups groups_;

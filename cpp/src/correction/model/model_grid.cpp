@@ -24,7 +24,7 @@ double line_at_edge(const BinnedScan& scan, double share) {
       const Vec3 ray = edge - panel.source;
       if (std::abs(cross(edge, ray).z) < 0.9 * scan.field.radius_mm * std::hypot(ray.x, ray.y)) continue;
       for (int row = 0; row < scan.lit.rows; ++row)
-        edges[side].push_back(scan.measured.at(view, row, side * (scan.lit.columns - 1)));
+        edges[side].push_back(scan.measured.at(view, row, side == 0 ? 0 : scan.lit.columns - 1));
     }
   }
   double line_integral = 0;

@@ -49,7 +49,7 @@ OneEnergy::OneEnergy(const Problem& problem, const SpectralBeam& beam, const Bin
 }
 
 void OneEnergy::apply(std::size_t view, float* line_integrals, const Executor& executor) const {
-  linearisation_.apply(line_integrals, shape_, 0, executor);
+  linearisation_.apply(line_integrals, shape_, view, executor);
   const FrameShape binned{1, offset_.rows, offset_.columns};
   Stack maps(2, shape_.rows, shape_.columns);
   resize_frames(offset_.frame(view), binned, shape_.rows, shape_.columns, maps.frame(0), executor);

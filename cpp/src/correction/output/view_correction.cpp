@@ -4,17 +4,6 @@
 #include <cmath>
 
 namespace wambte::correction {
-namespace {
-
-Stack side_by_side(const Stack& left, const Stack& right) {
-  Stack both(1, left.rows, left.columns + right.columns);
-  for (int row = 0; row < both.rows; ++row)
-    std::copy_n(&right.at(0, row, 0), right.columns,
-                std::copy_n(&left.at(0, row, 0), left.columns, &both.at(0, row, 0)));
-  return both;
-}
-
-}  // namespace
 
 ViewCorrection::ViewCorrection(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                                Compute& compute)
@@ -42,7 +31,7 @@ ViewCorrection::ViewCorrection(const Problem& problem, const BinnedScan& scan, c
 void ViewCorrection::prepare_scatter(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                                      const Compute& compute) {
   logs_ = solution.solved.log_scatter;
-  weights_ = side_by_side(scan.path.spline(solution.solved.views), scan.path.spline(scan.views));
+  weights_ = side_by_side(solution.solved.weights, scan.path.spline(scan.views));
   binned_open_ = Stack(1, logs_.rows, logs_.columns);
   // The last step of the iteration lies between what was removed and what was modelled.
   append(logs_, scan.uncrop(mapped(std::minus<>(), logarithm(solution.scatter, isa_),
@@ -74,7 +63,7 @@ std::vector<ShadowPixel> ViewCorrection::behind_metal(const Metal& metal, const 
   }
   for (std::size_t m = 0; m < metal.layers; ++m)
     metal.projector.write(m, images.view, mass.frame(others + m));
-  return metal.shadow.read(images.frame, images.scatter, mass, executor);
+  return metal.shadow.read(images.view, images.frame, images.scatter, mass, executor);
 }
 
 std::uint64_t ViewCorrection::correct(const ViewImages& images, const Executor& executor) const {

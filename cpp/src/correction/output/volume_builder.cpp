@@ -20,6 +20,7 @@ VolumeBuilder::VolumeBuilder(const Problem& problem, const Geometry& geometry, c
   const VolumeSettings& settings = problem.volume;
   const SpectralBeam beam(problem.tables, geometry);
   const double energy_kev = beam.mean_kev();
+  const Substance base = base_substance(problem.tables, problem.object.materials, energy_kev);
   if (problem.reconstruct) {
     facts_.scan_type = "user";
     gathered_ = Stack(0, geometry.detector.rows, geometry.detector.columns);
@@ -28,15 +29,13 @@ VolumeBuilder::VolumeBuilder(const Problem& problem, const Geometry& geometry, c
     facts_ = describe_orbit(geometry, grid);
     FdkOptions options;
     options.window = settings.filter;
-    if (problem.object.extend) {
-      const Substance base = base_substance(problem.tables, problem.object.materials, energy_kev);
-      options.edge_per_mm = attenuation_per_mm(problem.tables, base, energy_kev);
-    }
+    if (problem.object.extend) options.edge_per_mm = attenuation_per_mm(problem.tables, base, energy_kev);
     fdk_.emplace(start_fdk(geometry, grid, options, compute));
   }
   facts_.reference_kev = settings.energy_kev;
-  if (settings.beam_hardening && !settings.energy_kev) {
-    linearisation_.emplace(beam, *settings.beam_hardening, energy_kev);
+  // Views with different spectra must be brought to one energy before they can be added up.
+  if ((settings.beam_hardening || geometry.spectra) && !settings.energy_kev) {
+    linearisation_.emplace(beam, settings.beam_hardening.value_or(base), energy_kev);
     facts_.reference_kev = energy_kev;
   }
   if (settings.water_per_mm > 0) {
@@ -57,9 +56,10 @@ void VolumeBuilder::add(const float* line_integrals, std::size_t count, float* s
   const FrameShape shape{count, geometry_.detector.rows, geometry_.detector.columns};
   if (linearisation_) {
     if (scratch != line_integrals) std::copy_n(line_integrals, count * shape.pixels(), scratch);
-    linearisation_->apply(scratch, shape, 0, compute.executor());
+    linearisation_->apply(scratch, shape, added_, compute.executor());
     line_integrals = scratch;
   }
+  added_ += count;
   if (fdk_) return fdk_->add(line_integrals, count, compute.polling());
   gathered_.values.insert(gathered_.values.end(), line_integrals, line_integrals + count * shape.pixels());
   gathered_.frames += count;

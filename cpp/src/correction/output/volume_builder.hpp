@@ -40,6 +40,7 @@ class VolumeBuilder {
   VoxelGrid grid_;
   VolumeFacts facts_;
   std::optional<Linearisation> linearisation_;
+  std::size_t added_ = 0;
   std::optional<Fdk> fdk_;
   Stack gathered_;  ///< For a reconstruction of the caller's, which takes all the frames at once.
 };

@@ -3,6 +3,7 @@
 #include "correction/common/stopwatch.hpp"
 #include "correction/common/text.hpp"
 #include "correction/model/room.hpp"
+#include "physics/annex.hpp"
 
 namespace wambte::correction {
 
@@ -19,6 +20,20 @@ void check_energy(const Problem& problem) {
 
 }  // namespace
 
+void allow_for_stray_scatter(const Problem& problem, FrameReader& reader, Compute& compute) {
+  if (!has_surroundings(problem.tables)) return;
+  const Geometry& geometry = problem.geometry;
+  const float nothing = 0;
+  SolverOptions options;
+  options.threads = problem.solver.threads, options.isa = problem.solver.isa;
+  Solver solver(tables_of(problem.tables, {0}), geometry.detector, {{{1, 1, 1}, {1, 1, 1}, {}}, {&nothing}},
+                geometry.views[0].v, options, Device(), compute.polling());
+  Stack scatter(1, geometry.detector.rows, geometry.detector.columns);
+  solver.solve({geometry.views[0]}, {scatter.frame(0)}, compute.polling());
+  const auto scale = static_cast<float>(problem.scatter_scale);
+  reader.multiply_by(mapped([scale](float share) { return 1 + scale * share; }, std::move(scatter)));
+}
+
 Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outputs, Compute& compute) {
   check_energy(problem);
   Stopwatch watch;
@@ -28,6 +43,7 @@ Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outp
   if (outputs.volume != nullptr) builder.emplace(problem, problem.geometry, problem.volume.grid, compute);
   if (!builder && !problem.reconstruct && !problem.object.prior) require_circle(problem.geometry);
 
+  allow_for_stray_scatter(problem, reader, compute);
   compute.begin_stage(0, 0.05);
   const BinnedScan scan(reader, compute);
   outcome.binning_seconds = watch.lap();

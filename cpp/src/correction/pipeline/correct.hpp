@@ -25,6 +25,10 @@ struct Outcome {
   double binning_seconds = 0, iteration_seconds = 0, full_size_seconds = 0;
 };
 
+/// A measured flat holds what the bowtie and the air scatter. This makes the reader give fractions of the
+/// unscattered open beam, as the solver's scatter is.
+void allow_for_stray_scatter(const Problem& problem, FrameReader& reader, Compute& compute);
+
 /// Removes the scatter and reconstructs. A binned copy of some views is read first, and then every frame
 /// once.
 Outcome correct(const Problem& problem, FrameReader& reader, const Outputs& outputs, Compute& compute);
