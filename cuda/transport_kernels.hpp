@@ -44,7 +44,7 @@ struct Progress {
   int judged;   ///< Blocks that this step took from it,
   int base;     ///< and how many that left.
   int listed;   ///< The source blocks among them.
-  double source_blocks, variance, lit_mm3, refined_mm3;
+  double source_blocks, lit_mm3, refined_mm3;
 
   // The higher orders. Paths are counted for each replicate.
   int cells;  ///< Of the optical-depth cache.
@@ -122,7 +122,7 @@ struct Choice {
 /// Of kTileBlocks blocks. The counts then become those of all the tiles before it.
 struct Tally {
   int source_blocks, children;
-  float variance, lit_mm3, refined_mm3;
+  float lit_mm3, refined_mm3;
 };
 
 /// The beam at a source block.
@@ -144,7 +144,7 @@ struct FirstOrder {
   ByView<Tally> tallies;
   ByView<SourceBlock> source_blocks;
   ByView<Light> lights;
-  Partial signal;  ///< kBlockSlices rows of first_parts x first_padded. Its totals start at 0.
+  Partial signal;  ///< kBlockSlices rows of (1 + first_parts) x first_padded. Its totals start at 0.
 };
 
 /// Puts the top blocks on each stack.

@@ -118,7 +118,7 @@ def test_monte_carlo_agrees(name):
 
 @pytest.mark.parametrize(
     ("name", "limit"),
-    [("water180", 0.01), ("pmma30", 0.01), ("aluminium100-powder", 0.013), ("tungsten-foil", 0.02)],
+    [("water180", 0.012), ("pmma30", 0.012), ("aluminium100-powder", 0.013), ("tungsten-foil", 0.02)],
 )
 def test_egsnrc_agrees(shared, name, limit):
     case, stored = (

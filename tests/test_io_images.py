@@ -325,3 +325,11 @@ def test_itk_leaves_the_locale_alone(tmp_path):
     io.write_volume(tmp_path / "v.gipl", Volume(FRAMES, VoxelGrid((7, 5, 12), 1)))
     io.read_volume(tmp_path / "v.gipl")
     assert locale.setlocale(locale.LC_ALL) == before
+
+
+def test_a_tiff_with_fewer_strips_than_its_height_needs_is_refused(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((4, 5), np.uint16), compression="zlib", rowsperstrip=3)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages.first.tags["ImageLength"].overwrite(4000)
+    with pytest.raises(InputError, match="lacks some of its strips"):
+        io.open_projections(tmp_path / "a.tif")[0]

@@ -69,7 +69,8 @@ py::dict describe(const Solver& solver) {
   tell(solver.choice());
   py::dict facts(**report_of(solver.choice()), "instruction_set"_a = isa_name(solver.isa()),
                  "threads"_a = solver.threads(), "level"_a = std::max(model.top - model.splits, 0),
-                 "block_mm"_a = model.levels[model.top].side_mm(), "energy_groups"_a = physics.groups,
+                 "block_mm"_a = model.levels[model.top].side_mm(), "ray_error"_a = model.ray_error,
+                 "energy_error"_a = model.energy_error, "energy_groups"_a = physics.groups,
                  "channels"_a = physics.channels);
   if (model.empty()) return facts;
   const Matter matter = model.matter();

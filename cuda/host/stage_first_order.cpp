@@ -37,7 +37,7 @@ void FirstOrderStage::start() {
             c_.room<Tally>(blocks_for(portion, kTileBlocks)),
             c_.room<SourceBlock>(portion),
             c_.room<Light>(portion),
-            c_.partial(1, kBlockSlices, c_.job.first_parts * c_.job.first_padded)};
+            c_.partial(1, kBlockSlices, (1 + c_.job.first_parts) * c_.job.first_padded)};
   totals_ = c_.queue.mirror(first_.signal.totals, c_.views.size() * first_.signal.size);
   start_refining(c_.queue, c_.job, first_);
 }
@@ -56,12 +56,11 @@ void FirstOrderStage::finish() {
   const double* row = totals_.here;
   const Progress* progress = c_.progress.here;
   for (ViewState& view : c_.views) {
-    for (int part = 0; part < c_.job.first_parts; ++part, row += c_.job.first_padded)
-      (part == 0 ? view.signals.first : view.signals.compton)
-          .assign(row, row + view.setup.first_nodes.padded);
+    const std::array parts{&view.signals.first, &view.signals.first_variance, &view.signals.compton};
+    for (int part = 0; part <= c_.job.first_parts; ++part, row += c_.job.first_padded)
+      parts[part]->assign(row, row + view.setup.first_nodes.padded);
     Work& work = view.report.work;
     work.source_blocks = progress->source_blocks;
-    work.first_variance = progress->variance;
     work.lit_mm3 = progress->lit_mm3;
     work.refined_mm3 = progress->refined_mm3;
     ++progress;

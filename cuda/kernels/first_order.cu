@@ -74,9 +74,9 @@ __device__ __forceinline__ void trace_tile(const Job& job, const Nodes& nodes,
   }
 }
 
-// The sum of the first order and, if the job wants it, its Compton part.
+// The sum of the first order, its variance and, if the job wants it, its Compton part.
 struct Parts {
-  float of[2];
+  float whole, variance, compton;
 };
 
 template <int Channels, bool Grid>
@@ -95,14 +95,17 @@ __device__ __forceinline__ void add_source_block(const Job& job, const ViewData&
   NextEvent<Grid> event{};
   set_next_event(physics, data.beam, nodes, node, light.from, event);
   const int material = main_material(physics, job.matter, source_block.density);
+  float whole = 0;
   for (int entry = 0; entry < job.first_parts * job.matter.group_picks; ++entry, mixed += kCubicFloats) {
     const float signal =
         next_event_signal<Channels>(physics, material_tables(physics, row_of(job, light, entry), material),
                                     mixed, event, thickness) *
         event.solid_angle;
-    sums.of[0] += entry < job.matter.group_picks ? signal : 0.F;
-    sums.of[1] += entry < job.matter.group_picks ? 0.F : signal;
+    whole += entry < job.matter.group_picks ? signal : 0.F;
+    sums.compton += entry < job.matter.group_picks ? 0.F : signal;
   }
+  sums.whole += whole;
+  sums.variance += variance_of(source_block, whole);
 }
 
 template <int Channels, bool Grid>
@@ -136,8 +139,9 @@ __global__ void __launch_bounds__(kThreads)
   }
   if (node >= job.first_padded) return;
   float* row = row_at(all.signal.rows, view * kBlockSlices + blockIdx.y, all.signal.size);
-  row[node] = sums.of[0];
-  if (job.first_parts > 1) row[job.first_padded + node] = sums.of[1];
+  row[node] = sums.whole;
+  row[job.first_padded + node] = sums.variance;
+  if (job.first_parts > 1) row[2 * job.first_padded + node] = sums.compton;
 }
 
 }  // namespace

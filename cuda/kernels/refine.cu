@@ -34,13 +34,12 @@ __global__ void judge(const __grid_constant__ Job job, const __grid_constant__ R
     const Verdict verdict =
         judge_block(how, job.matter, job.views[view].beam, rating.importance[view], block.depth, block.at);
     const float lit_mm3 = verdict.source_block.volume_mm3;
-    if (verdict.kind == Verdict::kWhole)
-      tally = {1, 0, verdict.error * verdict.error, lit_mm3, block.depth < how.top ? lit_mm3 : 0.F};
+    if (verdict.kind == Verdict::kWhole) tally = {1, 0, lit_mm3, block.depth < how.top ? lit_mm3 : 0.F};
     if (verdict.kind == Verdict::kSplit) each_child(how, block, [&](int, int, int) { ++tally.children; });
     first.choices[view][thread_x()] = {block, verdict.source_block, tally.source_blocks, tally.children};
   }
-  tally = {block_sum(tally.source_blocks), block_sum(tally.children), block_sum(tally.variance),
-           block_sum(tally.lit_mm3), block_sum(tally.refined_mm3)};
+  tally = {block_sum(tally.source_blocks), block_sum(tally.children), block_sum(tally.lit_mm3),
+           block_sum(tally.refined_mm3)};
   if (threadIdx.x == 0) first.tallies[view][blockIdx.x] = tally;
 }
 
@@ -57,8 +56,7 @@ __global__ void add_tallies(const __grid_constant__ Job job, const __grid_consta
                        all.children + sum_before(own.children), 0, 0, 0};
     if (tile < tiles) first.tallies[view][tile] = before;
     all = {all.source_blocks + warp_sum(own.source_blocks), all.children + warp_sum(own.children),
-           all.variance + warp_sum(own.variance), all.lit_mm3 + warp_sum(own.lit_mm3),
-           all.refined_mm3 + warp_sum(own.refined_mm3)};
+           all.lit_mm3 + warp_sum(own.lit_mm3), all.refined_mm3 + warp_sum(own.refined_mm3)};
   }
   __syncwarp();  // All have read the progress.
   if (lane != 0) return;
@@ -67,7 +65,6 @@ __global__ void add_tallies(const __grid_constant__ Job job, const __grid_consta
   progress.waiting = progress.base + all.children;
   progress.listed = all.source_blocks;
   progress.source_blocks += all.source_blocks;
-  progress.variance += all.variance;
   progress.lit_mm3 += all.lit_mm3;
   progress.refined_mm3 += all.refined_mm3;
   first.signal.used[view] = min(all.source_blocks, kBlockSlices);

@@ -139,7 +139,8 @@ void CpuView::score(const BlockBatch& batch, int parts, ThreadMemory& thread, fl
   for (int part = 0; part < parts; ++part) {
     WAMBTE_KERNEL(isa_, connect_source_blocks)
     (scene_, nodes, batch.blocks.data(), batch.count, to_source.data(), to_nodes[0],
-     part * scene_.physics.groups, sums + static_cast<std::ptrdiff_t>(part) * nodes.padded);
+     part * scene_.physics.groups, sums + static_cast<std::ptrdiff_t>(1 + part) * nodes.padded,
+     part == 0 ? sums : nullptr);
   }
   watch.charge(kFirstOrder);
   done.source_blocks += batch.count;
@@ -150,7 +151,7 @@ void CpuView::first_order(int parts) {
   const auto& blocks = model_.top_blocks;
   // Enough tasks to share out evenly, and to keep the sums short when every voxel is a source block.
   const std::size_t tasks = std::min<std::size_t>(blocks.size(), model_.marked.empty() ? 24 : 512),
-                    size = static_cast<std::size_t>(parts) * nodes.padded;
+                    size = static_cast<std::size_t>(1 + parts) * nodes.padded;
   std::vector<float> partial(tasks * size);
   run_timed(executor_, 1 + tasks, work, [&](std::size_t task, const Executor& inner, Work& done) {
     ThreadMemory& thread = threads_[inner.worker()];
@@ -166,7 +167,6 @@ void CpuView::first_order(int parts) {
     };
     auto visit = [&](const scalar::Verdict& verdict, int depth, const Place&) {
       const SourceBlock& block = verdict.source_block;
-      done.first_variance += static_cast<double>(verdict.error) * verdict.error;
       done.lit_mm3 += block.volume_mm3;
       if (depth < model_.top) done.refined_mm3 += block.volume_mm3;
       BlockBatch& batch = batches[scalar::parity_of(nodes, block)];
@@ -182,8 +182,10 @@ void CpuView::first_order(int parts) {
     std::copy_n(sums, size, &partial[task * size]);
   });
   const std::vector<float> total = fold(partial, size);
-  signals.first.assign(total.begin(), total.begin() + nodes.padded);
-  signals.compton.assign(total.begin() + nodes.padded, total.end());
+  const auto first = total.begin() + nodes.padded, compton = first + nodes.padded;
+  signals.first_variance.assign(total.begin(), first);
+  signals.first.assign(first, compton);
+  signals.compton.assign(compton, total.end());
 }
 
 void CpuView::paint_levels(std::int8_t* levels) const {

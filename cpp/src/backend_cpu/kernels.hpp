@@ -56,8 +56,8 @@ WAMBTE_DECLARE_KERNEL(void light_cells(const Scene&, const Points&, float soft_m
 /// Adds the importance cells' rough first order to signal[node]. `ways` holds each cell's Way, of which it needs the first array.
 WAMBTE_DECLARE_KERNEL(void sum_cells(const Scene&, const Nodes&, const Flux* flux, int count, float* ways, const float* lit_mass, float* signal))
 WAMBTE_DECLARE_KERNEL(void find_importance(const Scene&, const Nodes&, const Flux* flux, int count, const float* ways, const float* node_weights, Importance*))
-/// Adds a batch of source blocks of one parity to sums[node], by the groups that start at `first_row` of the tables.
-WAMBTE_DECLARE_KERNEL(void connect_source_blocks(const Scene&, const Nodes&, const SourceBlock*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums))
+/// Adds a batch of source blocks of one parity to sums[node], by the groups that start at `first_row` of the tables. `variance` may be null.
+WAMBTE_DECLARE_KERNEL(void connect_source_blocks(const Scene&, const Nodes&, const SourceBlock*, int count, const float* to_source, const float* to_nodes, int first_row, float* sums, float* variance))
 /// Takes `photons.count` paths, a multiple of kSiblings * kBatch, through their first collision, and keeps the survivors. A pilot has none.
 WAMBTE_DECLARE_KERNEL(Pilot start_photons(const Scene&, const Walk&, const Importance*, int first, Columns& photons))
 /// The same for a later collision, which also lists those to score.

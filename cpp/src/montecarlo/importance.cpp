@@ -28,6 +28,7 @@ Importance::Importance(const Exposure& exposure, Isa isa)
     : lattice_(lattice_over(exposure.medium.extent_mm())) {
   probe_beam(exposure);
   map_depths(exposure, isa);
+  allow_for_detours();
 }
 
 void Importance::probe_beam(const Exposure& e) {
@@ -88,6 +89,25 @@ void Importance::tabulate_rise(const Exposure& e, const std::vector<double>& thi
     const double cube = (std::pow(ratio, 3) - 1) / (std::pow(kSofter, -3) - 1);
     rise_.push_back(static_cast<float>(
         softer > 0 && ratio > 1 ? std::clamp((depth_at(ratio) - typical) / softer, 0.0, cube) : cube));
+  }
+}
+
+// Photons go round a dense part, and a cell whose middle is inside it may hold light matter too. Too large a
+// depth would leave that signal to rare histories of great weight, which a run is likely to miss altogether.
+void Importance::allow_for_detours() {
+  constexpr float kMostStep = 1;  // From cell to cell. An even object of 16 mean free paths is not changed.
+  for (const int stride : {1, kCells, kCells * kCells}) {
+    for (const int way : {1, -1}) {
+      for (int n = 0; n < lattice_.count(); ++n) {
+        const int i = way > 0 ? n : lattice_.count() - 1 - n, before = i / stride % kCells - way;
+        if (before < 0 || before >= kCells) continue;
+        const Cell& near = cells_[i - way * stride];
+        const float depth = std::min(cells_[i].depth, near.depth + kMostStep),
+                    soft = std::min(cells_[i].depth + cells_[i].softer,
+                                    near.depth + near.softer + 1.5F * kMostStep);
+        cells_[i] = {depth, std::max(soft - depth, 0.F)};
+      }
+    }
   }
 }
 

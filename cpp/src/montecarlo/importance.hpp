@@ -33,6 +33,7 @@ class Importance {
   void probe_beam(const Exposure& exposure);
   void tabulate_rise(const Exposure& exposure, const std::vector<double>& thickness);
   void map_depths(const Exposure& exposure, Isa isa);
+  void allow_for_detours();
 
   float typical_kev_ = 0;
   /// What the depth gains, over Cell::softer, by kSteps times the typical energy over the photon's.

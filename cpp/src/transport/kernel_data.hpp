@@ -31,6 +31,7 @@ constexpr int kDepthRays = 32;  ///< Along each side of the map of the beam's de
 constexpr int kMostNodesASide = 64;
 constexpr int kNodeBatch = 16;  ///< Node arrays are padded to a multiple of this.
 
+constexpr float kVarianceScale = 1e8F;  ///< It keeps the squares of signals within the range of floats.
 constexpr int kMostEmitters = 12;
 
 /// A line of fluorescence or annihilation that photon paths follow.
@@ -146,7 +147,7 @@ struct Beam {
   float field[4];            ///< a_lo, a_hi, b_lo, b_hi.
   float edges[4][4];  ///< A column for each of those sides: its plane, facing inwards, in x, y, z and 1.
   float lit[4];       ///< The part of the field that can meet matter.
-  float locality;     ///< How much noisier the first order is than the importance cells' importance tells.
+  float locality;     ///< How many times less error than usual the source blocks are to have.
 };
 
 /// Points of the detector, column by column. Each array has `padded` floats.
@@ -166,6 +167,7 @@ struct SourceBlock {
   float volume_mm3;      ///< The lit part.
   float density_scale;   ///< A factor on `density`.
   float group_sample;    ///< From 0 to 1; see choose_groups.
+  float noise;           ///< The variance of its signal from the drawn point, over the mean of its square.
   int parity;            ///< Of the columns that it traces, if the nodes are interlaced.
   const float* density;  ///< By material.
 };

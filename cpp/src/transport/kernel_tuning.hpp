@@ -23,6 +23,10 @@ constexpr float kMostNodesABlock = 2.F;
 /// spacing (it grows as the square), and from being cut by the edge of the collimated field.
 constexpr float kAngleError = 0.15F, kCutError = 0.1F;
 
+/// Fitted. A voxel cannot be split. Where it is a mean free path thick, a few of its points give all its
+/// signal, and spreading the points evenly gains nothing. Its error is then larger by this many times.
+constexpr float kOpaqueVoxel = 1.5F;
+
 /// Compromise. The share of a group's chance that ignores the way out of the object. It bounds the weights.
 constexpr float kUnshieldedChance = 0.1F;
 /// Compromise. Part of an importance cell may see the nodes where its centroid does not, so its collisions

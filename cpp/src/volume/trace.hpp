@@ -65,9 +65,12 @@ WAMBTE_FN Steps divide(const PackedGrid& grid, const Real3& from, const Real3& a
 }
 
 /// An offset that differs from ray to ray. Midpoints would all lie at like distances from the bounds of the
-/// matter, and so miss or overrun its surface alike.
-WAMBTE_FN Real step_offset(const Real3& from, const Real3& along) {
-  const Real phase = from.x * 1.618F + from.y * 2.414F + from.z * 3.303F + (along.x + along.y) * 0.0137F;
+/// matter, and so miss or overrun its surface alike. The way in and the way out of one point must differ too,
+/// or both would step over the same dense skin.
+WAMBTE_FN Real step_offset(const PackedGrid& grid, const Real3& from, const Real3& along) {
+  const Real scale = 0.7F * reciprocal(abs(along.x) + abs(along.y) + 1e-9F);
+  const Real phase = from.x * grid.per_mm[0] * (3.236F + along.x * scale) +
+                     from.y * grid.per_mm[1] * (4.828F + along.y * scale) + from.z * grid.per_mm[2] * 6.606F;
   return abs(2.F * (phase - floor(phase)) - 1.F) * 0.998F + 0.001F;
 }
 
@@ -156,8 +159,8 @@ WAMBTE_FN void sum_values(const PackedGrid& grid, const Steps& steps, const Real
 WAMBTE_FN void trace(const PackedGrid& grid, const Real3& from, const Real3& to, float step_mm, bool upright,
                      float* out, std::ptrdiff_t stride) {
   const Real3 along = to - from;
-  sum_values(grid, steps_between(grid, from, along, step_mm, upright, step_offset(from, along)), along, out,
-             stride);
+  sum_values(grid, steps_between(grid, from, along, step_mm, upright, step_offset(grid, from, along)), along,
+             out, stride);
 }
 
 }  // namespace WAMBTE_ISA

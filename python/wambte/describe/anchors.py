@@ -1,6 +1,7 @@
 """A few spectra that stand for all those of a scan whose tube voltage changes from view to view."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class Anchors:
         if len(distinct) <= _ALL_UP_TO:
             return cls(distinct, np.array([distinct.index(one) for one in spectrum.views], float))
         kept = distinct[:1]
-        for one, following in zip(distinct[1:-1], distinct[2:], strict=True):
+        for one, following in pairwise(distinct[1:]):
             if kev[following] > (1 + _STEP) * kev[kept[-1]]:
                 kept.append(one)
         kept.append(distinct[-1])

@@ -63,7 +63,7 @@ def emission_cm2_g(fractions: Fractions, energy_kev: Doubles) -> list[tuple[floa
 
 @lru_cache(maxsize=128)
 def _k_shell_share(z: int, edge_kev: float) -> tuple[Doubles, Doubles]:
-    """Of the photoelectric effect, by ln E. It rises above the edge, where the edge's jump gives too little."""
+    """Of the photoelectric effect, by ln E. It rises past the edge, so the edge's jump gives too little."""
     import xraylib
 
     kev = np.geomspace(1.02 * edge_kev, _SUBSHELLS_KEV, 12)

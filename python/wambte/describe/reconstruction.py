@@ -67,8 +67,8 @@ class Reconstruction:
             settle(self, energy_kev=number(self.energy_kev, "reconstruction.energy_kev"))
             if not LOWEST_KEV <= self.energy_kev <= HIGHEST_KEV:
                 raise InputError(
-                    f"reconstruction.energy_kev is {self.energy_kev:g}; give it in keV, from {LOWEST_KEV:g} to "
-                    f"{HIGHEST_KEV:g}, and best near the spectrum's mean"
+                    f"reconstruction.energy_kev is {self.energy_kev:g}; give it in keV, "
+                    f"from {LOWEST_KEV:g} to {HIGHEST_KEV:g}, and best near the spectrum's mean"
                 )
         for name in ("extend", "register_prior", "noise_filter"):
             if not isinstance(getattr(self, name), bool):

@@ -54,7 +54,8 @@ void light_blocks(const Scene& scene, const Nodes& nodes, const SourceBlock* blo
 template <int Channels, bool Grid>
 struct SourceBlocks {
   static void run(const Scene& scene, const Nodes& nodes, const SourceBlock* blocks, int count,
-                  const float* to_source, const float* to_nodes, int first_row, float* sums) {
+                  const float* to_source, const float* to_nodes, int first_row, float* sums,
+                  float* variance) {
     const Physics physics = scene.physics;  // A copy, which no store can alias.
     const int channels = Channels > 0 ? Channels : physics.channels, picks = scene.matter.group_picks;
     const int used = (nodes.columns * nodes.rows + kLanes - 1) / kLanes * kLanes;
@@ -85,7 +86,9 @@ struct SourceBlocks {
             thickness[c] = load(to_nodes + static_cast<std::ptrdiff_t>(c) * nodes.padded + node);
           for (int pick = 0; pick < picks; ++pick)
             total += next_event_signal<Channels>(physics, lines[pick], mixed[pick], events[i], thickness);
-          add_to(sums + node, total * events[i].solid_angle);
+          total *= events[i].solid_angle;
+          add_to(sums + node, total);
+          if (variance != nullptr) add_to(variance + node, variance_of(blocks[p], total));
         }
       }
     }
@@ -141,8 +144,9 @@ WAMBTE_FN void specialised(const Scene& scene, const Arguments&... arguments) {
 
 void connect_source_blocks(const Scene& scene, const Nodes& nodes, const SourceBlock* source_blocks,
                            int count, const float* to_source, const float* to_nodes, int first_row,
-                           float* sums) {
-  specialised<SourceBlocks>(scene, nodes, source_blocks, count, to_source, to_nodes, first_row, sums);
+                           float* sums, float* variance) {
+  specialised<SourceBlocks>(scene, nodes, source_blocks, count, to_source, to_nodes, first_row, sums,
+                            variance);
 }
 
 void connect_vertices(const Scene& scene, const Nodes& nodes, const float* cache, const Vertex* vertices,

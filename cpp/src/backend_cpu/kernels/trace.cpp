@@ -30,7 +30,7 @@ WAMBTE_FN void plan_fan(const PackedGrid& grid, float step_mm, const Real3& from
                         float low_z, float high_z, Fan& fan) {
   const Real3 along = Real3{splat(x), splat(y), splat(low_z)} - from;
   const Span span = clip(grid, from, along, 1.F, false);
-  const Real offset = step_offset(from, along);
+  const Real offset = step_offset(grid, from, along);
   const Steps steps = steps_over(grid, from, along, span, step_mm, true, offset);
   const Real spread = span.leave * ((high_z - low_z) * grid.per_mm[2]);
   store(fan.count, steps.count);

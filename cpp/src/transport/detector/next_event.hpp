@@ -170,4 +170,10 @@ WAMBTE_FN Real next_event_signal(const Physics& physics, const float* lines, con
   return signal * transmission(depth);
 }
 
+/// What a block that sends this signal to a node adds to its variance, times kVarianceScale squared.
+WAMBTE_FN Real variance_of(const SourceBlock& block, Real signal) {
+  const Real scaled = max(signal * kVarianceScale, splat(1e-15F));
+  return scaled * scaled * block.noise;
+}
+
 }  // namespace wambte::WAMBTE_ISA

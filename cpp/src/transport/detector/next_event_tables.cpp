@@ -7,6 +7,8 @@
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
 
+#include "transport/tuning.hpp"
+
 namespace wambte {
 namespace {
 
@@ -62,6 +64,7 @@ CrossSections group_cross_sections(const Tables& t, int material, const Group& g
 struct Softening {
   std::array<scalar::Angle, Samples{}.size()> read_at;
   Samples bell;  // Its integral is 1.
+  Samples focus;
 };
 
 const std::array<Softening, kSoftLevels>& softenings() {
@@ -71,6 +74,7 @@ const std::array<Softening, kSoftLevels>& softenings() {
       Softening& soft = levels[level];
       for (std::size_t i = 0; i < soft.bell.size(); ++i) {
         soft.read_at[i] = scalar::angle_at(softened(sample_places()[i], level));
+        soft.focus[i] = focus(sample_places()[i], level);
         soft.bell[i] = std::exp(-std::min(sample_places()[i] / soft_width(level), 30.0));
       }
       const double area = integral(soft.bell);
@@ -130,10 +134,10 @@ class Departure {
       const Softening& soft = softenings()[level];
       Samples sum = rayleigh;
       for (std::size_t i = 0; i < sum.size() && sample_places()[i] < 12 * soft_width(level); ++i)
-        sum[i] = wide_part(rayleigh[i], scalar::cubic_at(sharp.data(), soft.read_at[i]), rings);
-      const double forward_peak = whole - integral(sum);
+        sum[i] = rings ? rayleigh[i] * (1 - soft.focus[i]) : scalar::cubic_at(sharp.data(), soft.read_at[i]);
+      const double forward_peak = whole - integral(sum), mean = forward_peak / focus_area(level);
       for (std::size_t i = 0; i < sum.size(); ++i)
-        sum[i] += compton[i] + (bell ? forward_peak * soft.bell[i] : 0);
+        sum[i] += compton[i] + (rings ? mean * soft.focus[i] : bell ? forward_peak * soft.bell[i] : 0);
       tables[scalar::peak_offset(physics, level)] = static_cast<float>(forward_peak);
       fit_cubics(tables + scalar::cubics_offset(physics, level), sum);
     }
@@ -182,6 +186,13 @@ CrossSections cross_sections(const Tables& t, int material, double kev) {
 float softened(double s, int level) {
   return static_cast<float>(s + soft_width(level) * std::exp(-s / soft_width(level)));
 }
+
+double focus(double s, int level) {
+  const double x = s / (tuning::kFocusWidths * soft_width(level));
+  return std::exp(-std::min(x * x, 50.0));
+}
+
+double focus_area(int level) { return kPi * std::sqrt(kPi) * tuning::kFocusWidths * soft_width(level); }
 
 ScaledResponse::ScaledResponse(const Tables& t)
     : tables(t), photons(std::accumulate(t.line_photons.begin(), t.line_photons.end(), 0.0)) {

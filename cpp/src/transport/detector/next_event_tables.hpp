@@ -23,11 +23,12 @@ constexpr double kLog2E = 1.4426950408889634;
 constexpr double soft_width(int level) { return 1.0 / (8 << level); }
 /// Where it reads the cross section in place of s.
 float softened(double s, int level);
-/// What it leaves of a cross section, which is `sharp` at s and `soft` there. It never fills the hole inside
-/// a ring, since a forward peak of both signs could not be scaled by its integral.
-inline double wide_part(double sharp, double soft, bool rings) {
-  return rings && sharp < soft ? sharp : soft;
-}
+/// Reading further out would leave the hole inside a ring, or spread the ring's top over it. So of a cross
+/// section with rings, the share `focus` is replaced by its own mean under that weight. Its peak is what was
+/// taken less what was put back, and has no integral; its size is that of what was taken.
+double focus(double s, int level);
+/// The integral of that over the sphere.
+double focus_area(int level);
 
 /// The response, scaled so that an average photon from the tube gives 1.
 struct ScaledResponse {

@@ -2,21 +2,38 @@
 // beam in the lanes.
 //
 // It lands close to the ray that it left and crosses nearly the same matter. So it is that ray's transmitted
-// signal times its chance to scatter so, blurred by the exact angular shape. A ray is cut into layers, one
-// for each softening level, and each layer has its own blur.
+// signal times its chance to scatter so, blurred by the exact angular shape. A ray is cut into slabs, one for
+// each softening level. Each slab has a layer for each kind of shape, and each layer has its own blur.
 #pragma once
 
 #include "transport/detector/beam.hpp"
 
 namespace wambte {
 
-constexpr int kMostLayers = 12;
+constexpr int kMostSlabs = 12, kMostKinds = 12;
+
+/// Groups and materials whose peaks are alike.
+struct PeakKind {
+  int first_group, end_group;
+  int material;  ///< One with rings that has a kind to itself, or -1 for all the others.
+};
 
 struct Layers {
-  int count, steps;
+  int count;  ///< Slabs x kinds.
+  int slabs, kinds, steps;
   float first_mm[2], pitch_mm[2];  ///< Of the rays, along a and b.
-  int level[kMostLayers];
-  float bound[kMostLayers + 1];  ///< The share of the way from the source to the beam plane.
+  int level[kMostSlabs];
+  float bound[kMostSlabs + 1];  ///< The share of the way from the source to the beam plane.
+  PeakKind kind[kMostKinds];
+
+  [[nodiscard]] WAMBTE_FN bool holds(int index, int group, int material) const {
+    const PeakKind& own = kind[index];
+    if (group < own.first_group || group >= own.end_group) return false;
+    for (int other = 0; own.material < 0 && other < kinds; ++other) {
+      if (kind[other].material == material) return false;
+    }
+    return own.material < 0 || own.material == material;
+  }
 };
 
 /// Where a ray falls along one side of the map with its margin, and its share for the next pixel.
@@ -42,37 +59,38 @@ WAMBTE_FN void peak_signal(const Physics& physics, const Matter& matter, const B
   const Real length = sqrt(dot(ray, ray));
   const PackedGrid& grid = matter.path_composition;
   const Span whole = clip(grid, source, ray, 1.F);
-  const float per_share = static_cast<float>(layers.steps) / (layers.bound[layers.count] - layers.bound[0]);
+  const float per_share = static_cast<float>(layers.steps) / (layers.bound[layers.slabs] - layers.bound[0]);
   float* masses = scratch + physics.channels * stride;
   sum_values(matter.paths,
              steps_between(matter.paths, source, ray, matter.step_mm, false, lattice_offset(column, row)),
              ray, scratch, stride);
-  for (int layer = 0; layer < layers.count; ++layer) {
-    const float from = layers.bound[layer], to = layers.bound[layer + 1];
+  for (int slab = 0; slab < layers.slabs; ++slab) {
+    const float from = layers.bound[slab], to = layers.bound[slab + 1];
     const Real enter = max(whole.enter, splat(from));
     const Span span{enter, max(min(whole.leave, splat(to)), enter)};
     const Steps steps = divide(grid, source, ray, span, splat(1 + static_cast<int>((to - from) * per_share)),
                                lattice_offset(column, row, 0x6a09e667U));
     for (int m = 0; m < physics.materials; m += 2) {
       const Pair sums = sum_steps(grid, m / 2, steps);
-      float* mass = masses + (layer * physics.materials + m) * stride;
+      float* mass = masses + (slab * physics.materials + m) * stride;
       store(mass, sums.low * steps.t * length * matter.density_unit[m]);
       if (m + 1 < physics.materials)
         store(mass + stride, sums.high * steps.t * length * matter.density_unit[m + 1]);
     }
-    store(out + layer * out_stride, splat(0.F));
   }
+  for (int layer = 0; layer < layers.count; ++layer) store(out + layer * out_stride, splat(0.F));
   const Real bowtie = bowtie_mm(physics, beam, a),
              solid_angle = beam.distance_mm * reciprocal(length * length * length);
   for (int group = 0; group < physics.groups; ++group) {
     const Real photons = group_photons(physics, group, bowtie, scratch, stride) * solid_angle;
-    for (int layer = 0; layer < layers.count; ++layer) {
-      Real chance{};
-      for (int m = 0; m < physics.materials; ++m) {
-        chance += load(masses + (layer * physics.materials + m) * stride) *
-                  peak_part(physics, group, m, layers.level[layer]);
+    for (int m = 0; m < physics.materials; ++m) {
+      int kind = 0;
+      while (!layers.holds(kind, group, m)) ++kind;
+      for (int slab = 0; slab < layers.slabs; ++slab) {
+        float* sum = out + (slab * layers.kinds + kind) * out_stride;
+        store(sum, load(sum) + photons * load(masses + (slab * physics.materials + m) * stride) *
+                                   peak_part(physics, group, m, layers.level[slab]));
       }
-      store(out + layer * out_stride, load(out + layer * out_stride) + photons * chance);
     }
   }
 }

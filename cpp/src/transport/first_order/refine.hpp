@@ -89,7 +89,6 @@ WAMBTE_FN Strength strength_of(const Matter& matter, const Level& level, std::si
 
 struct Verdict {
   enum Kind { kDark, kWhole, kSplit } kind;
-  float error;  ///< What the block adds as a source block, relative to the first-order signal.
   SourceBlock source_block;
   bool all_lit;
 };
@@ -105,7 +104,7 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const std::size_t index = block_index(level, at.i, at.j, at.k);
   const bool voxel = depth == 0, by_error = how.rule == Refinement::kByError && !voxel;
   if (how.rule == Refinement::kMarked && !voxel && (depth < how.top || how.marked[index] != 0))
-    return {Verdict::kSplit, 0, {}, false};
+    return {Verdict::kSplit, {}, false};
   const Coverage lit = all_lit    ? Coverage{1, {}}
                        : by_error ? block_coverage<true>(beam, level, at)
                                   : block_coverage<false>(beam, level, at);
@@ -117,7 +116,7 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const Shadow shadow = shadow_of(beam, splat3(block.centroid));
   // Angles vary across the block too, and must do so slowly enough for the nodes.
   const float nodes = side * shadow.magnification / how.node_mm;
-  if (by_error && nodes > tuning::kMostNodesABlock) return {Verdict::kSplit, 0, {}, !cut};
+  if (by_error && nodes > tuning::kMostNodesABlock) return {Verdict::kSplit, {}, !cut};
   const Strength strength = strength_of(matter, level, index, block.density);
   // An even mixture has no detail, and every point of it has the same composition.
   const float contrast = sqrt(block.detail) / (block.density * matter.mass_attenuation);
@@ -128,15 +127,18 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
   const float smooth =
       strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
                        tuning::kAngleError * nodes * nodes + (cut ? tuning::kCutError : 0.F));
-  const float error = block_importance(matter, importance, level, at, block, around.passed) * block.density *
-                      size[0] * size[1] * size[2] *
-                      sqrt(lit.share * (smooth * smooth + mixing * mixing + picking * picking));
-  if (by_error && error > how.limit) return {Verdict::kSplit, 0, {}, !cut};
-
-  const SourceBlock source_block = by_error && cut
-                                       ? cut_source_block(how, beam, depth, at)
-                                       : source_block_of(level, at, block, lit, by_error || voxel, how.seed);
-  return {source_block.volume_mm3 > 0 ? Verdict::kWhole : Verdict::kDark, error, source_block, !cut};
+  const float variance = smooth * smooth + mixing * mixing + picking * picking;
+  if (by_error && block_importance(matter, importance, level, at, block, around.passed) * block.density *
+                          size[0] * size[1] * size[2] * sqrt(lit.share * variance) >
+                      how.limit)
+    return {Verdict::kSplit, {}, !cut};
+  SourceBlock source_block = by_error && cut
+                                 ? cut_source_block(how, beam, depth, at)
+                                 : source_block_of(level, at, block, lit, by_error || voxel, how.seed);
+  const float margin =
+      voxel ? 1 + tuning::kOpaqueVoxel * min(side * block.density * matter.mass_attenuation, 1.F) : 1;
+  source_block.noise = margin * margin * variance / (variance + strength.mean * strength.mean * lit.share);
+  return {source_block.volume_mm3 > 0 ? Verdict::kWhole : Verdict::kDark, source_block, !cut};
 }
 
 /// Roughly the share of an importance cell that the beam reaches.

@@ -78,6 +78,7 @@ WAMBTE_FN SourceBlock source_block_of(const Level& level, const Place& at, const
                      level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
                      from.scale,
                      group_sample(level, at, seed),
+                     0,
                      static_cast<int>((as_unsigned(at.i + at.j + at.k) + seed) & 1U),
                      from.density};
   for (int axis = 0; axis < 3; ++axis) {

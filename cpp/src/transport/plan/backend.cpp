@@ -22,6 +22,20 @@ Shares shares_of(const Effort& effort, const ViewSetup& view, const NodeSignals&
   return scalar::shares_from(effort, scalar::sum_shares(so_far, 0, 1), nodes.count(), signals.paths);
 }
 
+// As an RMS over the nodes and relative to the total there, if the blocks' errors were independent.
+double block_noise(const ViewSetup& view, const NodeSignals& signals) {
+  const OwnedNodes& nodes = view.first_nodes;
+  const Image multiple =
+      upsample(view.multiple_nodes, mean_multiple(view, signals).data(), {nodes.columns, nodes.rows}, 2);
+  double squares = 0;
+  for (int node = 0; node < nodes.count(); ++node) {
+    const double total = static_cast<double>(signals.first[node]) +
+                         multiple[node % nodes.rows * nodes.columns + node / nodes.rows];
+    squares += std::min(signals.first_variance[node] / (std::pow(total * kVarianceScale, 2) + 1e-300), 1.0);
+  }
+  return std::sqrt(squares / nodes.count());
+}
+
 // The relative error of interpolating between nodes, across the panel and down it, from how far two orders of
 // it differ. `weight` scales both.
 std::array<double, 2> interpolation_errors(const OwnedNodes& nodes, const Image& values, double weight) {
@@ -29,7 +43,10 @@ std::array<double, 2> interpolation_errors(const OwnedNodes& nodes, const Image&
   for (std::size_t side = 0; side < 2; ++side) {
     std::array<int, 2> size{nodes.columns, nodes.rows};
     size[side] = 2 * size[side] - 1;
-    const Image low = upsample(nodes, values.data(), size, 4), high = upsample(nodes, values.data(), size, 6);
+    // With four nodes or fewer, both usual orders would be the same polynomial.
+    const int order = size[side] < 9 ? std::max((size[side] - 1) / 2, 2) : 4;
+    const Image low = upsample(nodes, values.data(), size, order),
+                high = upsample(nodes, values.data(), size, 6);
     double squares = 0;
     for (std::size_t i = 0; i < low.size(); ++i)
       squares += std::pow((low[i] - high[i]) / (std::abs(high[i]) + 1e-300), 2);
@@ -50,7 +67,6 @@ Work& Work::operator+=(const Work& other) {
   scored += other.scored;
   cache_cells += other.cache_cells;
   traced_cells += other.traced_cells;
-  first_variance += other.first_variance;
   return *this;
 }
 
@@ -146,8 +162,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.paths = signals.paths * kReplicates;
   report.first_nodes = {view.first_nodes.columns, view.first_nodes.rows};
   report.multiple_nodes = {view.multiple_nodes.columns, view.multiple_nodes.rows};
-  report.first_error =
-      kBlockErrorFactor * shares.first * view.beam.locality * std::sqrt(report.work.first_variance);
+  report.first_error = kBlockErrorFactor * block_noise(view, signals);
   report.multiple_error = std::hypot(shares.noise, shares.multiple * signals.cache_error);
   const auto first = interpolation_errors(view.first_nodes, signals.first, kNodeErrorFactor * shares.first),
              multiple = interpolation_errors(view.multiple_nodes, mean_multiple(view, signals),
@@ -156,9 +171,13 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
 
   const double resolution_error = std::hypot(report.node_error, report.peak_error);
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, resolution_error),
-                            std::max(0.35 * model.options.tolerance, kFixedBias), model.energy_error);
-  if (!view.contact && resolution_error > kMostNodeShare * model.aim &&
-      report.error > 0.92 * model.options.tolerance) {
+                            std::max(0.35 * model.options.tolerance, kFixedBias),
+                            std::hypot(model.energy_error, model.ray_error));
+  if (view.contact || report.error <= kSolveAgainAbove * model.options.tolerance) return;
+  if (const double excess = report.first_error / (kMostBlockShare * model.options.tolerance);
+      excess > 1 && model.marked.empty())
+    report.wanted.blocks = std::min(1.3 * excess, 3.0);
+  if (resolution_error > kMostNodeShare * model.aim) {
     const auto closer = [&](std::array<double, 2> sides) {
       for (double& side : sides)
         side = std::clamp(std::pow(side / (kWantedNodeShare * model.aim), 0.4), 1.0, 3.0);
@@ -167,7 +186,8 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
       return std::array<double, 2>{std::max(sides[0], least), std::max(sides[1], least)};
     };
     const double peak = report.peak_error / std::sqrt(2.0);
-    report.wanted = {closer({std::hypot(first[0], peak), std::hypot(first[1], peak)}), closer(multiple)};
+    report.wanted.first = closer({std::hypot(first[0], peak), std::hypot(first[1], peak)});
+    report.wanted.multiple = closer(multiple);
   }
 }
 

@@ -54,7 +54,6 @@ struct Work {
   std::array<double, kStages> seconds{};  ///< Summed over threads.
   double source_blocks = 0, lit_mm3 = 0, refined_mm3 = 0, trace_steps = 0, collisions = 0, scored = 0,
          cache_cells = 0, traced_cells = 0;
-  double first_variance = 0;  ///< Of the source blocks' drawn points, relative to the first-order signal.
   Work& operator+=(const Work& other);
 };
 
@@ -65,7 +64,7 @@ struct ViewReport {
   double first_error = 0, multiple_error = 0, node_error = 0,
          peak_error = 0;  ///< Relative RMS, against the total scatter.
   double error = 0;       ///< All those, and an allowance for the known biases.
-  Closeness wanted;       ///< Above 1 where the nodes were too far apart for this view.
+  Closeness wanted;       ///< Above 1 where the nodes or the blocks were too coarse for this view.
 };
 
 struct ViewTask {
@@ -80,8 +79,8 @@ using Deliver = std::function<void(std::size_t, const ViewReport&)>;
 class Backend {
  public:
   virtual ~Backend() = default;
-  /// Solves a view a second time, on closer nodes, if the first shows that it needs them. Calls `done` once
-  /// for each view, from any thread.
+  /// Solves a view a second time, on closer nodes or smaller blocks, if the first shows that it needs them.
+  /// Calls `done` once for each view, from any thread.
   std::vector<ViewReport> solve(const std::vector<View>& views, const Images& images,
                                 const Executor& executor, const std::function<void()>& done);
 
@@ -93,6 +92,7 @@ class Backend {
 /// Signals at the nodes, for each mm2.
 struct NodeSignals {
   std::vector<float> first, compton;  ///< The first order's wide part, and its Compton share if wanted.
+  std::vector<float> first_variance;  ///< From the source blocks' drawn points; see variance_of.
   std::vector<double> multiple;       ///< kReplicates x padded nodes: sums over `paths` paths each.
   int paths = 0;
   double cache_error = 0;  ///< DepthCacheLayout::error.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "transport/detector/next_event_tables.hpp"
 #include "transport/plan/resolution.hpp"
@@ -10,36 +11,85 @@
 namespace wambte {
 namespace {
 
-// The forward peak of the object's mean Rayleigh cross section, for some groups together.
+// The forward peak of the object's mean Rayleigh cross section, for some groups and materials together.
 struct PeakShape {
-  std::array<float, kCubicFloats> table{};
-  double integral = 0;
-  float strip = 0, gap = 0;  // The grid's attenuation.
-  bool rings = false;
+  std::array<float, kCubicFloats> free_atoms{}, rings{};
+  double of_free_atoms = 0, of_rings = 0;  // The sizes of their peaks.
+  float strip = 0, gap = 0;                // The grid's attenuation.
 };
 
-// A grid passes each energy differently, and what is left of rings is no sum over materials. Without either,
-// all make one shape.
-std::vector<PeakShape> peak_shapes(const Model& model, const Physics& physics, int level) {
-  const std::vector<bool>& rings = model.physics.rings;
-  const std::size_t apart = 1 + std::count(rings.begin(), rings.end(), true);
-  const std::size_t bands = physics.grid.layers > 0 || apart > 1 ? physics.groups : 1;
-  std::vector<PeakShape> shapes(bands * apart);
-  for (int g = 0; g < physics.groups; ++g) {
-    const float* row = scalar::table_row(physics, g);
-    for (int m = 0, with_rings = 0; m < physics.materials; ++m) {
-      PeakShape& shape = shapes[g % bands * apart + (rings[m] ? ++with_rings : 0)];
+// A ring lies elsewhere in each material, and moves with the energy. So the strongest materials with rings
+// have kinds of their own, for a few bands of groups that give alike shares of the scatter.
+void choose_kinds(const Model& model, Layers& layers) {
+  constexpr std::size_t kMostApart = 3;
+  constexpr double kLeastForBands = 0.15;  // Of the scatter.
+  const int groups = model.physics.view().groups, materials = model.physics.view().materials;
+  const auto share = [&](int g, int m) {
+    return model.group_share[static_cast<std::size_t>(g) * materials + m];
+  };
+  std::vector<std::pair<double, int>> strongest;
+  for (int m = 0; m < materials; ++m) {
+    double total = 0;
+    for (int g = 0; g < groups; ++g) total += share(g, m);
+    if (model.physics.rings[m]) strongest.emplace_back(total, m);
+  }
+  std::sort(strongest.rbegin(), strongest.rend());
+  strongest.resize(std::min(strongest.size(), kMostApart));
+  if (static_cast<int>(strongest.size()) < materials) layers.kind[layers.kinds++] = {0, groups, -1};
+  const double all = std::accumulate(model.group_share.begin(), model.group_share.end(), 0.0);
+  for (const auto& [total, m] : strongest) {
+    const int bands = total > kLeastForBands * all ? static_cast<int>(tuning::kRingBands) : 1;
+    double below = 0;
+    for (int g = 0, last = -1; g < groups; below += share(g++, m)) {
+      const int band =
+          std::min(static_cast<int>((below + share(g, m) / 2) / (total + 1e-300) * bands), bands - 1);
+      if (std::exchange(last, band) != band) layers.kind[layers.kinds++] = {g, g, m};
+      layers.kind[layers.kinds - 1].end_group = g + 1;
+    }
+  }
+}
+
+// A grid passes each energy differently. Without one, a kind has one shape.
+std::vector<PeakShape> peak_shapes(const Model& model, const Layers& layers, int kind, int level) {
+  const Physics physics = model.physics.view();
+  std::vector<PeakShape> shapes;
+  for (int g = layers.kind[kind].first_group; g < layers.kind[kind].end_group; ++g) {
+    if (shapes.empty() || physics.grid.layers > 0) shapes.emplace_back();
+    PeakShape& shape = shapes.back();
+    shape.strip = scalar::table_row(physics, g)[physics.channels];
+    shape.gap = scalar::table_row(physics, g)[physics.channels + 1];
+    for (int m = 0; m < physics.materials; ++m) {
+      if (!layers.holds(kind, g, m)) continue;
       const std::size_t entry = static_cast<std::size_t>(g) * physics.materials + m;
-      const float share = model.group_share[entry];
+      const float share = model.group_share[entry] + 1e-25F;
+      const bool rings = model.physics.rings[m];
       for (int i = 0; i < kCubicFloats; ++i)
-        shape.table[i] += share * model.physics.rayleigh[entry * kCubicFloats + i];
-      shape.integral += share * scalar::peak_part(physics, g, m, level);
-      shape.strip = row[physics.channels];
-      shape.gap = row[physics.channels + 1];
-      shape.rings = rings[m];
+        (rings ? shape.rings : shape.free_atoms)[i] +=
+            share * model.physics.rayleigh[entry * kCubicFloats + i];
+      (rings ? shape.of_rings : shape.of_free_atoms) += share * scalar::peak_part(physics, g, m, level);
     }
   }
   return shapes;
+}
+
+// A tap of the blurs, in one quadrant.
+struct Tap {
+  scalar::Angle sharp, soft;
+  double steradians, focus;
+};
+
+std::vector<Tap> taps_of(const ForwardPeakSetup& forward_peak, int level, double gap_mm) {
+  const double du = forward_peak.pitch_mm[0] / gap_mm, dv = forward_peak.pitch_mm[1] / gap_mm;
+  std::vector<Tap> taps;
+  for (int j = 0; j <= forward_peak.radius[1]; ++j) {
+    for (int i = 0; i <= forward_peak.radius[0]; ++i) {
+      const double cosine = 1 / std::sqrt(1 + i * du * i * du + j * dv * j * dv);
+      taps.push_back({scalar::angle_at(static_cast<float>(1 - cosine)),
+                      scalar::angle_at(softened(1 - cosine, level)), du * dv * cosine * cosine * cosine,
+                      focus(1 - cosine, level)});
+    }
+  }
+  return taps;
 }
 
 // The transmission of one layer of the grid for 0 to `radius` steps of `slope`, as means over a step.
@@ -55,20 +105,23 @@ std::vector<double> grid_profile(const GridShape& grid, const PeakShape& shape, 
   return passed;
 }
 
-// One layer's blur, with an integral of 1 where there is no grid.
-void add_blur(const Model& model, int level, double gap_mm, ForwardPeakSetup& forward_peak) {
+// One layer's blur, for a peak of size 1.
+void add_blur(const Model& model, const std::vector<Tap>& taps, int kind, int level, double gap_mm,
+              ForwardPeakSetup& forward_peak) {
   const Physics physics = model.physics.view();
   const int ru = forward_peak.radius[0], rv = forward_peak.radius[1];
   const double du = forward_peak.pitch_mm[0] / gap_mm, dv = forward_peak.pitch_mm[1] / gap_mm;
-  const std::vector<PeakShape> shapes = peak_shapes(model, physics, level);
+  const std::vector<PeakShape> shapes = peak_shapes(model, forward_peak.layers, kind, level);
   std::vector<std::vector<double>> across, down;
   std::vector<double> left;
+  double integral = 1e-300;
   for (const PeakShape& shape : shapes) {
     across.push_back(grid_profile(physics.grid, shape, 0, du, ru));
     down.push_back(grid_profile(physics.grid, shape, 1, dv, rv));
-    left.push_back(shape.integral);
+    left.push_back(shape.of_free_atoms);
+    integral += shape.of_free_atoms + shape.of_rings;
   }
-  const double integral = std::accumulate(left.begin(), left.end(), 1e-300);
+  const double per_area = 1 / focus_area(level);
   const std::size_t start = forward_peak.blurs.size(), width = 2 * ru + 1;
   forward_peak.blurs.resize(start + width * (2 * rv + 1));
   const auto tap = [&](int i, int j) -> float& {
@@ -76,15 +129,15 @@ void add_blur(const Model& model, int level, double gap_mm, ForwardPeakSetup& fo
   };
   for (int j = 0; j <= rv; ++j) {
     for (int i = j == 0 ? 1 : 0; i <= ru; ++i) {
-      const double cosine = 1 / std::sqrt(1 + i * du * i * du + j * dv * j * dv);
-      const scalar::Angle sharp = scalar::angle_at(static_cast<float>(1 - cosine)),
-                          soft = scalar::angle_at(softened(1 - cosine, level));
+      const Tap& at = taps[static_cast<std::size_t>(j) * (ru + 1) + i];
       double passed = 0;
       for (std::size_t k = 0; k < shapes.size(); ++k) {
-        const float* table = shapes[k].table.data();
-        const double whole = scalar::cubic_at(table, sharp),
-                     wide = wide_part(whole, scalar::cubic_at(table, soft), shapes[k].rings);
-        const double value = (whole - wide) * du * dv * cosine * cosine * cosine;
+        const PeakShape& shape = shapes[k];
+        const float* free_atoms = shape.free_atoms.data();
+        const double value =
+            at.steradians *
+            (scalar::cubic_at(free_atoms, at.sharp) - scalar::cubic_at(free_atoms, at.soft) +
+             at.focus * (scalar::cubic_at(shape.rings.data(), at.sharp) - shape.of_rings * per_area));
         left[k] -= value * (i == 0 || j == 0 ? 2 : 4);
         passed += value * across[k][i] * down[k][j];
       }
@@ -136,17 +189,21 @@ ForwardPeakSetup forward_peak_setup(const Model& model, const Panel& panel, cons
     layers.pitch_mm[side] = static_cast<float>(length[side] / forward_peak.rays[side]);
     layers.first_mm[side] = static_cast<float>(start[side]) + layers.pitch_mm[side] / 2;
   }
+  choose_kinds(model, layers);
   layers.steps = model.matter().walk_steps;
   const int first = scalar::soft_level(static_cast<float>(s.farthest_mm), soft_mm);
   const int last =
-      std::max(scalar::soft_level(static_cast<float>(s.nearest_mm), soft_mm), first - kMostLayers + 1);
+      std::max(scalar::soft_level(static_cast<float>(s.nearest_mm), soft_mm), first - kMostSlabs + 1);
   double from_mm = s.farthest_mm;
   for (int level = first; level >= last; --level) {
     const double to_mm = level == last ? s.nearest_mm : scalar::soft_level_start(level) * soft_mm;
-    add_blur(model, level, std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3), forward_peak);
-    layers.level[layers.count] = level;
-    layers.bound[layers.count] = static_cast<float>(1 - from_mm / panel.start.distance_mm);
-    layers.bound[++layers.count] = static_cast<float>(1 - to_mm / panel.start.distance_mm);
+    const double gap_mm = std::max(mean_gap_mm(s, to_mm, from_mm), 1e-3);
+    const std::vector<Tap> taps = taps_of(forward_peak, level, gap_mm);
+    for (int kind = 0; kind < layers.kinds; ++kind) add_blur(model, taps, kind, level, gap_mm, forward_peak);
+    layers.level[layers.slabs] = level;
+    layers.bound[layers.slabs] = static_cast<float>(1 - from_mm / panel.start.distance_mm);
+    layers.bound[++layers.slabs] = static_cast<float>(1 - to_mm / panel.start.distance_mm);
+    layers.count += layers.kinds;
     from_mm = to_mm;
   }
   return forward_peak;

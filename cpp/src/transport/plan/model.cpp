@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "geometry/panel.hpp"
 #include "physics/cross_sections.hpp"
 
+#include "transport/detector/next_event_tables.hpp"
 #include "transport/multiple/flight.hpp"
+#include "transport/plan/ray_probe.hpp"
 #include "transport/plan/resolution.hpp"
 #include "wambte/error.hpp"
 
@@ -16,6 +19,7 @@ namespace {
 using namespace tuning;
 
 constexpr int kLeastVoxels = 40;
+constexpr std::size_t kMostPathCells = 5000000;
 
 const Tables& checked(const Tables& tables) {
   validate(tables);
@@ -33,6 +37,36 @@ void validate(const SolverOptions& o, std::size_t materials) {
   if (!std::all_of(o.weights.begin(), o.weights.end(), [](double w) { return std::isfinite(w) && w >= 0; })) {
     throw InputError("weights must be finite and not negative");
   }
+}
+
+// A voxel is the smallest source block, so a few small parts in a large volume need theirs halved.
+int least_voxels(const Object& object, const SolverOptions& options) {
+  constexpr double kMostVoxels = 6e6;
+  if (options.method != SolverOptions::Method::kWam || options.threshold >= 0 || options.level >= 0)
+    return kLeastVoxels;
+  const auto [nx, ny, nz] = object.grid.size;
+  const std::size_t count = static_cast<std::size_t>(nx) * ny * nz;
+  const double wanted = kLeastFilledVoxels * std::pow(0.01 / options.tolerance, 1.2);
+  double filled = 0;
+  for (std::size_t i = 0; i < count && filled < wanted; ++i) {
+    const auto& all = object.density_g_cm3;
+    filled +=
+        std::any_of(all.begin(), all.end(), [i](const float* density) { return density[i] > 0; }) ? 1 : 0;
+  }
+  int parts = 1;
+  while (filled > 0 && filled * std::pow(parts, 3) < wanted &&
+         static_cast<double>(count) * std::pow(2 * parts, 3) <= kMostVoxels &&
+         parts * std::max({nx, ny, nz}) < 128)
+    parts *= 2;
+  return parts == 1 ? kLeastVoxels : std::max(kLeastVoxels, parts * std::max({nx, ny, nz}) - 1);
+}
+
+double densest_per_mm(const OwnedLevel& level, const std::vector<float>& per_mm) {
+  float most = 0;
+  for (std::size_t i = 0; i < level.count(); ++i)
+    most =
+        std::max(most, std::inner_product(per_mm.begin(), per_mm.end(), level.mean + i * per_mm.size(), 0.F));
+  return most;
 }
 
 double aim_for(double tolerance, const Outline& outline) {
@@ -61,7 +95,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   validate(options, materials);
   validate(object, materials, executor);
 
-  Voxels voxels = copy_voxels(object, upright, kLeastVoxels, executor);
+  Voxels voxels = copy_voxels(object, upright, least_voxels(object, options), executor);
   grid = voxels.grid;
   splits = voxels.splits;
   levels = pyramid_levels(std::move(voxels.level), options.level + splits);
@@ -92,7 +126,14 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   const Channels channels =
       attenuation_channels(tables, shielding, outline.typical_kev, kChannelShare * aim, kMostChannels);
   energy_error = std::hypot(groups.error, channels.error);
-  const std::vector<double> unit = build_grids(channels.per_mm, weights, box, executor);
+  const Resolution wanted = choose_resolution(levels, outline, aim);
+  // Where a step can cross a mean free path, the bias comes from the few paths that start in a dense skin.
+  const bool opaque =
+      densest_per_mm(finest_within(levels, 200000), channels.per_mm[0]) * kStep * wanted.ray_mm > 1;
+  const auto paths_wanted =
+      static_cast<int>(kProbePaths * std::clamp(kStandardAim / aim, 0.3, 2.0) * (opaque ? kOpaqueProbe : 1));
+  const RayProbe probe(levels, box, outline, channels.per_mm[0], paths_wanted, executor);
+  const std::vector<double> unit = build_grids(channels.per_mm, weights, box, wanted, probe, executor);
   physics.add_scattering(tables, shielding, groups.all, channels, unit, outline.typical_kev, executor);
   for (const Group& group : groups.all) {
     const double passed = group.photons * bowtie_transmission(tables, group.energy_kev) *
@@ -103,6 +144,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   describe_matter(unit[0]);
   emission = Emission(tables, outline.thickness, outline.typical_kev);
   choose_picks(tables, groups.all);
+  choose_steps(probe, wanted.ray_mm, opaque ? kOpaqueBias : 1);
 
   const OwnedLevel& rough = finest_within(levels, 8000);
   std::copy(rough.cell_mm, rough.cell_mm + 3, bounding_mm.begin());
@@ -153,8 +195,8 @@ void Model::choose_picks(const Tables& tables, const std::vector<Group>& groups)
 }
 
 std::vector<double> Model::build_grids(const Mix& channels, const std::vector<float>& weights, const Box& box,
+                                       const Resolution& wanted, const RayProbe& probe,
                                        const Executor& executor) {
-  const Resolution wanted = choose_resolution(levels, outline, aim);
   const double ray_mm = wanted.ray_mm;
   const std::size_t materials = weights.size();
   Mix identity(materials, std::vector<float>(materials));
@@ -162,18 +204,27 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
 
   // Narrow cells keep the skin sharp at little cost; low ones would widen the tracer's window.
   // Cells finer than the object's own detail would add nothing. The user's weights could hide some of that.
-  const float* exact_mm = (options.weights.empty() ? coarsest_exact(levels) : levels[0]).cell_mm;
-  const double across_mm =
-                   std::min<double>(std::min(exact_mm[0], exact_mm[1]), wanted.importance_cell_mm / 3),
-               up_mm = std::min<double>(exact_mm[2], wanted.importance_cell_mm / 3);
+  const OwnedLevel* exact = options.weights.empty() ? &coarsest_exact(levels) : levels.data();
+  while (exact != levels.data() && exact->side_mm() > wanted.importance_cell_mm / 3) --exact;
+  const double across_mm = std::min(exact->cell_mm[0], exact->cell_mm[1]), up_mm = exact->cell_mm[2];
   const auto densities = [&](double across, double up) {
     return densities_near(levels, std::max(across * ray_mm, across_mm), std::max(up * ray_mm, up_mm), box,
                           executor);
   };
   // A thick object's forward scatter comes from its rim, whose blur errs in the first power of a coarse cell.
   const double sharper = outline.depth > 2 ? std::min(std::pow(kStandardAim / aim, 0.4), 1.0) : 1;
-  const OwnedLevel path_level = densities(kPathCell * sharper, kPathCellUp * sharper),
-                   walk_level = densities(kWalkCell, kWalkCell);
+  // Thin sheets along the beam are what the rule above misses, so the cells shrink until the probe agrees.
+  double across = kPathCell * sharper, up = kPathCellUp * sharper;
+  OwnedLevel path_level = densities(across, up);
+  ray_error = probe.cell_bias(path_level);
+  for (int round = 0; round < 4 && ray_error > kCellBias * aim; ++round) {
+    across = std::min(across, up /= 1.6);
+    OwnedLevel finer = densities(across, up);
+    if (finer.count() > kMostPathCells) break;
+    if (finer.count() > path_level.count()) ray_error = probe.cell_bias(path_level = std::move(finer));
+  }
+  const double walk_cell = kWalkCell * std::sqrt(up / (kPathCellUp * sharper));
+  const OwnedLevel walk_level = densities(walk_cell, walk_cell);
   std::vector<double> unit = count_units({&path_level, &walk_level}, channels, executor),
                       mass_unit = count_units({&path_level, &walk_level}, identity, executor);
   paths = OwnedGrid(path_level, channels, unit, executor, box);
@@ -181,27 +232,40 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   composition = OwnedGrid(walk_level, identity, mass_unit, executor, box);
   path_composition = OwnedGrid(path_level, identity, mass_unit, executor, box);
   density_unit.assign(mass_unit.begin(), mass_unit.end());
-  choose_steps(ray_mm, unit[0]);
 
   importance_cells =
       ImportanceCells(walk_level, wanted.importance_cell_mm, channels, unit, weights, executor);
   return unit;
 }
 
-void Model::choose_steps(double ray_mm, double count_per_mm) {
-  const auto step_bias = [&](double step_mm) {
-    return measure_step_bias(paths.view(), finest_within(levels, 8000), outline, count_per_mm,
-                             static_cast<float>(step_mm));
-  };
+void Model::choose_steps(const RayProbe& probe, double ray_mm, double caution) {
+  const Physics view = physics.view();
+  RayProbe::Energies energies;
+  for (int g = 0; g < view.groups; ++g) {
+    const float bowtie_mm = view.bowtie_mm == nullptr ? 0 : view.bowtie_mm[kBowtieSamples / 2];
+    RayProbe::Energy& energy = energies.emplace_back();
+    energy.signal = view.group_photons[g] * matter_.group_signal[g] *
+                    scalar::transmission(bowtie_mm * view.group_bowtie[g]);
+    for (int c = 0; c < view.channels; ++c)
+      energy.per_count[c] = static_cast<float>(scalar::table_row(view, g)[c] / kLog2E);
+  }
   // The bias differs between directions, so only a modest one can be undone.
-  const StepBias usual = step_bias(kStep * ray_mm);
-  const double bias = usual.signal / aim + 1e-9,
-               longer = bias > kStepBias ? std::max(std::pow(kStepBias / bias, 0.7), kLeastStep)
-                                         : std::clamp(std::sqrt(0.6 * kStepBias / bias), 1.0, 1.6);
-  matter_.step_mm = static_cast<float>(kStep * ray_mm * longer);
-  const auto gain = static_cast<float>(1 + (longer == 1 ? usual : step_bias(matter_.step_mm)).depth);
-  paths.set_gain(gain);
-  walk.set_gain(gain);
+  double longer = 1;
+  RayProbe::StepBias bias{};
+  for (int round = 0;; ++round) {
+    matter_.step_mm = static_cast<float>(kStep * ray_mm * longer);
+    bias = probe.step_bias(paths.view(), energies, matter_.step_mm);
+    const double excess = std::max(caution * bias.signal / (kStepBias * aim), 1e-9);
+    if (round == 2 || longer <= kLeastStep || (excess < 1.2 && (round > 0 || excess > 0.4))) break;
+    longer = std::max(longer * std::min(std::pow(0.8 / excess, excess > 1 ? 0.7 : 0.4), 1.4), kLeastStep);
+  }
+  ray_error = std::hypot(ray_error, kStepBiasLeft * caution * bias.signal);
+  may_interlace = std::abs(probe.interlace_bias(paths.view(), energies[matter_.typical_group],
+                                                matter_.step_mm, kInterlacedAngle / 2)) /
+                      2 <
+                  kInterlaceBias * aim;
+  paths.set_gain(static_cast<float>(bias.gain));
+  walk.set_gain(static_cast<float>(bias.gain));
   // A flight's steps have no such mend, and those that are longer than a wall is thick shield it too much.
   const double flight_mm = kFlightStep * ray_mm * (longer < 1 ? longer * longer : longer);
   matter_.walk_steps = std::clamp(static_cast<int>(outline.size_mm / flight_mm), 6, kMostWalkSteps);

@@ -24,6 +24,9 @@ struct BoundingBlock {
   double mass;
 };
 
+class RayProbe;
+struct Resolution;
+
 class Model {
  public:
   /// `upright` is the usual direction of the detector's rows: views with it are the fastest.
@@ -42,6 +45,8 @@ class Model {
   OwnedPhysics physics;
   double aim = 0;           ///< What is left of the tolerance for the discretisation.
   double energy_error = 0;  ///< Of the groups and the channels, relative to the signal.
+  double ray_error = 0;     ///< The same of the rays' cells and steps.
+  bool may_interlace = false;
   Outline outline;
   std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the forward peak.
 
@@ -66,8 +71,8 @@ class Model {
  private:
   /// Returns what one count of each channel stands for.
   std::vector<double> build_grids(const Mix& channels, const std::vector<float>& weights, const Box& box,
-                                  const Executor& executor);
-  void choose_steps(double ray_mm, double count_per_mm);
+                                  const Resolution& wanted, const RayProbe& probe, const Executor& executor);
+  void choose_steps(const RayProbe& probe, double ray_mm, double caution);
   void describe_matter(double count_per_mm);
   void choose_picks(const Tables& tables, const std::vector<Group>& groups);
   void choose_top();

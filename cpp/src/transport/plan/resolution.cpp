@@ -82,46 +82,4 @@ OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_m
   return keep_centroids(*best, best_factor, box, executor);
 }
 
-StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
-                           double per_mm, float step_mm) {
-  constexpr double kGoldenAngle = 2.39996322973;
-  constexpr int kOffsets = 3;
-  double signal = 1e-300, excess = 0, depths = 1e-300;
-  for_blocks(points, [&](const std::array<int, 3>& at, std::size_t index, const Block& block) {
-    const scalar::Drawn drawn = scalar::drawn_point(points, {at[0], at[1], at[2]}, block, 0);
-    const double angle = kGoldenAngle * static_cast<double>(index);
-    // Scatter leaves at a slope, and so also through the top and the bottom.
-    const double slope = 0.4 * std::sin(1.7 * static_cast<double>(index));
-    const float first = scalar::to_unit(scalar::scramble(static_cast<std::uint32_t>(index)));
-    double depth = 0, passed = 1;
-    for (const double length : {-1e5, 1e5}) {
-      const scalar::Real3 from = scalar::splat3(drawn.point),
-                          along{static_cast<float>(length * std::cos(angle)),
-                                static_cast<float>(length * std::sin(angle)),
-                                static_cast<float>(length > 0 ? length * slope : 0)};
-      const scalar::Span span = scalar::clip(grid, from, along, 1.F, false);
-      const int count = scalar::steps_over(grid, from, along, span, step_mm, true, 0).count;
-      double mean = 0;
-      for (int i = 0; i < kOffsets; ++i) {
-        const scalar::Steps steps =
-            scalar::divide(grid, from, along, span, count, (first + static_cast<float>(i)) / kOffsets);
-        const double once = std::min(
-            scalar::sum_steps(grid, 0, steps).low * steps.t * std::sqrt(scalar::dot(along, along)) * per_mm,
-            30.0);
-        depth += once / kOffsets;
-        mean += std::exp(-once) / kOffsets;
-      }
-      passed *= mean;
-    }
-    const double weight =
-        std::inner_product(outline.strength.begin(), outline.strength.end(), drawn.density, 0.0) *
-        drawn.scale;
-    signal += weight * std::exp(-depth);
-    // All the offsets together are steps of a third the length, which keep a ninth of the bias.
-    excess += weight * (passed - std::exp(-depth)) / (1 - 1.0 / (kOffsets * kOffsets));
-    depths += weight * std::exp(-depth) * depth;
-  });
-  return {excess / signal, std::min(excess / depths, 0.05)};
-}
-
 }  // namespace wambte

@@ -24,15 +24,4 @@ const OwnedLevel& coarsest_exact(const std::vector<OwnedLevel>& levels);
 OwnedLevel densities_near(const std::vector<OwnedLevel>& levels, double across_mm, double up_mm,
                           const Box& box, const Executor& executor);
 
-/// Steps of finite length scatter a ray's depth about its true value, which raises the mean of its
-/// exponential.
-struct StepBias {
-  double signal;  ///< Relative.
-  double depth;   ///< The share to add to all depths to undo it.
-};
-
-/// Measures it on rays through the blocks of `points`. One count of value 0 attenuates by `per_mm`.
-StepBias measure_step_bias(const PackedGrid& grid, const OwnedLevel& points, const Outline& outline,
-                           double per_mm, float step_mm);
-
 }  // namespace wambte

@@ -27,7 +27,7 @@ struct NodeRule {
   double across;                     // Intervals along the panel's longer side,
   double least_of_gap, most_of_gap;  // unless one then falls outside these shares of the gap.
   double with_grid;                  // A factor on the spacing across a grid's strips.
-  int most;
+  int least, most;                   // Nodes along a side.
 };
 OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, const NodeRule& rule,
                        std::array<double, 2> closer) {
@@ -38,9 +38,11 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
                                                rule.least_of_gap * gap_mm, rule.most_of_gap * gap_mm);
   const int layers = model.physics.view().grid.layers;
   const int columns = nodes_across(d.columns, d.pixel_mm[0],
-                                   spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), 4, rule.most),
+                                   spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), rule.least,
+                                   rule.most),
             rows = nodes_across(d.rows, d.pixel_mm[1],
-                                spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), 4, rule.most);
+                                spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), rule.least,
+                                rule.most);
   // The rows are traced 8 or 16 at a time, and a few more are not worth another pass.
   const int spare = rows > 8 && rows % 8 <= rows / 8 ? rows % 8 : 0;
   OwnedNodes nodes = OwnedNodes::lattice(panel, model.focus_mm, columns, rows - spare);
@@ -144,15 +146,15 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   const Detector& d = model.detector;
   contact = model.clearance.may_touch(d, view);
   gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
-  const NodeRule first_rule{kFirstIntervals, kFirstLeastOfGap, kFirstMostOfGap, 0.8, kMostNodesASide},
-      multiple_rule{kMultipleIntervals, 0.13, kMultipleMostOfGap, 0.6, 24};
+  const NodeRule first_rule{kFirstIntervals, kFirstLeastOfGap, kFirstMostOfGap, 0.8, 7, kMostNodesASide},
+      multiple_rule{kMultipleIntervals, 0.13, kMultipleMostOfGap, 0.6, 4, 24};
   multiple_nodes = place_nodes(model, panel, gap_mm, multiple_rule, closeness.multiple);
   first_nodes = place_nodes(model, panel, gap_mm, first_rule, closeness.first);
   node_mm = first_nodes.soft_mm / kSoftShare;
   const double column_mm = d.columns * d.pixel_mm[0] / first_nodes.columns;
-  first_nodes.interlaced =
-      first_nodes.upright && first_nodes.columns > 6 && column_mm < kInterlacedAngle * gap_mm;
-  beam.locality = locality_of(model, first_nodes);
+  first_nodes.interlaced = model.may_interlace && closeness.usual() && first_nodes.upright &&
+                           first_nodes.columns > 6 && column_mm < kInterlacedAngle * gap_mm;
+  beam.locality = locality_of(model, first_nodes) * static_cast<float>(closeness.blocks);
 
   const double pitch_mm = node_mm / 4;
   fine = {nodes_across(d.columns, d.pixel_mm[0], pitch_mm, first_nodes.columns, 256),

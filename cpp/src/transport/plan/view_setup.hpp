@@ -40,7 +40,8 @@ class OwnedNodes {
 /// How many times closer than usual the nodes of the first order and of the higher ones lie.
 struct Closeness {
   std::array<double, 2> first{1, 1}, multiple{1, 1};  ///< Across the panel, and down it.
-  [[nodiscard]] bool usual() const { return first[0] * first[1] * multiple[0] * multiple[1] == 1; }
+  double blocks = 1;  ///< And how many times less error the source blocks have.
+  [[nodiscard]] bool usual() const { return first[0] * first[1] * multiple[0] * multiple[1] * blocks == 1; }
 };
 
 struct ViewSetup {

@@ -1,6 +1,8 @@
 """TIFF files of any kind, through tifffile and imagecodecs. The stored values are given as they lie."""
 
+import itertools
 import logging
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +20,11 @@ from wambte.system.files import check_fits
 
 _PALETTE = 3
 _IMAGEJ_STRAIGHT_LINE, _IMAGEJ_NO_CALIBRATION = 0, 20
+_MOST_COMPLAINTS = 100_000
+
+
+class _Endless(BaseException):
+    """Damaged tags can keep tifffile complaining for hours. It would catch an ordinary exception."""
 
 
 def open_tiff(path: Path) -> Reader:
@@ -91,7 +98,11 @@ class _Pages:
         faults: list[str] = []
         thread = threading.get_ident()
 
+        complaints = itertools.count()
+
         def note(record: logging.LogRecord) -> bool:
+            if record.thread == thread and next(complaints) > _MOST_COMPLAINTS:
+                raise _Endless(record.getMessage())
             if record.thread == thread and ("page offset" in record.getMessage() or "corrupt" in record.msg):
                 faults.append(record.getMessage())
             return record.thread != thread
@@ -102,7 +113,7 @@ class _Pages:
                 yield tiff
         except (InputError, MemoryError, PermissionError, FileNotFoundError):
             raise
-        except Exception as error:  # Each codec and each damaged tag has an exception of its own.
+        except (Exception, _Endless) as error:  # Each codec and each damaged tag has an exception of its own.
             faults.append(str(error))
         finally:
             logging.getLogger("tifffile").removeFilter(note)
@@ -114,6 +125,11 @@ def _check_pages(pages: list[Any], size_bytes: int) -> None:
     if any(page.shape != pages[0].shape or page.dtype != pages[0].dtype for page in pages):
         raise InputError("its pages differ in size or type; keep only the frames")
     for page in pages:
+        # tifffile would fill what no strip holds with zeros, however large the header says that it is.
+        if not page.is_final and min(len(page.dataoffsets), len(page.databytecounts)) < math.prod(
+            page.chunked
+        ):
+            raise InputError("it lacks some of its strips or tiles; copy it again")
         ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=False)]
         if page.is_final:  # Some writers count the last strip as a full one.
             ends = [page.dataoffsets[0] + page.nbytes]
