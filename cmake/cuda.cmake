@@ -71,6 +71,8 @@ target_include_directories(wambte_cuda_host PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
 target_link_libraries(wambte_cuda_host PRIVATE wambte_options CUDA::cudart_static)
 
 target_sources(wambte_core PRIVATE $<TARGET_OBJECTS:wambte_cuda_kernels> $<TARGET_OBJECTS:wambte_cuda_host>)
+# The core is older than the language, so it has no default, and CMake 3 wants one of a target with such objects.
+set_target_properties(wambte_core PROPERTIES CUDA_ARCHITECTURES "${CMAKE_CUDA_ARCHITECTURES}")
 # The core's own sources need none of its headers, and so compile as they do without CUDA.
 target_link_libraries(wambte_core INTERFACE CUDA::cudart_static)
 set_property(SOURCE ${PROJECT_SOURCE_DIR}/cpp/src/device/no_cuda.cpp APPEND PROPERTY COMPILE_DEFINITIONS WAMBTE_CUDA)

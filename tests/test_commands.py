@@ -27,6 +27,7 @@ from wambte.cli import COMMANDS, cli
 from wambte.describe.settings import Settings
 from wambte.jobs import commands
 from wambte.report.pictures import middle_slices
+from wambte.solve.result import merge_reports
 
 COMMAND = [sys.executable, "-m", "wambte"]
 FAST = ("--quality", "fast")
@@ -78,7 +79,7 @@ def test_help_loads_no_heavy_library():
 
 def test_the_field_cells_of_several_chunks_stay_a_whole_number():
     reports = [{"field_cells": 10, "blocks": 10.0}, {"field_cells": 13, "blocks": 13.0}]
-    assert repr(commands._merged(reports, [3, 1])) == "{'field_cells': 11, 'blocks': 10.75}"
+    assert repr(merge_reports(reports, [3, 1])) == "{'field_cells': 11, 'blocks': 10.75}"
 
 
 def test_estimate_in_chunks_gives_what_python_gives(case, tmp_path, monkeypatch, capsys):

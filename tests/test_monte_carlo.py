@@ -138,8 +138,8 @@ def slab_transport(histories, forced):
 
 
 def test_a_slab_passes_the_scatter_that_plain_numpy_finds():
-    expected = plain_transport(10, 15, 400_000)  # Its noise is 0.5 %.
-    assert slab_transport(10_000, True) == pytest.approx(expected, rel=0.015)
+    expected = plain_transport(10, 15, 1_000_000)  # Its noise is 0.3 %.
+    assert slab_transport(40_000, True) == pytest.approx(expected, rel=0.015)
     assert slab_transport(600_000, False) == pytest.approx(expected, rel=0.02)
 
 

@@ -56,6 +56,7 @@ py::dict figures(const correction::Solution& solution, const correction::Diagnos
                                "quality"_a = step.rough ? "rough" : "final"));
   }
   const correction::Diagnosis::Ratio& ratio = diagnosis.scatter_to_primary;
+  const correction::Diagnosis::Adjustment& factor = diagnosis.scatter_adjustment;
   py::object bulk = py::none();
   if (diagnosis.bulk)
     bulk = py::dict("material"_a = diagnosis.bulk->material,
@@ -65,6 +66,8 @@ py::dict figures(const correction::Solution& solution, const correction::Diagnos
   return py::dict("converged"_a = solution.converged, "iterations"_a = iterations,
                   "scatter_to_primary"_a = py::dict("mean"_a = ratio.mean, "median"_a = ratio.median,
                                                     "p99"_a = ratio.p99, "max"_a = ratio.max),
+                  "scatter_adjustment"_a =
+                      py::dict("p5"_a = factor.low, "median"_a = factor.median, "p95"_a = factor.high),
                   "model_mismatch"_a = diagnosis.model_mismatch, "bulk"_a = bulk,
                   "prior"_a = from_prior_use(solution.prior), "added_materials"_a = diagnosis.added_materials,
                   "clamped_share"_a = diagnosis.clamped_share, "solved_views"_a = solved,

@@ -109,7 +109,7 @@ __device__ __forceinline__ void add_source_block(const Job& job, const ViewData&
 }
 
 template <int Channels, bool Grid>
-__global__ void __launch_bounds__(kThreads)
+__global__ void __launch_bounds__(kThreads, 2)
     score_source_blocks(const __grid_constant__ Job job, const __grid_constant__ FirstOrder all) {
   const Physics& physics = job.physics;
   const unsigned view = blockIdx.z;

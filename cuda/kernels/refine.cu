@@ -53,7 +53,7 @@ __global__ void add_tallies(const __grid_constant__ Job job, const __grid_consta
   for (int tile = lane; tile - lane < tiles; tile += kWarp) {
     const Tally own = tile < tiles ? first.tallies[view][tile] : Tally{};
     const Tally before{all.source_blocks + sum_before(own.source_blocks),
-                       all.children + sum_before(own.children), 0, 0, 0};
+                       all.children + sum_before(own.children), 0, 0};
     if (tile < tiles) first.tallies[view][tile] = before;
     all = {all.source_blocks + warp_sum(own.source_blocks), all.children + warp_sum(own.children),
            all.lit_mm3 + warp_sum(own.lit_mm3), all.refined_mm3 + warp_sum(own.refined_mm3)};

@@ -86,6 +86,18 @@ CorrectionReport report_of(const correction::Problem& problem, const correction:
   return report;
 }
 
+/// No lambda, whose type inside a member of Corrector would be exported.
+struct FrameReading {
+  void operator()(std::size_t first, std::size_t count, float* out) const {
+    if (source) return source(first, {out, count * pixels});
+    kept.read(first * pixels, {out, count * pixels});
+  }
+
+  const FrameSource& source;
+  const KeptFrames& kept;
+  std::size_t pixels;
+};
+
 }  // namespace
 
 struct Corrector::State {
@@ -106,10 +118,7 @@ struct Corrector::State {
                        std::to_string(kept.size() / pixels) + " frames were given");
     }
     correction::Readout whole = readout;
-    whole.projections = {views, [this, pixels](std::size_t first, std::size_t count, float* out) {
-                           if (source) return source(first, {out, count * pixels});
-                           kept.read(first * pixels, {out, count * pixels});
-                         }};
+    whole.projections = {views, FrameReading{source, kept, pixels}};
     if (!kept.counts.empty() && !whole.line_integrals && std::isinf(whole.saturation))
       whole.saturation = std::numeric_limits<std::uint16_t>::max();
     return whole;

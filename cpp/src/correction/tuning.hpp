@@ -96,4 +96,22 @@ constexpr double kClampedLimit = 1e-4;   ///< Noise alone clamps a pixel here an
 constexpr double kMendedLimit = 0.01;    ///< A working panel has fewer dead pixels.
 constexpr double kUnseenLimit = 0.1;     ///< Of the height that the detector sees; collimators leave less.
 
+// ---- The causes that a warning names ----
+
+constexpr double kCauseShare =
+    0.5;  ///< Of the residual's power: only one of two unlike patterns can have more.
+constexpr float kBladeShare = 0.2F;       ///< A blade passes a few per cent, and scatter adds some.
+constexpr float kPlateau = 0.998F;        ///< Scatter alone makes the air vary by more than is left to 1.
+constexpr float kHighestPlateau = 0.98F;  ///< Air that reads the flat is level too.
+/// The model takes up a part of a shadow from outside. A wrong geometry errs as much either way.
+constexpr double kStripeShare = 0.35, kStripeContrast = 1.3;
+constexpr float kAirLine = 0.002F;  ///< Less than the scatter in air beside any object that needs correcting.
+constexpr double kLeastAirShare =
+    0.05;  ///< Of the pixels. Less is a gap in the object, and not air beside it.
+/// A grid passes well under half of the scatter. A smaller rise than the second is lost in the flat's errors.
+constexpr double kLeastHaloShare = 0.6, kLeastHalo = 0.001;
+/// Soft tissue is up to 8 % denser than water, and deep tissue as much denser than the fat around it.
+constexpr double kMostCoreDensity = 1.1, kMostCoreOverRim = 1.1;
+constexpr double kCoreWidth = 0.15;  ///< Of the volume's width: the blur that tells the core from the rim.
+
 }  // namespace wambte::correction::tuning

@@ -2,6 +2,7 @@
 // They change its noise and its time, and never its mean.
 #pragma once
 
+#include <cmath>
 #include <vector>
 
 #include "montecarlo/exposure.hpp"
@@ -15,7 +16,7 @@ class Importance {
   /// The optical depth between a point and the panel.
   [[nodiscard]] float depth(const Point& position, float energy_kev) const {
     const Cell& cell = cells_[lattice_.index(position)];
-    const auto step = static_cast<std::size_t>(kSteps * typical_kev_ / energy_kev + 0.5F);
+    const auto step = static_cast<std::size_t>(std::lrint(kSteps * typical_kev_ / energy_kev));
     return std::max(cell.depth + cell.softer * rise_[std::min(step, rise_.size() - 1)], cell.depth / 2);
   }
 

@@ -206,10 +206,10 @@ Mismatch mismatch_of(const BinnedScan& scan, const Solution& solution, const Com
   Stack ratio =
       mapped([](float primary, float scatter, float measured) { return (primary + scatter) / measured; },
              solution.modelled_primary, solution.modelled_scatter, scan.measured);
-  const Stack squares =
-      mapped([](float x) { return x * x; },
-             scan.blur(log_of(std::move(ratio), 1, compute.isa), solution.detail_width, compute));
-  return {std::sqrt(mean(squares.frame(0), squares.size())), std::sqrt(largest(squares))};
+  Stack residual = scan.blur(log_of(std::move(ratio), 1, compute.isa), solution.detail_width, compute);
+  const Stack squares = mapped([](float x) { return x * x; }, residual);
+  return {std::sqrt(mean(squares.frame(0), squares.size())), std::sqrt(largest(squares)),
+          std::move(residual)};
 }
 
 Solution find_scatter(const Problem& problem, const BinnedScan& scan, Compute& compute) {

@@ -42,6 +42,7 @@ float shadow_limit(const Stack& primary);
 /// over which the model's coarse grid blurs an edge.
 struct Mismatch {
   double rms, worst;
+  Stack residual;  ///< The logarithm of the modelled over the measured signal.
 };
 Mismatch mismatch_of(const BinnedScan& scan, const Solution& solution, const Compute& compute);
 

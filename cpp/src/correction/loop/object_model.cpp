@@ -5,6 +5,7 @@
 #include "correction/model/densities.hpp"
 #include "correction/model/ends.hpp"
 #include "correction/model/placing.hpp"
+#include "correction/model/porosity.hpp"
 #include "correction/model/tuning.hpp"
 
 namespace wambte::correction {
@@ -85,12 +86,27 @@ void ObjectModel::fit(bool fine) {
     metal_->fit();
   }
   if (metal_) matter_.metal = metal_->layers();
+  // Metal's streaks would drown those of bone.
+  if (!metal_ && !porosity_ && matter_.fitted.size() > 1) choose_porosity();
 }
 
 // The last object supplies the beam hardening that the base material does not account for.
+Stack ObjectModel::lines_at_one_energy() const {
+  return mapped([](float data, float one_energy, float model) { return data + one_energy - model; },
+                linearised(lines_), one_energy_, linearised(as_read_));
+}
+
+void ObjectModel::choose_porosity() {
+  const Stack mixed = lines_at_one_energy();
+  porosity_ = 1;
+  project(body_->attenuation);
+  porosity_ = likeliest_porosity(scan_, mixed, mapped(std::minus<>(), lines_at_one_energy(), mixed),
+                                 materials_.base_per_mm, compute_);
+  project(body_->attenuation);
+}
+
 void ObjectModel::fit_body() {
-  Stack lines = mapped([](float data, float one_energy, float model) { return data + one_energy - model; },
-                       linearised(lines_), one_energy_, linearised(as_read_));
+  Stack lines = lines_at_one_energy();
   Stack weights;
   Voxels held;
   if (metal_) {
@@ -107,10 +123,8 @@ void ObjectModel::fit_body() {
 
 void ObjectModel::fit_by_reconstructor() {
   Stack values(grid_.inner);
-  problem_.reconstruct(mapped([](float data, float one_energy, float model,
-                                 float extra) { return data + one_energy - model - extra; },
-                              linearised(lines_), one_energy_, linearised(as_read_), extra_lines_),
-                       scan_.geometry, grid_.inner, values.frame(0));
+  problem_.reconstruct(mapped(std::minus<>(), lines_at_one_energy(), extra_lines_), scan_.geometry,
+                       grid_.inner, values.frame(0));
   const float faintest =
       tuning::kAirBelow * std::clamp(largest(values), 1e-3F * materials_.base_per_mm, materials_.base_per_mm);
   reconstructed_ = mapped(
@@ -149,7 +163,9 @@ void ObjectModel::project(const Voxels& attenuation) {
   for (const MaterialList::Entry& metal : materials_.metals) {
     if (metal.listed && !metal_) substances.push_back(metal.substance);
   }
-  Layers layers = decompose(attenuation, tables, substances, materials_.energy_kev, compute_.executor());
+  Layers layers =
+      decompose(attenuation, tables, substances, materials_.energy_kev,
+                {materials_.light.back().substance.material, porosity_.value_or(0)}, compute_.executor());
   const auto absent = [](const Layer& layer) { return layer.density_g_cm3.largest() <= 0; };
   layers.erase(std::remove_if(layers.begin() + 1, layers.end(), absent), layers.end());
   if (body_) {

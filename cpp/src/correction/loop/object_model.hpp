@@ -44,7 +44,9 @@ class ObjectModel {
   [[nodiscard]] Stack linearised(Stack line_integrals) const;
   void take_outside_from(const Body& prior);
   [[nodiscard]] bool is_seen(double z_mm) const;
+  [[nodiscard]] Stack lines_at_one_energy() const;
   void fit_body();
+  void choose_porosity();
   void fit_by_reconstructor();
   bool find_metal();
   void project(const Voxels& attenuation);
@@ -62,7 +64,8 @@ class ObjectModel {
   std::optional<BodyFit> body_;
   std::optional<MetalFit> metal_;
   int metal_searches_ = 0;
-  Voxels reconstructed_;  ///< By another reconstructor, in place of `body_`.
+  std::optional<float> porosity_;  ///< Of the densest material that is no metal, once it is chosen.
+  Voxels reconstructed_;           ///< By another reconstructor, in place of `body_`.
   Matter matter_;
 
   // These are in whole frames.

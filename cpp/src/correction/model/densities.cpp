@@ -19,10 +19,17 @@ float bulk_near(float level, const Voxels& attenuation, const Voxels& spread) {
   return alike.empty() ? level : static_cast<float>(quantile(std::move(alike), 0.5));
 }
 
+/// The mass of the upper material in a mixture is in proportion to 1 / (1 - lower / this), which is kept
+/// linear.
+float end_of_mixing(float lower, float upper, float porosity) {
+  const float gain = (1 + porosity * std::sqrt(lower / upper)) / (1 - lower / upper);
+  return lower / (1 - 1 / gain);
+}
+
 }  // namespace
 
 Layers decompose(const Voxels& attenuation, const Tables& tables, const std::vector<Substance>& materials,
-                 double energy_kev, const Executor& executor) {
+                 double energy_kev, Porosity porosity, const Executor& executor) {
   Layers layers;
   std::map<float, std::size_t> by_level;
   for (const Substance& substance : materials) {
@@ -37,7 +44,9 @@ Layers decompose(const Voxels& attenuation, const Tables& tables, const std::vec
     const float level = entry->first;
     Voxels own = left;
     if (const auto next = std::next(entry); next != by_level.end()) {
-      const float above = next->first, most = std::min(level * tuning::kDenser, (level + above) / 2);
+      const float above = end_of_mixing(
+          level, next->first, layers[next->second].material == porosity.material ? porosity.share : 0);
+      const float most = std::min(level * tuning::kDenser, (level + above) / 2);
       const float bulk = std::min(bulk_near(level, attenuation, spread), most);
       const auto share = [=](float rest, float x, float high) {
         const float edge = std::min(std::max((high - most) / (tuning::kEdge * (above - level)), 0.F), 1.F);

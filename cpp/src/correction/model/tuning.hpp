@@ -48,6 +48,11 @@ constexpr float kDensestGCm3 = 23;  ///< Osmium has 22.6.
 constexpr float kDenser = 1.1F;  ///< Soft tissue is water of up to this density, not water with bone in it.
 constexpr float kAlike = 0.15F;  ///< Voxels within this share of a material and of each other are its bulk.
 constexpr float kEdge = 0.25F;   ///< Of the step to the next material: a neighbour so far up marks an edge.
+/// Streaks between bones are narrower than a blur of this sigma, and shading is wider.
+constexpr double kStreakVoxels = 4;
+/// The errors of so many voxels go together, in a piece of anatomy some 6 voxels across.
+constexpr double kVoxelsOfAFeature = 200;
+constexpr int kPorositySteps = 8;  ///< Each halves what is left, or better.
 
 // ---- Metal ----
 

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "correction/common/text.hpp"
 #include "correction/model/model_grid.hpp"
 #include "correction/model/tuning.hpp"
+#include "correction/output/causes.hpp"
 #include "correction/tuning.hpp"
 
 namespace wambte::correction {
@@ -17,19 +19,18 @@ double share_of_lit_pixels(const Geometry& geometry, std::uint64_t count) {
   return static_cast<double>(count) / (static_cast<double>(geometry.views.size()) * lit.rows * lit.columns);
 }
 
-Diagnosis::Ratio ratio_behind_object(const Stack& primary, const Stack& scatter) {
+std::vector<float> ratios_behind_object(const Stack& primary, const Stack& above, const Stack& below) {
   const float limit = shadow_limit(primary);
   std::vector<float> ratios;
   for (std::size_t i = 0; i < primary.size(); ++i) {
-    if (primary[i] <= limit) ratios.push_back(scatter[i] / primary[i]);
+    if (primary[i] <= limit) ratios.push_back(below[i] > 0 ? above[i] / below[i] : 1);
   }
-  return {mean(ratios.data(), ratios.size()), quantile(ratios, 0.5), quantile(ratios, 0.99),
-          *std::max_element(ratios.begin(), ratios.end())};
+  return ratios;
 }
 
 /// Partly filled voxels say nothing of the material, so this takes those that are like their neighbours.
-std::vector<float> filled_voxels(const Stack& values, double least) {
-  std::vector<float> filled;
+Indices filled_voxels(const Stack& values, double least) {
+  Indices filled;
   for (std::size_t z = 0; z < values.frames; ++z) {
     for (int y = 1; y + 1 < values.rows; ++y) {
       for (int x = 1; x + 1 < values.columns; ++x) {
@@ -37,25 +38,49 @@ std::vector<float> filled_voxels(const Stack& values, double least) {
         if (own <= least) continue;
         const auto [low, high] = std::minmax(
             {values.at(z, y - 1, x), values.at(z, y + 1, x), values.at(z, y, x - 1), values.at(z, y, x + 1)});
-        if (high - low < tuning::kAlike * own) filled.push_back(own);
+        if (high - low < tuning::kAlike * own) filled.push_back((z * values.rows + y) * values.columns + x);
       }
     }
   }
   return filled;
 }
 
+double median_at(const Stack& values, Indices::const_iterator first, Indices::const_iterator last) {
+  std::vector<float> some;
+  for (; first != last; ++first) some.push_back(values[*first]);
+  return quantile(std::move(some), 0.5);
+}
+
+/// The medians of the outer and the inner third of these voxels, of which there must be three.
+std::array<double, 2> rim_and_core(const Stack& attenuation, Indices voxels, const Compute& compute) {
+  const double sigma = tuning::kCoreWidth * attenuation.columns;
+  const Stack depth = blurred(attenuation, {sigma, sigma}, compute);
+  const auto outer = [&](std::size_t a, std::size_t b) { return depth[a] < depth[b]; };
+  const auto third = static_cast<std::ptrdiff_t>(voxels.size() / 3);
+  std::nth_element(voxels.begin(), voxels.begin() + third, voxels.end(), outer);
+  std::nth_element(voxels.begin() + third, voxels.end() - third, voxels.end(), outer);
+  return {median_at(attenuation, voxels.begin(), voxels.begin() + third),
+          median_at(attenuation, voxels.end() - third, voxels.end())};
+}
+
 }  // namespace
 
 void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, const Solution& solution,
                             const Compute& compute) {
-  scatter_to_primary = ratio_behind_object(solution.primary, solution.scatter);
-  model_mismatch = mismatch_of(scan, solution, compute).rms;
+  const std::vector<float> ratios =
+                               ratios_behind_object(solution.primary, solution.scatter, solution.primary),
+                           factors = ratios_behind_object(solution.primary, solution.scatter,
+                                                          solution.modelled_scatter);
+  scatter_to_primary = {mean(ratios.data(), ratios.size()), quantile(ratios, 0.5), quantile(ratios, 0.99),
+                        *std::max_element(ratios.begin(), ratios.end())};
+  scatter_adjustment = {quantile(factors, 0.05), quantile(factors, 0.5), quantile(factors, 0.95)};
+  const Mismatch mismatch = mismatch_of(scan, solution, compute);
+  model_mismatch = mismatch.rms;
   const bool has_prior = solution.prior && solution.prior->part != PriorUse::Part::kNone;
   if (solution.prior && !has_prior) {
     warnings.emplace_back(
         "the prior could not be aligned with the scan, and was not used; check that it shows this object, "
-        "and "
-        "the prior's position: its turn must be right within some 20 degrees (prior_rotation_deg)");
+        "and the prior's position: its turn must be right within some 20 degrees (prior_rotation_deg)");
   }
   if (!solution.converged) {
     warnings.push_back("the correction did not converge: the line integrals still changed by " +
@@ -64,16 +89,50 @@ void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, cons
                        number(problem.solver.tolerance) +
                        "; raise max_iterations, and check the spectrum, geometry and materials");
   }
-  if (model_mismatch > tuning::kMismatchLimit) {
+  if (const std::optional<double> level = clipping_level(scan.measured)) {
     warnings.push_back(
-        "the modelled signal is " + percent(model_mismatch, 0) +
-        " from the measured one; check the spectrum, the geometry " +
-        (has_prior ? "and the prior's position" : "(offsets, distances, angles) and the flat"));
+        "much of the signal is flat at " + number(*level, 2) +
+        " of the flat, as when the panel clips; give projections.saturation, or run `wambte calibrate`");
+    asked_for_grid_ = true;  // The air then reads as matter, which explains all the rest.
+  } else if (model_mismatch > tuning::kMismatchLimit) {
+    warnings.push_back(
+        "the modelled signal is " + percent(model_mismatch, 0) + " from the measured one: " +
+        (has_prior && !solution.attenuation
+             ? "it comes from the prior alone; check the prior's position, the geometry and the spectrum"
+             : likely_cause(scan.measured, mismatch.residual)));
+  } else {
+    of_halo(scan, solution, compute);
   }
+  // The loop itself never removes all of the signal, but a prior's scatter is not held back.
+  const std::vector<float> shares =
+      ratios_behind_object(solution.primary, solution.modelled_scatter, scan.measured);
+  if (solution.matter.metal.empty() && quantile(shares, 0.9) > 1)
+    of_too_much_scatter("the estimate exceeds the whole signal in over a tenth of the object's shadow");
   of_added_materials(problem, solution);
   if (!solution.attenuation) return;
-  of_densities(problem, solution.attenuation->values, solution.energy_kev);
+  of_densities(problem, solution.attenuation->values, solution.energy_kev, compute);
   if (!has_prior) of_unseen_beam(scan, solution.attenuation->values);
+}
+
+void Diagnosis::of_too_much_scatter(const std::string& evidence) {
+  if (std::exchange(asked_for_grid_, true)) return;
+  warnings.push_back("the scatter seems too high: " + evidence +
+                     ". Does the scanner have an anti-scatter grid? Give detector.grid or "
+                     "projections.scatter_scale, or run `wambte calibrate`");
+}
+
+void Diagnosis::of_halo(const BinnedScan& scan, const Solution& solution, const Compute& compute) {
+  const std::optional<Halo> halo = halo_of(scan, solution, compute);
+  if (!halo) return;
+  if (halo->share * halo->spread < -2 * tuning::kLeastHalo) {
+    warnings.emplace_back(
+        "the air darkens towards the object's shadow, as when the panel has glare; give detector.glare, or "
+        "run "
+        "`wambte calibrate`");
+  } else if (halo->share < tuning::kLeastHaloShare && halo->spread > tuning::kLeastHalo) {
+    of_too_much_scatter("the air beside the object shows " + percent(std::max(halo->share, 0.0), 0) +
+                        " of it");
+  }
 }
 
 void Diagnosis::of_added_materials(const Problem& problem, const Solution& solution) {
@@ -85,22 +144,32 @@ void Diagnosis::of_added_materials(const Problem& problem, const Solution& solut
 }
 
 // A wrong spectrum fits the data nearly as well as the right one, but only with wrong densities.
-void Diagnosis::of_densities(const Problem& problem, const Stack& attenuation, double energy_kev) {
+void Diagnosis::of_densities(const Problem& problem, const Stack& attenuation, double energy_kev,
+                             const Compute& compute) {
   const auto level = [&](Substance s) { return attenuation_per_mm(problem.tables, s, energy_kev); };
   const std::vector<Substance>& listed = problem.object.materials;
   double least = std::numeric_limits<double>::max();
   for (const Substance& substance : listed) least = std::min(least, 0.4 * level(substance));
-  const std::vector<float> filled = filled_voxels(attenuation, least);
+  const Indices filled = filled_voxels(attenuation, least);
   const auto matter =
       std::count_if(attenuation.values.begin(), attenuation.values.end(), [&](float x) { return x > least; });
-  if (filled.empty() || 4 * filled.size() < static_cast<std::size_t>(matter)) return;
+  if (filled.size() < 3 || 4 * filled.size() < static_cast<std::size_t>(matter)) return;
 
-  const double typical = quantile(filled, 0.5);
+  const double typical = median_at(attenuation, filled.begin(), filled.end());
   const Substance nearest = *std::min_element(listed.begin(), listed.end(), [&](Substance a, Substance b) {
     return std::abs(std::log(typical / level(a))) < std::abs(std::log(typical / level(b)));
   });
   const Bulk found{problem.tables.materials[nearest.material].name, typical / level(nearest)};
   bulk = found;
+  Indices alike;
+  std::copy_if(filled.begin(), filled.end(), std::back_inserter(alike),
+               [&](std::size_t i) { return std::abs(attenuation[i] / typical - 1) < 2 * tuning::kAlike; });
+  if (alike.size() >= 3) {
+    const auto [rim, core] = rim_and_core(attenuation, std::move(alike), compute);
+    if (core > tuning::kMostCoreDensity * level(nearest) && core > tuning::kMostCoreOverRim * rim)
+      return of_too_much_scatter("the object's core comes out " + percent(core / rim - 1, 0) +
+                                 " denser than its rim");
+  }
   if (std::abs(found.relative_density - 1) <= tuning::kDensityLimit) return;
   warnings.push_back(
       "the bulk of the object attenuates " + number(found.relative_density, 2) + " times as much as " +

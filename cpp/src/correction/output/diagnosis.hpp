@@ -26,6 +26,10 @@ struct Diagnosis {
     double relative_density;
   };
   Ratio scatter_to_primary;
+  struct Adjustment {
+    double low = 1, median = 1, high = 1;
+  };
+  Adjustment scatter_adjustment;
   double model_mismatch = 0;
   std::optional<Bulk> bulk;
   std::vector<std::string> added_materials;
@@ -34,8 +38,13 @@ struct Diagnosis {
   std::vector<std::string> warnings;
 
  private:
-  void of_densities(const Problem& problem, const Stack& attenuation, double energy_kev);
+  void of_densities(const Problem& problem, const Stack& attenuation, double energy_kev,
+                    const Compute& compute);
+  void of_halo(const BinnedScan& scan, const Solution& solution, const Compute& compute);
+  void of_too_much_scatter(const std::string& evidence);
   void of_unseen_beam(const BinnedScan& scan, const Stack& attenuation);
+
+  bool asked_for_grid_ = false;
 };
 
 }  // namespace wambte::correction
