@@ -84,6 +84,7 @@ void keep_object(const ObjectModel& model, Solution& solution) {
   solution.attenuation = model.attenuation();
   solution.energy_kev = model.energy_kev();
   solution.detail_width = model.detail_width();
+  solution.mostly_unseen = model.mostly_unseen();
 }
 
 void keep_solves(const ScatterSolver& solver, Solution& solution) {

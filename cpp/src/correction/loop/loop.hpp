@@ -27,7 +27,8 @@ struct Solution {
   /// Per mm at `energy_kev`, without the metal and the extra object. A prior alone has none.
   std::optional<Volume> attenuation;
   double energy_kev = 0;
-  double detail_width = 0;  ///< The finest detail that the object can show, as a share of the field.
+  double detail_width = 0;     ///< The finest detail that the object can show, as a share of the field.
+  bool mostly_unseen = false;  ///< Whether the object is wider than the field in most views.
   bool converged = true;
   std::vector<Iteration> iterations;
   std::optional<PriorUse> prior;

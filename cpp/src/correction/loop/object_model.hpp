@@ -39,6 +39,7 @@ class ObjectModel {
   [[nodiscard]] double energy_kev() const { return materials_.energy_kev; }
   /// The finest detail that the object can show, as a share of the field.
   [[nodiscard]] double detail_width() const { return grid_.detail_width; }
+  [[nodiscard]] bool mostly_unseen() const { return grid_.usual_radius_mm > 0; }
 
  private:
   [[nodiscard]] Stack linearised(Stack line_integrals) const;

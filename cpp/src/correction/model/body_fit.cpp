@@ -100,10 +100,23 @@ Voxels BodyFit::freedom(bool shape_only) const {
                 in_reach_);
 }
 
+// What is half filled beside the field may well be lung or foam, if the field shows much of that.
+float BodyFit::sharpening() const {
+  float field = 1, light = 0;
+  attenuation.for_each([&](std::size_t i) {
+    const float filled = attenuation[i] / bulk_per_mm_;
+    field += in_field_[i];
+    light += filled > 0.1F && filled < 0.6F ? in_field_[i] : 0;
+  });
+  const auto [few, many] = tuning::kLightShare;
+  return tuning::kSharpening * unit_clamp((many - light / field) / (many - few));
+}
+
 void BodyFit::sharpen_outline() {
-  const auto sharpened = [bulk = bulk_per_mm_](float x, float filled, float in_field, float in_reach) {
+  const auto sharpened = [bulk = bulk_per_mm_, step = sharpening()](float x, float filled, float in_field,
+                                                                    float in_reach) {
     const float pure = bulk * unit_clamp(2.5F * filled - 0.75F) * in_reach;
-    return in_field > 0 || x >= bulk ? x : x + tuning::kSharpening * (pure - x);
+    return in_field > 0 || x >= bulk ? x : x + step * (pure - x);
   };
   const Voxels filled = filled_share(0.3F);
   attenuation = mapped(sharpened, std::move(attenuation), filled, in_field_, in_reach_);

@@ -33,6 +33,7 @@ class BodyFit {
   void start_as_a_cylinder();
   [[nodiscard]] Voxels filled_share(float side) const;
   [[nodiscard]] Voxels freedom(bool shape_only) const;
+  [[nodiscard]] float sharpening() const;
   void sharpen_outline();
 
   const BinnedScan& scan_;

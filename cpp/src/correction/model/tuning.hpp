@@ -31,6 +31,8 @@ constexpr float kMatterFreedom = 0.55F, kVacuumFreedom = 0.05F;
 constexpr float kShapeFreedom = 0.1F;  ///< Of matter, while the outline is sought.
 /// Beside the field, a voxel moves this share of the way to matter or vacuum after each sweep (sweep).
 constexpr float kSharpening = 0.5F;
+/// It fades out between these shares of half-filled voxels in the field. Edges alone make up the first.
+constexpr std::array<float, 2> kLightShare{0.12F, 0.25F};
 /// Of the bulk: differences under the knee are streaks or tissue, and are smoothed; edges lose only the step.
 constexpr float kKnee = 0.03F, kFlatteningStep = 0.004F;
 constexpr float kAirBelow = 0.04F;  ///< Of the bulk: what is fainter is noise and streaks.

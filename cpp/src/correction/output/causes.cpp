@@ -66,11 +66,11 @@ std::optional<double> clipping_level(const Stack& measured) {
   return top;
 }
 
-std::string likely_cause(const Stack& measured, const Stack& residual) {
+std::string likely_cause(const Stack& measured, const Stack& residual, bool mostly_unseen) {
   const std::size_t views = residual.frames, columns = residual.columns;
   const Pattern level(residual, 1, [](Pixel) { return 0U; }),
       by_view(residual, views, [](Pixel p) { return p.view; });
-  if (by_view.share - level.share > tuning::kCauseShare) {
+  if (by_view.share - level.share > tuning::kCauseShare && !mostly_unseen) {
     return "it differs from view to view, as when the exposure drifts; give projections.tube_output, or run "
            "`wambte calibrate`";
   }
@@ -97,6 +97,10 @@ std::string likely_cause(const Stack& measured, const Stack& residual) {
     return "long shadows cross the panel, as from a couch's rails or a holder outside the field; give them "
            "as "
            "reconstruction.extra";
+  }
+  if (mostly_unseen) {
+    return "much of the object lies outside the field, where its shape is a guess; give reconstruction.prior "
+           "or extra, and let `wambte check` look at the geometry";
   }
   return "the object's edges are not where the geometry puts them, as with a wrong direction, arc or offset, "
          "or an object that moved; run `wambte check`, or `wambte calibrate`";

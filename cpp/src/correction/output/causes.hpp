@@ -13,7 +13,7 @@ std::optional<double> clipping_level(const Stack& measured);
 
 /// The likeliest cause of a large mismatch, with its mend. Each cause leaves a pattern of its own in the
 /// `residual` of Mismatch, and the first whose pattern holds most of the residual's power is named.
-std::string likely_cause(const Stack& measured, const Stack& residual);
+std::string likely_cause(const Stack& measured, const Stack& residual, bool mostly_unseen);
 
 /// Air beside the object reads the open beam plus the scatter, so it brightens towards the shadow.
 struct Halo {

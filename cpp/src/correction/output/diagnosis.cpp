@@ -99,7 +99,7 @@ void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, cons
         "the modelled signal is " + percent(model_mismatch, 0) + " from the measured one: " +
         (has_prior && !solution.attenuation
              ? "it comes from the prior alone; check the prior's position, the geometry and the spectrum"
-             : likely_cause(scan.measured, mismatch.residual)));
+             : likely_cause(scan.measured, mismatch.residual, solution.mostly_unseen)));
   } else {
     of_halo(scan, solution, compute);
   }
@@ -110,7 +110,7 @@ void Diagnosis::of_solution(const Problem& problem, const BinnedScan& scan, cons
     of_too_much_scatter("the estimate exceeds the whole signal in over a tenth of the object's shadow");
   of_added_materials(problem, solution);
   if (!solution.attenuation) return;
-  of_densities(problem, solution.attenuation->values, solution.energy_kev, compute);
+  of_densities(problem, solution, compute);
   if (!has_prior) of_unseen_beam(scan, solution.attenuation->values);
 }
 
@@ -144,9 +144,9 @@ void Diagnosis::of_added_materials(const Problem& problem, const Solution& solut
 }
 
 // A wrong spectrum fits the data nearly as well as the right one, but only with wrong densities.
-void Diagnosis::of_densities(const Problem& problem, const Stack& attenuation, double energy_kev,
-                             const Compute& compute) {
-  const auto level = [&](Substance s) { return attenuation_per_mm(problem.tables, s, energy_kev); };
+void Diagnosis::of_densities(const Problem& problem, const Solution& solution, const Compute& compute) {
+  const Stack& attenuation = solution.attenuation->values;
+  const auto level = [&](Substance s) { return attenuation_per_mm(problem.tables, s, solution.energy_kev); };
   const std::vector<Substance>& listed = problem.object.materials;
   double least = std::numeric_limits<double>::max();
   for (const Substance& substance : listed) least = std::min(least, 0.4 * level(substance));
@@ -164,7 +164,7 @@ void Diagnosis::of_densities(const Problem& problem, const Stack& attenuation, d
   Indices alike;
   std::copy_if(filled.begin(), filled.end(), std::back_inserter(alike),
                [&](std::size_t i) { return std::abs(attenuation[i] / typical - 1) < 2 * tuning::kAlike; });
-  if (alike.size() >= 3) {
+  if (alike.size() >= 3 && !solution.mostly_unseen) {
     const auto [rim, core] = rim_and_core(attenuation, std::move(alike), compute);
     if (core > tuning::kMostCoreDensity * level(nearest) && core > tuning::kMostCoreOverRim * rim)
       return of_too_much_scatter("the object's core comes out " + percent(core / rim - 1, 0) +

@@ -38,8 +38,7 @@ struct Diagnosis {
   std::vector<std::string> warnings;
 
  private:
-  void of_densities(const Problem& problem, const Stack& attenuation, double energy_kev,
-                    const Compute& compute);
+  void of_densities(const Problem& problem, const Solution& solution, const Compute& compute);
   void of_halo(const BinnedScan& scan, const Solution& solution, const Compute& compute);
   void of_too_much_scatter(const std::string& evidence);
   void of_unseen_beam(const BinnedScan& scan, const Stack& attenuation);
