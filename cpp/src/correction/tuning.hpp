@@ -65,9 +65,11 @@ constexpr double kWaterShareOfField = 0.8;  ///< or of this share of a smaller f
 // ---- The solves ----
 
 constexpr double kRoughTolerance = 0.03;  ///< The quality "fast".
-constexpr double kFirstStepDeg = 30;      ///< Six views to a period of an oval body's main harmonic.
-constexpr std::size_t kFirstViews = 7;    ///< As many, for the 180 degrees of the shortest scan.
-constexpr double kFinestStepDeg = 2.5;    ///< Half the binned scan's step; the model knows nothing finer.
+/// While the object is on coarse voxels, whose own error is about this.
+constexpr double kCoarseTolerance = 0.06;
+constexpr double kFirstStepDeg = 30;    ///< Six views to a period of an oval body's main harmonic.
+constexpr std::size_t kFirstViews = 7;  ///< As many, for the 180 degrees of the shortest scan.
+constexpr double kFinestStepDeg = 2.5;  ///< Half the binned scan's step; the model knows nothing finer.
 /// Halving an interval cuts a spline's error at least four times, so a miss of four tolerances leaves one.
 constexpr double kMissOverTolerance = 4;
 /// Views between the first only mend the spline, so they may have this many tolerances and then be levelled.
@@ -88,7 +90,7 @@ constexpr float kMostAdjustment = 2;
 
 // ---- The report ----
 
-constexpr double kPreviewVoxels = 128;  ///< More than the binned scan resolves.
+constexpr double kPreviewVoxels = 96;  ///< More than the binned scan resolves.
 constexpr std::size_t kPreviewViews = 4;
 constexpr double kMismatchLimit = 0.05;  ///< Exact scanners give up to 0.03, from the model's coarse grid.
 constexpr double kDensityLimit = 0.15;   ///< Fat and dense tissue are within 10 % of water.

@@ -1,5 +1,6 @@
 """The `wambte` command. Each module here holds a group of commands and imports heavy libraries late."""
 
+import gc
 import importlib
 import keyword
 import sys
@@ -72,4 +73,9 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> NoReturn:
     stop_on_sigterm()
-    sys.exit(run())
+    # Most objects here are those of imported modules, and looking them over for cycles takes 5 % of a small job.
+    gc.freeze()
+    gc.set_threshold(50_000)
+    code = run()
+    gc.freeze()
+    sys.exit(code)

@@ -113,7 +113,7 @@ Solution iterate(const Problem& problem, const BinnedScan& scan, const Body* out
     if (model.is_fine() != was_fine) anderson.skip_secant();
     solution.body = model.body();
     solution.modelled_primary = model.primary();
-    solution.modelled_scatter = solver.solve(solution.body, rough);
+    solution.modelled_scatter = solver.solve(solution.body, rough, !model.is_fine());
     const Stack target = mapped(
         std::multiplies<>(),
         data_over_model(scan, beam, primary, log_of(solution.modelled_primary, -1, compute.isa), compute),

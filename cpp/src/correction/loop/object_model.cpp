@@ -1,6 +1,7 @@
 #include "correction/loop/object_model.hpp"
 
 #include <algorithm>
+#include <tuple>
 
 #include "correction/model/densities.hpp"
 #include "correction/model/ends.hpp"
@@ -98,11 +99,13 @@ Stack ObjectModel::lines_at_one_energy() const {
 
 void ObjectModel::choose_porosity() {
   const Stack mixed = lines_at_one_energy();
+  auto as_mixed = std::tuple(matter_.fitted, rest_g_cm2_, one_energy_, as_read_);
   porosity_ = 1;
   project(body_->attenuation);
   porosity_ = likeliest_porosity(scan_, mixed, mapped(std::minus<>(), lines_at_one_energy(), mixed),
                                  materials_.base_per_mm, compute_);
-  project(body_->attenuation);
+  if (*porosity_ > 0) return project(body_->attenuation);
+  std::tie(matter_.fitted, rest_g_cm2_, one_energy_, as_read_) = std::move(as_mixed);
 }
 
 void ObjectModel::fit_body() {
@@ -187,10 +190,10 @@ Body ObjectModel::with_ends(const Layers& layers, const Voxels& attenuation) con
   const Ends ends(grid_, on_inner(attenuation), materials_.base_per_mm, scan_.field.z_mm);
   Body body{grid_.whole, {}, {}};
   for (const Layer& layer : layers) {
-    add(body,
-        {grid_.whole,
-         {layer.material},
-         {ends.padded(stack_from(on_inner(layer.density_g_cm3)), problem_.object.extend && !prior_ends_)}});
+    add(body, {grid_.whole,
+               {layer.material},
+               {ends.padded(stack_from(on_inner(layer.density_g_cm3)), problem_.object.extend && !prior_ends_,
+                            compute_.executor())}});
   }
   if (prior_ends_) {
     body = part_of(std::move(body), [this](Vec3 mm) { return is_seen(mm.z); });

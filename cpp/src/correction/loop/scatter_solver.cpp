@@ -106,8 +106,10 @@ ScatterSolver::Plan ScatterSolver::plan(const Body& body, bool rough, double tol
   return transport_plan(problem_.tables, body, options);
 }
 
-Stack ScatterSolver::solve(const Body& body, bool rough) {
-  const double tolerance = rough ? tuning::kRoughTolerance : problem_.solver.tolerance;
+Stack ScatterSolver::solve(const Body& body, bool rough, bool coarse) {
+  const double tolerance = coarse  ? tuning::kCoarseTolerance
+                           : rough ? tuning::kRoughTolerance
+                                   : problem_.solver.tolerance;
   const bool levelled = problem_.solved_views == 0 && !problem_.method &&
                         problem_.solver.method == SolverOptions::Method::kWam &&
                         tuning::kRougher * tolerance <= tuning::kRoughTolerance;

@@ -41,7 +41,8 @@ class ScatterSolver {
 
   /// The scatter that reaches the lit pixels. Rough solves only find the neighbourhood of the fixed point, so
   /// they are few and fast.
-  Stack solve(const Body& body, bool rough);
+  /// `coarse` is rougher still.
+  Stack solve(const Body& body, bool rough, bool coarse = false);
 
   [[nodiscard]] const SolvedViews& solved() const { return solved_; }
   [[nodiscard]] const LastSolve& last() const { return last_; }

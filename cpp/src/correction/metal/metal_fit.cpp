@@ -140,10 +140,11 @@ void MetalFit::fit() {
   const bool naming = ++rounds_ <= tuning::kNamingRounds;
   const Voxels most = mapped([](float pure) { return pure * tuning::kDenserAlloy; }, pure_per_mm_);
   // What a ray lacks is mostly the outline's fault.
-  const Voxels freedom =
+  const Tomograph::Freedom freedom = tomograph_.freedom(
       mapped([](float least_around, float pure,
                 float near) { return least_around > pure / 2 ? tuning::kShapeFreedom : near; },
-             eroded(attenuation_, executor), pure_per_mm_, near_);
+             eroded(attenuation_, executor), pure_per_mm_, near_),
+      executor);
   for (int sweep = 0; sweep < tuning::kMetalSweeps; ++sweep) {
     tomograph_.sweep(attenuation_, freedom, naming ? nullptr : &most, executor);
     compute_.poll();

@@ -129,7 +129,7 @@ void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) 
   });
   const bool first = fits_++ == 0, from_nothing = first && !refined_,
              seeks_outline = grid_.truncated && !refined_;
-  if (from_nothing) tomograph_.sweep(attenuation, in_reach_, nullptr, executor);
+  if (from_nothing) tomograph_.sweep(attenuation, tomograph_.freedom(in_reach_, executor), nullptr, executor);
   choose_bulk();
   if (from_nothing && seeks_outline) {
     // With no outline yet, matter is spread over all the grid and looks lighter than it is.
@@ -141,11 +141,15 @@ void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) 
   const float bulk = bulk_per_mm_, per_faintest = 1 / (tuning::kAirBelow * bulk);
   const Voxels start = held != nullptr ? attenuation : Voxels();
   Voxels before = seeks_outline ? attenuation : Voxels();
+  Tomograph::Freedom free;
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     const bool shape_only = from_nothing && seeks_outline && sweep < tuning::kShapeSweeps;
-    Voxels free = freedom(shape_only);
-    if (held != nullptr)
-      free = mapped([](float x, float is_held) { return is_held > 0 ? 0 : x; }, std::move(free), *held);
+    if (sweep == 0 || seeks_outline) {
+      Voxels voxels = freedom(shape_only);
+      if (held != nullptr)
+        voxels = mapped([](float x, float is_held) { return is_held > 0 ? 0 : x; }, std::move(voxels), *held);
+      free = tomograph_.freedom(std::move(voxels), executor);
+    }
     tomograph_.sweep(attenuation, free, nullptr, executor);
     if (shape_only) {
       attenuation = mapped([=](float x, float in_field) { return in_field > 0 ? x : std::min(x, bulk); },

@@ -60,10 +60,11 @@ void Ends::write_scaled(const float* slice, const End& end, double distance_mm, 
   }
 }
 
-Stack Ends::padded(const Stack& values, bool extend) const {
+Stack Ends::padded(const Stack& values, bool extend, const Executor& executor) const {
   Stack out(grid_.whole);
-  const auto [left, front, below] = grid_.before;
-  for (int z = 0; z < grid_.whole.size[2]; ++z) {
+  const int left = grid_.before[0], front = grid_.before[1], below = grid_.before[2];
+  executor.run(out.frames, [&](std::size_t slice, const Executor&) {
+    const auto z = static_cast<int>(slice);
     const int from = std::clamp(z - below, 0, grid_.inner.size[2] - 1), past = z - below - from;
     if (past == 0) {
       for (int y = 0; y < values.rows; ++y)
@@ -72,7 +73,7 @@ Stack Ends::padded(const Stack& values, bool extend) const {
       write_scaled(values.frame(from), ends_[past > 0 ? 1 : 0], std::abs(past) * grid_.inner.voxel_mm[2],
                    &out.at(z, front, left));
     }
-  }
+  });
   return out;
 }
 

@@ -17,7 +17,7 @@ class Ends {
   Ends(const ModelGrid& grid, const Voxels& attenuation, double bulk_per_mm, std::array<double, 2> seen_mm);
 
   /// From the inner grid to the whole one. Unless `extend`, the rest is vacuum.
-  [[nodiscard]] Stack padded(const Stack& values, bool extend) const;
+  [[nodiscard]] Stack padded(const Stack& values, bool extend, const Executor& executor) const;
 
  private:
   struct End {

@@ -102,9 +102,9 @@ void Tomograph::aim(std::size_t view, const float* lines, const float* weights) 
   views_.gather(view, lines, weights, wanted_[view].data(), weights_[view].data());
 }
 
-void Tomograph::sweep(Voxels& field, const Voxels& freedom, const Voxels* most,
+void Tomograph::sweep(Voxels& field, const Freedom& freedom, const Voxels* most,
                       const Executor& executor) const {
-  const std::vector<std::uint8_t> free = freedom.used_lines();
+  const std::vector<std::uint8_t> free = freedom.voxels.used_lines();
   std::vector<std::uint8_t> used = field.used_lines();
   for (std::size_t line = 0; line < used.size(); ++line) used[line] |= free[line];
   const auto least_mm = static_cast<float>(kLeastFreeVoxels * field.grid.voxel_mm[0]);
@@ -116,9 +116,8 @@ void Tomograph::sweep(Voxels& field, const Voxels& freedom, const Voxels* most,
     executor.run(subset.size(), [&](std::size_t k, const Executor&) {
       const std::size_t view = subset[k];
       std::vector<float>& frame = lack[view];
-      std::vector<float> free_mm(frame.size());
       project_upright(field, used, views_, view, isa_, frame.data());
-      project_upright(freedom, free, views_, view, isa_, free_mm.data());
+      const float* free_mm = freedom.rays_mm[view].data();
       const float *wanted = wanted_[view].data(), *weights = weights_[view].data();
       for (std::size_t i = 0; i < frame.size(); ++i) {
         frame[i] = weights[i] * (wanted[i] - frame[i]) / std::max(free_mm[i], least_mm);
@@ -129,7 +128,7 @@ void Tomograph::sweep(Voxels& field, const Voxels& freedom, const Voxels* most,
       const float share = 1 / static_cast<float>(most_seen[line]);
       const std::size_t first = line * field.stride;
       float* __restrict values = &field[first];
-      const float* own = &freedom[first];
+      const float* own = &freedom.voxels[first];
       for (int z = 0; z < field.slices(); ++z)
         values[z] = std::max(values[z] + share * own[z] * sums[z], 0.F);
       for (int z = 0; most != nullptr && z < field.slices(); ++z)

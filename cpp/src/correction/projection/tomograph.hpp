@@ -34,9 +34,19 @@ class Tomograph {
   [[nodiscard]] const Sinogram& wanted() const { return wanted_; }
   [[nodiscard]] const Sinogram& weights() const { return weights_; }
 
+  /// How readily each voxel changes, and how much of that each ray crosses. It may serve several sweeps.
+  struct Freedom {
+    Voxels voxels;
+    Sinogram rays_mm;
+  };
+  [[nodiscard]] Freedom freedom(Voxels voxels, const Executor& executor) const {
+    Sinogram rays_mm = project(voxels, executor);
+    return {std::move(voxels), std::move(rays_mm)};
+  }
+
   /// One pass through all views. What a ray lacks is shared among its voxels in proportion to their
   /// `freedom`. The field stays at or above 0, and at or below `most` if that is given.
-  void sweep(Voxels& field, const Voxels& freedom, const Voxels* most, const Executor& executor) const;
+  void sweep(Voxels& field, const Freedom& freedom, const Voxels* most, const Executor& executor) const;
 
  private:
   /// Calls `visit(line, sums, views that see it)` for the `used` lines, with the sums of `frames` over
