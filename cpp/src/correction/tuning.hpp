@@ -87,6 +87,8 @@ constexpr std::size_t kAndersonDepth = 3;  ///< The loop has few slow modes: the
 constexpr double kAndersonDamping = 1e-2;  ///< Keeps the solver's own noise from being extrapolated.
 /// The adjustment to the data is of first order, so it is trusted only within this factor of 1.
 constexpr float kMostAdjustment = 2;
+/// It holds for photons that scatter once or nearly straight on, which give about this share of the scatter.
+constexpr float kFirstOrderShare = 0.7F;
 
 // ---- The report ----
 

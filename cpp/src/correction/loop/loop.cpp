@@ -41,7 +41,7 @@ Stack data_over_model(const BinnedScan& scan, const Stack& beam, const Stack& pr
                             tuning::kMostAdjustment);
     }
   }
-  return data;
+  return exp_of(log_of(std::move(data), 1, compute.isa), tuning::kFirstOrderShare, compute.isa);
 }
 
 /// Where the scatter would settle if, from `target`, it followed a power of the primary.

@@ -76,8 +76,8 @@ constexpr float kCoreShare = 0.25F;  ///< A voxel is wholly metal if all that to
 constexpr float kDarkViews = 0.9F;   ///< So is one that no signal gets through in this share of the views.
 constexpr float kDenserAlloy = 1.1F;
 /// What is known in a metal's shadow: the scatter to this share, and the model's line integral to a floor, a
-/// share of the metal's part, and its change over a share of a pixel.
-constexpr float kScatterError = 0.02F;
+/// share of the metal's part, and its change over a share of a pixel (sweep).
+constexpr float kScatterError = 0.04F;
 constexpr float kLineError = 0.08F, kChordError = 0.02F, kEdgeErrorPixels = 0.3F;
 /// The scatter's error is smooth: it is measured behind the metal in so many cells across the panel,
 constexpr int kBeamStopCells = 24;
