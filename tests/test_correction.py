@@ -39,7 +39,7 @@ def test_a_short_scan():
     scanner, _, primary, scatter = case("head", slice(10, 61))
     before, after, result = errors_hu(scanner, primary, Scan(scanner, primary + scatter, flat=1), HEAD)
     assert before > 100
-    assert after < 5
+    assert after < 2.6
     assert result.report["scan_type"] == "short"
     assert result.report["converged"]
     assert result.report["warnings"] == []
@@ -56,7 +56,7 @@ def test_a_truncated_body_behind_a_bowtie_that_only_the_flat_shows():
     grid = Reconstruction((44, 44, 16), 5.0, solved_views=12, water_per_mm=0.02)
     before, after, result = errors_hu(scanner, primary, scan, grid)
     assert before > 60
-    assert after < 5
+    assert after < 2.4
     assert result.report["converged"]
 
 
@@ -84,7 +84,7 @@ def test_steel_and_aluminium_inside_plastic():
     grid = Reconstruction((56, 56, 44), 1.8, materials=materials, solved_views=8)
     before, after, result = errors_hu(scanner, primary, Scan(scanner, primary + scatter, flat=1), grid)
     assert before > 60
-    assert after < 5
+    assert after < 4
     assert result.report["converged"]
     assert result.report["bulk"] == {"material": "PMMA", "relative_density": pytest.approx(1, abs=0.04)}
 
@@ -105,7 +105,7 @@ def test_a_noisy_scan_with_dead_pixels():
         scanner, noisy_primary, Scan(scanner, counts, flat=flat, dark=100), HEAD
     )
     assert before > 100
-    assert after < 10
+    assert after < 7.5
     mended = {"dead": 90 * dead.sum(), "not_finite": 0, "zero": 0, "negative": 1, "saturated": 1}
     assert result.report["mended_pixels"] == mended
 
@@ -116,7 +116,7 @@ def test_scatter_ten_times_the_primary_converges_and_too_few_iterations_say_so()
     scan, grid = Scan(scanner, primary + scatter, flat=1), Reconstruction((50, 50, 20), 8.0, solved_views=8)
     before, after, result = errors_hu(scanner, primary, scan, grid)
     assert before > 200
-    assert after < 25
+    assert after < 16
     assert result.report["converged"]
     assert result.report["scatter_to_primary"]["p99"] > 10
 
@@ -141,7 +141,7 @@ def test_a_moved_prior_and_sinks():
     _, after, result = errors_hu(
         scanner, primary, scan, reconstruction, scatter_out=Sink(), keep_projections=False
     )
-    assert after < 5
+    assert after < 2.4
     assert result.report["model_mismatch"] < 0.01
     assert result.projections is None
     assert result.scatter is None

@@ -107,8 +107,9 @@ constexpr double kCauseShare =
 constexpr float kBladeShare = 0.2F;       ///< A blade passes a few per cent, and scatter adds some.
 constexpr float kPlateau = 0.998F;        ///< Scatter alone makes the air vary by more than is left to 1.
 constexpr float kHighestPlateau = 0.98F;  ///< Air that reads the flat is level too.
-/// The model takes up a part of a shadow from outside. A wrong geometry errs as much either way.
-constexpr double kStripeShare = 0.35, kStripeContrast = 1.3;
+/// The model takes up a part of a shadow from outside. A wrong geometry errs as much either way, and gives
+/// 0.5.
+constexpr double kMissingShareOfStripes = 0.7;
 constexpr float kAirLine = 0.002F;  ///< Less than the scatter in air beside any object that needs correcting.
 constexpr double kLeastAirShare =
     0.05;  ///< Of the pixels. Less is a gap in the object, and not air beside it.

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from wambte._values import Doubles, Floats
 from wambte.calibration.model import Derivative, Estimate, Model
@@ -22,6 +22,11 @@ _SOFT_TISSUE = 1.045  # Over water: between brain's 1.04 and muscle's 1.05.
 _DENSITY_SPREAD = (0.005, 0.008)  # Of a made material about its listed density, and of soft tissue.
 _LEAST_BLOCKS = 12
 _EVEN = 0.015
+_NEIGHBOURS = 8
+_SLOPE, _BOWL = (
+    0.02,
+    0.04,
+)  # How much denser a real object may be on one side, and at its rim than its middle.
 _BULK_WINDOW = 0.22  # Wide enough for fat beside muscle.
 
 
@@ -39,6 +44,8 @@ class Evidence:
     """The width over which misfits lie that are something else than they were taken for."""
     companions: tuple["Companion", ...] = ()
     """The other even matter that there may be; at most one of these."""
+    neighbours: NDArray[np.intp] | None = None
+    """With companions: for each misfit, those that lie next to it."""
 
 
 @dataclass(frozen=True)
@@ -118,8 +125,13 @@ class Regions:
         """The mean size of a change of the volume in the object, over the bulk's attenuation."""
         return float(np.abs(change[self.inside]).mean() / self.level) if self.inside.any() else 0.0
 
-    def evidence(self, derivatives: Sequence[Derivative], unevenness: float) -> list[Evidence]:
-        """`unevenness` is the spread that the last step left in the bulk."""
+    def evidence(
+        self, derivatives: Sequence[Derivative], unevenness: float, graded: bool = False
+    ) -> list[Evidence]:
+        """`unevenness` is the spread that the last step left in the bulk.
+
+        A `graded` object may get denser or lighter towards its rim, which is also what shading looks like.
+        """
         at, model = self._at, self._model
         # What lies beside the field is a guess, and so is what it does to the volume.
         beside = model.fdk(at.one_energy.lines, edge_factor=0.5) - at.volume
@@ -131,17 +143,20 @@ class Regions:
             level = np.median(bulk[:, 0])
             growth = np.append(0, bulk[:, 1:].mean(axis=0)) / level
             means = {name: (rows - rows[:, :1] * growth) / level for name, rows in means.items()}
-            real = self._blocks["bulk"].places() * 0.02  # A real object may be denser on one side.
+            places = self._blocks["bulk"].places()
+            outwards = np.sum(places[:, 1:] ** 2, axis=1)
+            real = np.c_[places * _SLOPE, (outwards - outwards.mean()) * _BOWL * graded]
             # A wide spread is anatomy and not noise, and its errors do not average out.
             independent = 100 * (_EVEN / max(unevenness, _EVEN)) ** 2
             even = _evidence(
                 "bulk", means["bulk"], 1, np.c_[np.full(len(bulk), -0.1), real], independent, 0.004
             )
-            found.append(replace(even, companions=_IN_A_BODY if self.bulk.in_a_body else _IN_A_PART))
+            companions = _IN_A_BODY if self.bulk.in_a_body else _IN_A_PART
+            found.append(replace(even, companions=companions, neighbours=self._blocks["bulk"].neighbours()))
             growth[0] = np.log(level * self.level / self.bulk.expected_per_mm)
             if abs(growth[0]) < 0.45:  # Else it is no listed material, such as a foam or a lattice.
                 spread = _DENSITY_SPREAD[self.bulk.in_a_body]
-                found.append(_evidence("density", growth[None], 0, np.array([[0.1, 0, 0, 0]]), 0, spread))
+                found.append(_evidence("density", growth[None], 0, np.array([[0.1, 0, 0, 0, 0]]), 0, spread))
         rays = self._rays.means([at.read, *(d.read for d in derivatives), np.zeros_like(at.read)])
         for name, rows, independent, least in (
             ("cavities", means["cavities"], 30, 0.01),
@@ -149,7 +164,7 @@ class Regions:
             ("rays", rays, 50, 0.001),
         ):
             if len(rows) >= _LEAST_BLOCKS:
-                found.append(_evidence(name, rows, 0, np.zeros((len(rows), 4)), independent, least))
+                found.append(_evidence(name, rows, 0, np.zeros((len(rows), 5)), independent, least))
         return found
 
 
@@ -222,6 +237,11 @@ class _Blocks:
         """Blocks x 3, from their middle and in units of their spread."""
         places = self._averaged(np.unravel_index(self._at, self._shape))
         return np.asarray((places - places.mean(axis=0)) / (2 * places.std(axis=0) + 1e-9))
+
+    def neighbours(self) -> NDArray[np.intp]:
+        """Blocks x the nearest others."""
+        places = self._averaged(np.unravel_index(self._at, self._shape)) / _BLOCK
+        return np.asarray(spatial.KDTree(places).query(places, _NEIGHBOURS + 1)[1][:, 1:])
 
     def _averaged(self, columns: Sequence[NDArray[np.generic]]) -> Doubles:
         sums = [np.bincount(self._labels, column, self._counts.size) for column in columns]

@@ -9,7 +9,7 @@ import numpy as np
 from wambte._values import Doubles, Floats, Progress
 from wambte.calibration.evidence import Bulk, Regions
 from wambte.calibration.model import Derivative, Estimate, Model
-from wambte.calibration.posterior import Step, best_step, unrefuted
+from wambte.calibration.posterior import Step, bears_out, best_step, unrefuted
 from wambte.calibration.unknowns import Unknown, Values
 
 _LOG = logging.getLogger("wambte")
@@ -42,12 +42,14 @@ class Fit:
 
 def fit(model: Model, progress: Progress) -> Fit | None:
     """None if the scan holds no evidence."""
-    unknowns, values, held = model.unknowns, dict(model.defaults), set[str]()
-    values |= {"scatter": _FIRST_SCALE} if "scatter" in values else {}
+    unknowns, values = model.unknowns, dict(model.defaults)
     derivatives: dict[str, Derivative] = {}
     unevenness = 0.0
     # With the scanner known, what is left to find hardly changes the scatter or the materials.
-    first = 0 if any(u.group != "flat" for u in unknowns) else _JUDGED_AT[-1]
+    groups = {u.group for u in unknowns} - {"flat"}
+    known = not groups or _is_as_stated(model)
+    first, held = (_JUDGED_AT[-1], groups) if known else (0, set[str]())
+    values |= {"scatter": _FIRST_SCALE} if "scatter" in values and not known else {}
     for index in range(first, len(_SHADING)):
         if index in _SOLVES_BEFORE:
             model.renew_scatter(values, effort=_SOLVES_BEFORE.index(index))
@@ -60,7 +62,7 @@ def fit(model: Model, progress: Progress) -> Fit | None:
         volumes = [derivative.volume for derivative in derivatives.values()]
         if not (evidence := regions.evidence(list(derivatives.values()), unevenness)):
             return None
-        if index in _JUDGED_AT:
+        if index in _JUDGED_AT and not (known and groups):
             # A change that is lost in the object's own unevenness may well come of that.
             effects = _effects(unknowns, values, volumes, regions)
             slight = {u.group for u in unknowns if not u.assumed and effects[u.group] < unevenness / 2}
@@ -90,6 +92,22 @@ def fit(model: Model, progress: Progress) -> Fit | None:
         uncertainty=float(np.sqrt(np.abs(variances) @ np.square(errors))),
         bulk=regions.bulk,
         estimate=model.estimate(values),
+    )
+
+
+def _is_as_stated(model: Model) -> bool:
+    """Only a scanner that is described in full can tell a real gradient towards the rim from shading."""
+    if any(u.assumed for u in model.unknowns):
+        return False
+    model.renew_scatter(model.defaults, effort=1)
+    for _ in range(2):
+        at = model.estimate(model.defaults)
+        model.renew_materials(at.volume, Regions(model, at, _SHADING[-1]).base_per_mm)
+    at = model.estimate(model.defaults)
+    regions, derivatives = Regions(model, at, _SHADING[-1]), [model.derivative(at, u) for u in model.unknowns]
+    even, graded = (regions.evidence(derivatives, 0.0, graded) for graded in (False, True))
+    return any(part.name == "density" for part in even) and bears_out(
+        even, graded, model.unknowns, model.defaults
     )
 
 

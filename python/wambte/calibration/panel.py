@@ -17,8 +17,8 @@ from wambte.describe.field import lit_pixels
 from wambte.describe.panels import with_pixels
 from wambte.describe.scan import Glare, Lag, Scan
 
-# Gaussians three times apart add up to any tail that falls steadily. They are shares of the panel's width.
-_GLARE_WIDTHS = (0.008, 0.025, 0.075, 0.22)
+# Gaussians twice as wide as the last add up to any tail that falls steadily. They are shares of the panel's width.
+_GLARE_WIDTHS = (0.009, 0.02, 0.04, 0.08, 0.16, 0.32)
 _FLAT_TERMS = ("flat_u", "flat_v", "flat_uu", "flat_vv")
 
 
@@ -48,7 +48,7 @@ class Panel:
         self.unknowns: list[Unknown] = []
         if "glare" not in keep:
             self.unknowns += [
-                Unknown(f"glare_{k}", "glare", 0, 0.05, 0, 0.12) for k in range(len(_GLARE_WIDTHS))
+                Unknown(f"glare_{k}", "glare", 0, 0.04, 0, 0.08) for k in range(len(_GLARE_WIDTHS))
             ]
         if "lag" not in keep:
             self.unknowns += [Unknown(f"lag_{k}", "lag", 0, 0.03, 0, 0.15) for k in range(2)]

@@ -17,6 +17,8 @@ from wambte.checks.smoothing import spread_of
 
 _FITTING_SHARE = (0.3, 0.98)
 _COMPANION_COST = 0.03  # For each misfit that counts: a second kind of matter must explain something.
+_ODD_KIND = 0.03  # The chance that a block differs from all its neighbours.
+_INSIDE = 0.8  # Of a block's neighbours, so many are of one kind away from a border.
 _DENSITY_FREEDOM = 8.0
 _EASY_STEP, _LONGEST_STEP = 0.7, 1.4  # Of a logarithm.
 _REFUTED = 4.5
@@ -72,6 +74,10 @@ def _step(
             normal += slope.T @ (slope * weights[:, None])
             pull -= (weights * (part.misfit - expected)) @ slope
             cost += part_cost
+            if (members := law.free_members) is not None:  # Their level moves with the unknowns.
+                tied, total = (weights * members) @ slope, weights @ members**2 + 1e-9
+                normal -= np.outer(tied, tied) / total
+                pull += tied * ((weights * members) @ (part.misfit - expected)) / total
         root = np.linalg.cholesky((normal + np.diag(damping))[np.ix_(free, free)]).T
         target = np.linalg.solve(root.T, pull[free] - normal[np.ix_(free, ~free)] @ step[~free])
         before = step.copy()
@@ -102,6 +108,9 @@ class _Misfits:
         self._offsets = np.array([0.0, np.mean(companion.offsets)] if companion else [0.0])[:, None]
         self._shares = np.full(self._offsets.shape, 0.8 / self._offsets.size)
         self._first_bulk = companion.first_bulk if companion else 0.0
+        self._kinds: Doubles | None = None
+        self.free_members: Doubles | None = None
+        """How far each misfit is of the companion, unless that one's level rests on a bound."""
 
     def weighed(self, misfit: Doubles) -> tuple[Doubles, Doubles | float, float]:
         """Each misfit's weight, what it is expected to be, and their cost."""
@@ -112,16 +121,26 @@ class _Misfits:
             return (1 + 1 / _DENSITY_FREEDOM) / (1 + ratio) / least**2, 0.0, float(cost)
         misfit, self._first_bulk = misfit - self._first_bulk, 0.0
         squares = (misfit - self._offsets) ** 2 + least**2
-        peaks = self._shares * np.exp(-0.5 * squares / self.spread**2) / (np.sqrt(2 * np.pi) * self.spread)
+        shares = self._shares if self._kinds is None else self._shares.sum() * self._kinds
+        peaks = shares * np.exp(-0.5 * squares / self.spread**2) / (np.sqrt(2 * np.pi) * self.spread)
         total = peaks.sum(axis=0) + (1 - self._shares.sum()) / self._evidence.stray_range
         weights, cost = peaks / total + 1e-12, -count * np.log(total).mean()
         self.spread = float(np.sqrt(np.sum(weights * squares) / weights.sum()))
         self._shares = weights.mean(axis=1, keepdims=True)
         if self._companion:
             self._shares[1] = min(self._shares[1, 0], self._companion.most_share * self._shares.sum())
-            self._offsets[1] = np.clip(weights[1] @ misfit / weights[1].sum(), *self._companion.offsets)
+            level = weights[1] @ misfit / weights[1].sum()
+            self._offsets[1] = np.clip(level, *self._companion.offsets)
+            self.free_members = weights[1] / weights.sum(axis=0) if level == self._offsets[1] else None
             cost += _COMPANION_COST * count
+            # Matter comes in pieces, so a block is most likely of its neighbours' kind.
+            around = (weights / weights.sum(axis=0))[:, self._evidence.neighbours].mean(axis=2)
+            self._kinds = _ODD_KIND + (1 - 2 * _ODD_KIND) * around
         self._shares *= np.clip(self._shares.sum(), *_FITTING_SHARE) / self._shares.sum()
+        if (
+            self._kinds is not None
+        ):  # A block on the border holds both kinds, and would make their step look small.
+            weights = weights * (self._kinds.max(axis=0) > _INSIDE) + 1e-12
         both = weights.sum(axis=0)
         expected = (self._offsets * weights).sum(axis=0) / both
         return both * (count / misfit.size / self.spread**2), expected, float(cost)
@@ -141,3 +160,11 @@ def unrefuted(
             break
         held, cost = held | {group}, least
     return held
+
+
+def bears_out(
+    even: Sequence[Evidence], graded: Sequence[Evidence], unknowns: Sequence[Unknown], at: Values
+) -> bool:
+    """Whether the scanner as stated, with an object that may be graded, is as likely as any other."""
+    held = {u.group for u in unknowns} - {"flat"}
+    return best_step(graded, unknowns, at, held).cost - best_step(even, unknowns, at).cost < _REFUTED

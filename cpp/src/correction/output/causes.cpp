@@ -92,8 +92,9 @@ std::string likely_cause(const Stack& measured, const Stack& residual, bool most
   }
   // The model's grid ends near the field, so what lies farther out is missing, and never too much.
   const Pattern stripes(residual, views * columns, [=](Pixel p) { return p.view * columns + p.column; });
-  const auto [least, most] = std::minmax_element(stripes.means.begin(), stripes.means.end());
-  if (stripes.share > tuning::kStripeShare && *most > tuning::kStripeContrast * -*least) {
+  double missing = 0, power = 0;
+  for (const double x : stripes.means) missing += x > 0 ? x * x : 0, power += x * x;
+  if (!mostly_unseen && stripes.holds_most() && missing > tuning::kMissingShareOfStripes * power) {
     return "long shadows cross the panel, as from a couch's rails or a holder outside the field; give them "
            "as "
            "reconstruction.extra";
