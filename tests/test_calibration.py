@@ -70,7 +70,7 @@ def test_it_finds_the_geometry_and_the_exposure():
 def test_the_volume_is_right_and_keeps_a_faint_insert():
     body, _, found = unknown()
     ours, truth = corrected(found.scan), at_one_energy(true_scanner(), body, grid())
-    assert error_hu(ours, truth) < 99
+    assert error_hu(ours, truth) < 4
     assert found.scan.scatter_scale == pytest.approx(0.4, abs=0.1)
     assert sum(found.scan.glare.share) == pytest.approx(0.07, abs=0.015)
     regions = disc(9, 30, 10) > 0.9, disc(25, 30, 10) - disc(19, 30, 10) > 0.9

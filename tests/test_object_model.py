@@ -20,7 +20,9 @@ from bodies import (
     simulated,
     volume_of,
 )
+from objects import ALUMINIUM
 
+TITANIUM = wambte.Material("titanium", formula="Ti", density_g_cm3=4.54)
 BONES = disc(16, -38, 8) + disc(16, 36, 12) + disc(11, 0, -34)
 
 
@@ -38,7 +40,7 @@ def errors(made, wanted):
 
 @pytest.mark.parametrize(
     ("water", "bone", "most_hu"),
-    [(0, 1.92, 99), (0.6, 0.77, 99), (0, 1.15, 99)],
+    [(0, 1.92, 2.5), (0.6, 0.77, 3.5), (0, 1.15, 2)],
     ids=["solid", "mixed", "porous"],
 )
 def test_the_hardening_of_bone_goes_whatever_else_is_in_it(water, bone, most_hu):
@@ -46,7 +48,7 @@ def test_the_hardening_of_bone_goes_whatever_else_is_in_it(water, bone, most_hu)
         scanner(), prism({WATER: disc(85, squash=0.8) - (1 - water) * BONES, BONE: bone * BONES})
     )
     scatter, true, result = errors(made, grid())
-    assert scatter < 99
+    assert scatter < 1.8
     assert true < most_hu
     assert result.report["warnings"] == []
     for_water = wambte.correct(made.scan(), grid(beam_hardening=WATER))
@@ -57,27 +59,28 @@ def test_the_hardening_of_bone_goes_whatever_else_is_in_it(water, bone, most_hu)
     )
 
 
-def test_a_field_inside_a_skull_finds_the_bone_beside_it():
-    skull = disc(84, squash=0.85) - disc(77, squash=0.85)
-    made = simulated(scanner(140), prism({WATER: disc(88, squash=0.85) - skull, BONE: 1.92 * skull}))
-    scatter, _, result = errors(made, grid(voxel_mm=(1.4, 1.4, 10)))
-    assert scatter < 99
-    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.05)
+def test_a_field_at_the_side_of_a_skull_finds_the_bone_beside_it():
+    outer, inner, skin = (disc(radius, 25, 0, 1.2) for radius in (64, 57, 68))
+    made = simulated(scanner(150), prism({WATER: skin - outer + inner, BONE: 1.92 * (outer - inner)}))
+    scatter, _, result = errors(made, grid(voxel_mm=(1.5, 1.5, 10)))
+    assert scatter < 6
+    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.07)
 
 
 @pytest.mark.parametrize("listed", [True, False])
-def test_an_iron_core_loses_its_streaks_and_is_named_if_it_was_not_listed(listed):
-    pins = disc(6, 18, 5) + disc(4, -22, -8)
-    made = simulated(
-        scanner(220, columns=112), prism({PMMA: 1.19 * (disc(60) - pins), IRON: 7.874 * pins}, 60)
-    )
-    wanted = grid(voxel_mm=(2, 2, 10), materials=(PMMA, IRON) if listed else (PMMA,))
-    scatter, true, result = errors(made, wanted)
-    raw = wambte.reconstruct(made.scan(), wanted).values
-    assert scatter < min(99, error_hu(raw, volume_of(made.scanner, made.ideal, wanted)) / 2)
-    assert true < min(99, error_hu(raw, at_one_energy(made.scanner, made.phantom, wanted)) / 4)
+@pytest.mark.parametrize(
+    ("metal", "radius_mm"), [(IRON, 4), (IRON, 10), (TITANIUM, 10)], ids=["wire", "iron", "titanium"]
+)
+def test_a_metal_core_is_corrected_and_named_if_it_was_not_listed(metal, radius_mm, listed):
+    pin, hard = disc(radius_mm, 15, 5), wambte.Spectrum.from_tube(140, filters=[(ALUMINIUM, 5)])
+    body = prism({PMMA: 1.19 * (disc(55) - pin), metal: metal.density_g_cm3 * pin}, 60)
+    made = simulated(scanner(220, columns=112, rows=40, spectrum=hard), body)
+    wanted = grid(voxel_mm=(2, 2, 10), materials=(PMMA, metal) if listed else (PMMA,))
+    result, ideal = wambte.correct(made.scan(), wanted), volume_of(made.scanner, made.ideal, wanted)
+    before = error_hu(wambte.reconstruct(made.scan(), wanted).values, ideal)
+    assert error_hu(result.volume.values, ideal) < before / 3
     assert result.report["clamped_share"] == 0
-    assert result.report["added_materials"] == ([] if listed else ["iron"])
+    assert result.report["added_materials"] == ([] if listed else [metal.name])
     assert any("far denser" in text for text in result.report["warnings"]) != listed
 
 

@@ -152,6 +152,7 @@ bool ObjectModel::find_metal() {
   }
   metal_.emplace(all, seeds, scan_, problem_.tables, materials_, compute_);
   metal_->clear_from(body_->attenuation);
+  body_->forget_streaks();
   project(body_->attenuation);
   return true;
 }

@@ -101,9 +101,17 @@ void MetalFit::name_parts() {
       values.push_back(attenuation_[i]);
       if (rounds_ > tuning::kNamingRounds) before = std::max(before, pure_per_mm_[i]);
     }
-    // Most of a part's voxels are its blurred rim, or an inside that no signal shows.
-    const float pure =
-        before > 0 ? before : materials_.metal_like(static_cast<float>(quantile(values, 0.98))).per_mm;
+    // Most of a part's voxels are its blurred rim, streaks, or an inside that no signal shows.
+    const float half = *std::max_element(values.begin(), values.end()) / 2;
+    values.erase(std::remove_if(values.begin(), values.end(), [=](float x) { return x < half; }),
+                 values.end());
+    float pure = before;
+    if (before == 0) {
+      pure =
+          materials_.metal_like(tuning::kNamingShortfall * static_cast<float>(quantile(values, 0.95))).per_mm;
+    } else if (quantile(values, 0.75) > 0.99 * tuning::kDenserAlloy * before) {
+      pure = materials_.next_guess(before);  // It presses against the most that its metal may have.
+    }
     for (const std::size_t i : part) named[i] = pure;
   });
   pure_per_mm_ = std::move(named);

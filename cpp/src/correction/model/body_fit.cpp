@@ -122,6 +122,18 @@ void BodyFit::sharpen_outline() {
   attenuation = mapped(sharpened, std::move(attenuation), filled, in_field_, in_reach_);
 }
 
+void BodyFit::forget_streaks() {
+  const Executor& executor = compute_.executor();
+  Voxels blurred = attenuation, filled = filled_share(1.F / 3);
+  for (int pass = 0; pass < tuning::kStreakBlurs; ++pass) {
+    blurred = smoothed(std::move(blurred), 1.F / 3, executor);
+    filled = smoothed(std::move(filled), 1.F / 3, executor);
+  }
+  attenuation = mapped(
+      [](float x, float smooth, float share) { return x + unit_clamp(10 * share - 6.5F) * (smooth - x); },
+      std::move(attenuation), blurred, filled);
+}
+
 void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) {
   const Executor& executor = compute_.executor();
   executor.run(lines.frames, [&](std::size_t view, const Executor&) {

@@ -26,6 +26,10 @@ class BodyFit {
   /// in `held` keep their values; it may be null.
   void fit(const Stack& lines, const Stack& weights, const Voxels* held);
 
+  /// Blurs the inside of the body. A streak between two metal parts lies along rays that tell nothing, so no
+  /// fit would remove it; what is real comes back from the other rays.
+  void forget_streaks();
+
   Voxels attenuation;  ///< Per mm.
 
  private:

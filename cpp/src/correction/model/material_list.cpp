@@ -62,6 +62,13 @@ const MaterialList::Entry& MaterialList::metal_like(float per_mm) const {
                            [&](const Entry& a, const Entry& b) { return rank(a) < rank(b); });
 }
 
+float MaterialList::next_guess(float per_mm) const {
+  const Entry *own = &metal_like(per_mm), *next = own + 1;
+  const bool stays = own->listed || own == &metals.back() ||
+                     next->per_mm > tuning::kOtherMetal * tuning::kOtherMetal * per_mm;
+  return stays ? per_mm : next->per_mm;
+}
+
 void MaterialList::complete_for(const Voxels& attenuation) {
   const double too_dense = tuning::kMissingOver * light.back().per_mm;
   if (spare_light_.empty() || spare_light_.back().per_mm < too_dense) return;

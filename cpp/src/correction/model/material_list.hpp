@@ -27,6 +27,8 @@ class MaterialList {
   [[nodiscard]] float metal_above_per_mm() const;
   /// The metal that a part of this attenuation most likely is.
   [[nodiscard]] const Entry& metal_like(float per_mm) const;
+  /// In place of a spare metal that proves too light, the next one, unless that is far heavier.
+  [[nodiscard]] float next_guess(float per_mm) const;
 
   /// Adds a spare material that is no metal, if much of the object is far denser than all that is listed.
   void complete_for(const Voxels& attenuation);

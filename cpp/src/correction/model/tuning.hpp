@@ -70,6 +70,9 @@ constexpr double kOtherMetal = 1.8;
 constexpr double kMissingShare = 0.005, kMissingOver = 1.8;
 constexpr double kMostMetalVoxels = 1.5e6;  ///< In its box. Bounds the cost of parts that are far apart.
 constexpr int kNamingRounds = 2;            ///< In them a part's level is free, and so tells its metal.
+/// By then a part reads about so many times too little, since the scatter behind it is not yet right (sweep).
+constexpr float kNamingShortfall = 1.3F;
+constexpr int kStreakBlurs = 6;  ///< They make a sigma of 2 voxels, the width of a streak between two parts.
 constexpr int kFirstMetalRounds = 4;
 constexpr int kMetalSweeps = 2;
 constexpr float kCoreShare = 0.25F;  ///< A voxel is wholly metal if all that touch it have this share of it.
