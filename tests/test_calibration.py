@@ -113,7 +113,9 @@ def test_the_command_writes_a_scan_file_that_gives_the_same_volume(tmp_path):
     np.save(tmp_path / "frames.npy", scan.projections)
     (tmp_path / "found.toml").write_text(
         """format = 1
-        geometry = { source_to_axis_mm = 600, source_to_detector_mm = 900, angles_deg = { step = 5, count = 72 } }
+        geometry.source_to_axis_mm = 600
+        geometry.source_to_detector_mm = 900
+        geometry.angles_deg = { step = 5, count = 72 }
         detector = { columns = 80, rows = 24, pixel_mm = [4.125, 6.25] }
         source.tube.kvp = 100
         projections.files = "frames.npy"

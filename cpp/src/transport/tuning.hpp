@@ -37,15 +37,16 @@ WAMBTE_TUNED(kChannelShare, 0.15);
 WAMBTE_TUNED(kBlockShare, 1.3);  ///< Of the blocks' error as if they were independent; see kBlockErrorFactor.
 WAMBTE_TUNED(kPathShare, 0.55);
 WAMBTE_TUNED(kCacheShare, 0.25);
-WAMBTE_TUNED(kCellBias, 0.45);      ///< Above it the rays' cells are made finer.
-WAMBTE_TUNED(kStepBias, 0.7);       ///< The same for their steps, before the gain that undoes it.
-WAMBTE_TUNED(kInterlaceBias, 0.2);  ///< Above it every column of nodes is traced.
+WAMBTE_TUNED(kOpaqueCacheShare, 0.12);  ///< A cell at the edge of an opaque part errs more than predicted.
+WAMBTE_TUNED(kCellBias, 0.45);          ///< Above it the rays' cells are made finer.
+WAMBTE_TUNED(kStepBias, 0.7);           ///< The same for their steps, before the gain that undoes it.
+WAMBTE_TUNED(kInterlaceBias, 0.2);      ///< Above it every column of nodes is traced.
 /// A view whose estimate is above the first share of the tolerance is solved again: on closer nodes if they
 /// have more than the second of the aim, and with smaller blocks if those have more than the third of the
 /// tolerance.
-WAMBTE_TUNED(kSolveAgainAbove, 0.95);
-WAMBTE_TUNED(kMostNodeShare, 0.45);
-WAMBTE_TUNED(kMostBlockShare, 0.6);
+WAMBTE_TUNED(kSolveAgainAbove, 0.85);
+WAMBTE_TUNED(kMostNodeShare, 0.35);
+WAMBTE_TUNED(kMostBlockShare, 0.45);
 
 // ---- The error estimate (fitted) ----
 
@@ -58,6 +59,9 @@ WAMBTE_TUNED(kPeakErrorFactor, 1);
 /// at edges and differs from view to view, so it counts so many times, here and against kStepBias.
 WAMBTE_TUNED(kStepBiasLeft, 0.4);
 WAMBTE_TUNED(kOpaqueBias, 3);
+/// The edges of what is denser than this are sharper than tissue's, and count from so many mean free paths.
+constexpr float kMetalGCm3 = 3.5F;
+WAMBTE_TUNED(kOpaqueMetal, 0.5);
 /// The spread of the optical depth across a cell of the cache, over that across a source block of its size.
 WAMBTE_TUNED(kSlant, 2.2);
 /// The least variance of one photon path that is believed, over the square of the higher orders.

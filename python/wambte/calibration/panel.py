@@ -17,7 +17,7 @@ from wambte.describe.field import lit_pixels
 from wambte.describe.panels import with_pixels
 from wambte.describe.scan import Glare, Lag, Scan
 
-# Gaussians twice as wide as the last add up to any tail that falls steadily. They are shares of the panel's width.
+# Gaussians an octave apart add up to any tail that falls steadily. They are shares of the panel's width.
 _GLARE_WIDTHS = (0.009, 0.02, 0.04, 0.08, 0.16, 0.32)
 _FLAT_TERMS = ("flat_u", "flat_v", "flat_uu", "flat_vv")
 

@@ -73,7 +73,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> NoReturn:
     stop_on_sigterm()
-    # Most objects here are those of imported modules, and looking them over for cycles takes 5 % of a small job.
+    # Most objects are those of imported modules, and searching them for cycles takes 5 % of a small job.
     gc.freeze()
     gc.set_threshold(50_000)
     code = run()

@@ -14,7 +14,9 @@ CacheBudget cache_budget(const Model& model, int nodes) {
   // A sparse object is thin on average, but its parts need not be.
   const double share = std::max(1 - model.outline.first_share(), 0.15);
   return {
-      static_cast<float>(tuning::kCacheShare * model.aim / share), static_cast<float>(tuning::kSlant),
+      static_cast<float>((model.opaque ? tuning::kOpaqueCacheShare : tuning::kCacheShare) * model.aim /
+                         share),
+      static_cast<float>(tuning::kSlant),
       static_cast<int>(std::min(tuning::kCacheBytes / bytes, 8 * model.importance_cells.all.size() + 32768))};
 }
 

@@ -128,8 +128,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   energy_error = std::hypot(groups.error, channels.error);
   const Resolution wanted = choose_resolution(levels, outline, aim);
   // Where a step can cross a mean free path, the bias comes from the few paths that start in a dense skin.
-  const bool opaque =
-      densest_per_mm(finest_within(levels, 200000), channels.per_mm[0]) * kStep * wanted.ray_mm > 1;
+  const OwnedLevel& fine = finest_within(levels, 200000);
+  const bool has_metal = densest_per_mm(fine, std::vector<float>(materials, 1)) > kMetalGCm3;
+  opaque = densest_per_mm(fine, channels.per_mm[0]) * kStep * wanted.ray_mm > (has_metal ? kOpaqueMetal : 1);
   const auto paths_wanted =
       static_cast<int>(kProbePaths * std::clamp(kStandardAim / aim, 0.3, 2.0) * (opaque ? kOpaqueProbe : 1));
   const RayProbe probe(levels, box, outline, channels.per_mm[0], paths_wanted, executor);
