@@ -20,7 +20,7 @@ from wambte.methods.monte_carlo import MonteCarlo
 from wambte.tables.sampling import build_tables
 
 BLOCK = 8
-FIRST_FRESH = 2000
+FIRST_FRESH = 3000
 HISTORIES, LEAST_RUNS, MOST_RUNS = 3000, 10, 120
 NOISE, COMMON_NOISE, MOST_NOISE = 0.008, 0.0015, 0.02
 """A reference runs until a block's noise, and the part of it that all blocks share, are at the first two."""
@@ -130,7 +130,7 @@ def usable_cases(args: argparse.Namespace) -> Iterator[tuple[Case, np.ndarray]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add_case_options(parser, FIRST_FRESH, 100)
+    add_case_options(parser, FIRST_FRESH, 104)
     parser.add_argument("--tolerances", type=float, nargs="+", default=[0.03, 0.01, 0.005])
     args = parser.parse_args()
     logging.disable(logging.WARNING)

@@ -30,6 +30,20 @@ def test_rtk_pipeline(tmp_path, use_rtk):
     assert after < before / 4
 
 
+def test_iterative_reconstruction_of_a_helix():
+    pytest.importorskip("mbirjax", reason="mbirjax is not installed")
+    before, after = example("iterative_mbirjax")["main"](views=48, columns=32)
+    assert after < before / 4
+
+
+def test_the_readmes_python_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = (EXAMPLES.parent / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
+    names = {}
+    exec(code, names)
+    assert names["result"].report["converged"]
+
+
 def test_training_data(tmp_path):
     example("training_data")["main"](tmp_path, bodies=2, views=2, columns=16)
     first, second = (np.load(tmp_path / f"000{index}.npz") for index in range(2))

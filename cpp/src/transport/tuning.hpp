@@ -35,6 +35,8 @@ WAMBTE_TUNED(kRimLocality, 1.5);
 WAMBTE_TUNED(kGroupShare, 0.2);
 WAMBTE_TUNED(kChannelShare, 0.15);
 WAMBTE_TUNED(kBlockShare, 1.3);  ///< Of the blocks' error as if they were independent; see kBlockErrorFactor.
+/// A thin object, or one with metal, has little besides its first order to hide that error in.
+WAMBTE_TUNED(kLeanBlockShare, 0.9);
 WAMBTE_TUNED(kPathShare, 0.55);
 WAMBTE_TUNED(kCacheShare, 0.25);
 WAMBTE_TUNED(kOpaqueCacheShare, 0.12);  ///< A cell at the edge of an opaque part errs more than predicted.
@@ -60,7 +62,8 @@ WAMBTE_TUNED(kPeakErrorFactor, 1);
 WAMBTE_TUNED(kStepBiasLeft, 0.4);
 WAMBTE_TUNED(kOpaqueBias, 3);
 /// The edges of what is denser than this are sharper than tissue's, and count from so many mean free paths.
-constexpr float kMetalGCm3 = 3.5F;
+/// So do those of a material that attenuates so many times as much as another, gram for gram; bone has 1.5.
+constexpr float kMetalGCm3 = 3.5F, kMetalContrast = 2.5F;
 WAMBTE_TUNED(kOpaqueMetal, 0.5);
 /// The spread of the optical depth across a cell of the cache, over that across a source block of its size.
 WAMBTE_TUNED(kSlant, 2.2);

@@ -94,7 +94,8 @@ std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Ima
 }
 
 float first_order_budget(const Model& model) {
-  return static_cast<float>(kBlockShare * model.aim / std::max(model.outline.first_share(), 0.4));
+  const double share = model.has_metal || model.outline.depth < 1.5 ? kLeanBlockShare : kBlockShare;
+  return static_cast<float>(share * model.aim / std::max(model.outline.first_share(), 0.4));
 }
 
 DepthCacheLayout lay_out_cache(const Model& model, const ViewSetup& view, const Flux* flux,

@@ -129,7 +129,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   const Resolution wanted = choose_resolution(levels, outline, aim);
   // Where a step can cross a mean free path, the bias comes from the few paths that start in a dense skin.
   const OwnedLevel& fine = finest_within(levels, 200000);
-  const bool has_metal = densest_per_mm(fine, std::vector<float>(materials, 1)) > kMetalGCm3;
+  const auto [lightest, heaviest] = std::minmax_element(channels.per_mm[0].begin(), channels.per_mm[0].end());
+  has_metal = densest_per_mm(fine, std::vector<float>(materials, 1)) > kMetalGCm3 ||
+              *heaviest > kMetalContrast * *lightest;
   opaque = densest_per_mm(fine, channels.per_mm[0]) * kStep * wanted.ray_mm > (has_metal ? kOpaqueMetal : 1);
   const auto paths_wanted =
       static_cast<int>(kProbePaths * std::clamp(kStandardAim / aim, 0.3, 2.0) * (opaque ? kOpaqueProbe : 1));
@@ -261,10 +263,11 @@ void Model::choose_steps(const RayProbe& probe, double ray_mm, double caution) {
     longer = std::max(longer * std::min(std::pow(0.8 / excess, excess > 1 ? 0.7 : 0.4), 1.4), kLeastStep);
   }
   ray_error = std::hypot(ray_error, kStepBiasLeft * caution * bias.signal);
-  may_interlace = std::abs(probe.interlace_bias(paths.view(), energies[matter_.typical_group],
+  may_interlace = !opaque && !has_metal &&
+                  std::abs(probe.interlace_bias(paths.view(), energies[matter_.typical_group],
                                                 matter_.step_mm, kInterlacedAngle / 2)) /
-                      2 <
-                  kInterlaceBias * aim;
+                          2 <
+                      kInterlaceBias * aim;
   paths.set_gain(static_cast<float>(bias.gain));
   walk.set_gain(static_cast<float>(bias.gain));
   // A flight's steps have no such mend, and those that are longer than a wall is thick shield it too much.

@@ -46,7 +46,8 @@ class Model {
   double aim = 0;           ///< What is left of the tolerance for the discretisation.
   double energy_error = 0;  ///< Of the groups and the channels, relative to the signal.
   double ray_error = 0;     ///< The same of the rays' cells and steps.
-  bool opaque = false;      ///< Whether a step can cross about a mean free path.
+  bool has_metal = false;
+  bool opaque = false;  ///< Whether a step can cross about a mean free path.
   bool may_interlace = false;
   Outline outline;
   std::vector<float> group_share;  ///< groups x materials: the weights for the shape of the forward peak.

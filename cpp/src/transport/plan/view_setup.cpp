@@ -146,7 +146,7 @@ ViewSetup::ViewSetup(const Model& model, const View& view, Closeness closeness)
   const Detector& d = model.detector;
   contact = model.clearance.may_touch(d, view);
   gap_mm = std::max(mean_gap_mm(s, 0, kFar), contact ? d.columns * d.pixel_mm[0] / 3 : 0);
-  const NodeRule first_rule{kFirstIntervals, kFirstLeastOfGap, kFirstMostOfGap, 0.8, 7, kMostNodesASide},
+  const NodeRule first_rule{kFirstIntervals, kFirstLeastOfGap, kFirstMostOfGap, 0.8, 9, kMostNodesASide},
       multiple_rule{kMultipleIntervals, 0.13, kMultipleMostOfGap, 0.6, 4, 24};
   multiple_nodes = place_nodes(model, panel, gap_mm, multiple_rule, closeness.multiple);
   first_nodes = place_nodes(model, panel, gap_mm, first_rule, closeness.first);

@@ -17,8 +17,12 @@ namespace {
 
 // A line is left out if this bounds its share of the scatter: a tenth of the least bias of the solver.
 constexpr double kNegligibleShare = 3e-4;
-constexpr int kReplicates = 8, kLeastPoints = 16, kMostPoints = 4096;  // The points are for each replicate.
-constexpr float kOpaque = 20;                                          // An optical depth to base 2.
+constexpr int kReplicates = 8, kLeastPoints = 16, kMostPoints = 65536;  // The points are for each replicate.
+constexpr double kMostRays = 2e6;                                       // To the nodes: some seconds.
+// The least chance that a point is scored. It bounds the weight of one that the guess has missed.
+constexpr double kLeastChance = 1.0 / 64;
+constexpr double kLeastEffectivePoints = 30;
+constexpr float kOpaque = 20;  // An optical depth to base 2.
 
 // Roughly a line's signal over that of scatter by 20 degrees, for a slab of the object's typical thickness.
 // The line comes from no more of its material than it can leave.
@@ -95,8 +99,14 @@ class Emission::Integrand {
         thickness_(physics.materials),
         excited_(emission.lines_.size()) {}
 
-  // `pick` chooses a voxel by its brightness, and `within` the place in it.
-  void add(double pick, const std::array<float, 3>& within, double* sums) {
+  // Points that are guessed to give less than most of the signal so far are from now on thinned by roulette.
+  void renew_roulette() { usual_ = guesses_ > 0 ? squared_guesses_ / guesses_ / 2 : 0; }
+  [[nodiscard]] double rays() const { return rays_; }
+  // How many points of equal signal those so far are worth.
+  [[nodiscard]] double effective_points() const { return guesses_ * guesses_ / (squared_guesses_ + 1e-300); }
+
+  // `pick` chooses a voxel by its brightness, `within` the place in it, and `luck` plays the roulette.
+  void add(double pick, const std::array<float, 3>& within, float luck, double* sums) {
     const Place at = descend(pick);
     const Level& level = levels_[0];
     const float* density = densities(level, at);
@@ -112,18 +122,32 @@ class Emission::Integrand {
       return;
     const OwnedLevel& whole = levels_.back();
     const double volume_mm3 = dot_product(e_.brightness_, whole.mean) * whole.volume_mm3() / brightness;
-    bool lit = false;  // Most points of a dense part are seen by no node, and then need no ray to the source.
-    for (int node = 0; node < nodes_.columns * nodes_.rows; ++node) {
-      if (!voxels_.trace(here, scalar::node_vector(nodes_, Nodes::kPosition, node), thickness_.data(),
-                         e_.clearest_.data(), kOpaque))
-        continue;
-      if (!lit) excite(here, density);
-      lit = true;
-      sums[node] += volume_mm3 * received(point, node);
+    excite(here, density);
+    const double guess = volume_mm3 * guess_at(here);
+    guesses_ += guess, squared_guesses_ += guess * guess;
+    const double chance = guess >= usual_ ? 1 : std::max(guess / usual_, kLeastChance);
+    if (luck >= chance) return;
+    for (int node = 0; node < nodes_.columns * nodes_.rows; ++node, ++rays_) {
+      if (reaches(here, node)) sums[node] += volume_mm3 / chance * received(point, node);
     }
   }
 
  private:
+  bool reaches(const scalar::Real3& here, int node) {
+    return voxels_.trace(here, scalar::node_vector(nodes_, Nodes::kPosition, node), thickness_.data(),
+                         e_.clearest_.data(), kOpaque);
+  }
+
+  // Only a skin is both lit and seen. Two opposite corners of the panel stand for all of it, so the way out
+  // counts by half.
+  double guess_at(const scalar::Real3& here) {
+    double seen = 0;
+    for (const int node : {0, nodes_.columns * nodes_.rows - 1}) {
+      if (reaches(here, node)) seen += scalar::transmission(dot_product(e_.clearest_, thickness_.data()) / 2);
+    }
+    return seen * std::accumulate(excited_.begin(), excited_.end(), 0.0);
+  }
+
   static const float* densities(const Level& level, const Place& at) {
     return level.mean + scalar::block_index(level, at.i, at.j, at.k) * level.materials;
   }
@@ -191,6 +215,7 @@ class Emission::Integrand {
   LevelTracer voxels_;
   std::vector<float> thickness_;  // Towards the node at hand.
   std::vector<double> excited_;   // By line.
+  double guesses_ = 0, squared_guesses_ = 0, usual_ = 0, rays_ = 0;
 };
 
 Emission::Result Emission::at_nodes(const std::vector<OwnedLevel>& levels, const Physics& physics,
@@ -203,15 +228,16 @@ Emission::Result Emission::at_nodes(const std::vector<OwnedLevel>& levels, const
   for (std::uint32_t done = 0, points = kLeastPoints;; done = points, points *= 2) {
     for (std::uint32_t replicate = 0; replicate < kReplicates; ++replicate) {
       const auto shift = [&](std::uint32_t axis) {
-        return scalar::scramble(scalar::scramble(seed + 5U) + 4 * replicate + axis);
+        return scalar::scramble(scalar::scramble(seed + 5U) + 5 * replicate + axis);
       };
       for (std::uint32_t i = done; i < points; ++i) {
-        // The place in the voxel steps by the fractional parts of sqrt(2), sqrt(3) and the golden ratio.
+        // The place in the voxel steps by the fractional parts of sqrt(2), sqrt(3) and the golden ratio,
+        // and the luck by that of sqrt(7).
         integrand.add(
             (scalar::reverse_bits(i) + shift(0)) * 0x1p-32,
             {scalar::to_unit(i * 0x6a09e667U + shift(1)), scalar::to_unit(i * 0x9e3779b9U + shift(2)),
              scalar::to_unit(i * 0xbb67ae85U + shift(3))},
-            &sums[replicate * count]);
+            scalar::to_unit(i * 0xa54ff53bU + shift(4)), &sums[replicate * count]);
       }
     }
     double squares = 0;
@@ -223,7 +249,14 @@ Emission::Result Emission::at_nodes(const std::vector<OwnedLevel>& levels, const
       result.signal[node] = static_cast<float>(mean);
     }
     result.error = std::sqrt(squares / static_cast<double>(count) / (kReplicates * (kReplicates - 1)));
-    if (result.error <= aim || points >= kMostPoints) return result;
+    // A run that has met few bright points is both too low and too steady.
+    const bool telling = integrand.effective_points() >= kLeastEffectivePoints || points >= kLeastPoints << 7;
+    if (result.error <= aim && telling) return result;
+    if (points >= kMostPoints || integrand.rays() > kMostRays) {
+      result.error *= 2;  // Only so heavy a tail gets this far, and its spread is likely to be too small.
+      return result;
+    }
+    integrand.renew_roulette();
   }
 }
 
