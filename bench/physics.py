@@ -30,7 +30,7 @@ def cost(folders):
 
 
 def stray(cases, cache):
-    heading("case", "stray share of the scatter", "error", "estimate")
+    heading("case", "stray share of the scatter", "error", "estimate", "error with no stray radiation")
     roomy = (c for c in map(random_case, count()) if c.scanner.geometry.source_to_axis_mm > 500)
     for case in islice((c for c in roomy if c.scanner.source.bowtie), cases):
         source = case.scanner.source
@@ -39,7 +39,8 @@ def stray(cases, cache):
         found, alone = (wambte.estimate(one, case.phantom) for one in (scanner, case.scanner))
         runs = reference(replace(case, scanner=scanner), "full", cache)[:, 0]
         figures = np.mean(1 - alone.scatter / found.scatter), error(found.scatter, runs)
-        row(case.label, *(f"{x:.2%}" for x in (*figures, found.report["error_estimate"])))
+        plain = error(alone.scatter, reference(case, "full", cache / "plain")[:, 0])
+        row(case.label, *(f"{x:.2%}" for x in (*figures, found.report["error_estimate"], plain)))
 
 
 def main():

@@ -1,5 +1,6 @@
 import gzip
 import locale
+import logging
 import os
 import pickle
 import struct
@@ -86,6 +87,21 @@ def test_a_cut_file_is_refused_by_name(tmp_path, name, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(InputError, match=name):
         io.open_projections(path)[:]
+
+
+def test_a_broken_chain_of_pages_is_refused_also_where_logging_is_off(tmp_path):
+    tifffile.imwrite(
+        path := tmp_path / "a.tif", np.ones((3, 5, 6), "u2"), photometric="minisblack", metadata=None
+    )
+    with tifffile.TiffFile(path) as tiff:
+        last = tiff.pages[2].offset
+    os.truncate(path, last)
+    logging.disable()
+    try:
+        with pytest.raises(InputError, match="damaged or cut"):
+            io.open_projections(path)[:]
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def test_a_changed_byte_in_compressed_data_is_refused(tmp_path):

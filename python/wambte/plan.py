@@ -111,7 +111,7 @@ def whole_report(
     report["warnings"] = [*warnings, *own.get("warnings", ())]
     if judged and (own["error_estimate"] or 0) > settings.target_error:
         warning = (
-            f"the scatter's error may be {own['error_estimate']:.1%}, above the tolerance of "
+            f"the scatter's error may be {own['error_estimate']:.2%}, above the tolerance of "
             f"{settings.target_error:.1%}; ask for a smaller tolerance, or use the method monte-carlo"
         )
         _log.warning(warning)

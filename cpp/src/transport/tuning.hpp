@@ -41,7 +41,7 @@ WAMBTE_TUNED(kPathShare, 0.55);
 WAMBTE_TUNED(kCacheShare, 0.25);
 WAMBTE_TUNED(kOpaqueCacheShare, 0.12);  ///< A cell at the edge of an opaque part errs more than predicted.
 WAMBTE_TUNED(kCellBias, 0.45);          ///< Above it the rays' cells are made finer.
-WAMBTE_TUNED(kStepBias, 0.7);           ///< The same for their steps, before the gain that undoes it.
+WAMBTE_TUNED(kStepBias, 0.5);           ///< The same for their steps, before the gain that undoes it.
 WAMBTE_TUNED(kInterlaceBias, 0.2);      ///< Above it every column of nodes is traced.
 /// A view whose estimate is above the first share of the tolerance is solved again: on closer nodes if they
 /// have more than the second of the aim, and with smaller blocks if those have more than the third of the
@@ -81,7 +81,7 @@ WAMBTE_TUNED(kMostRaysAcross, 100);
 /// the step of a ray before the probe changes it, and that of a flight.
 WAMBTE_TUNED(kPathCell, 0.7);
 WAMBTE_TUNED(kPathCellUp, 1);
-WAMBTE_TUNED(kWalkCell, 1.1);
+WAMBTE_TUNED(kWalkCell, 0.8);
 WAMBTE_TUNED(kImportanceRays, 5);
 WAMBTE_TUNED(kStep, 1.7);
 WAMBTE_TUNED(kFlightStep, 2.6);
@@ -107,7 +107,7 @@ WAMBTE_TUNED(kInterlacedAngle, 0.1);
 // ---- The forward peak ----
 
 /// Compromise. The nodes' cross section is flattened over this share of their spacing.
-WAMBTE_TUNED(kSoftShare, 0.8);
+WAMBTE_TUNED(kSoftShare, 0.9);
 /// Derived. Rings are flattened out to this many of soft_width, which is just over one spacing of the nodes.
 /// At the edge of the blur, which is at 8, the weight has fallen to a thousandth.
 constexpr double kFocusWidths = 3;

@@ -9,8 +9,9 @@ namespace {
 // Of the aim: a noise that adds little in quadrature.
 constexpr double kEmissionShare = 0.25;
 constexpr double kPilotAim = 10;  // Times that, for a first look at its shape.
-// The relative RMS error of the stray radiation, as bench/physics.py measures it against Monte Carlo.
-constexpr double kStrayError = 0.008;
+// The relative RMS error of the stray radiation: in the open, and behind an object, which is taken as flat.
+// bench/physics.py measures the second against Monte Carlo.
+constexpr double kOpenStrayError = 0.008, kStrayError = 0.05;
 
 enum Part { kTotal, kCompton, kRayleigh, kMultiple };
 
@@ -65,8 +66,9 @@ void add_stray(const Model& model, const ViewSetup& view, FineImages& fine, View
     for (const Part part : {kCompton, kRayleigh}) {
       if (!fine[part].empty()) fine[part][i] += stray.parts[part - kCompton][i];
     }
-    squares += std::pow(
-        std::hypot(report.error * own, kStrayError * added) / (std::abs(own) + std::abs(added) + 1e-300), 2);
+    const double behind = std::abs(own) / (std::abs(own) + std::abs(added) + 1e-300);
+    const double error = std::hypot(kOpenStrayError, kStrayError * behind);
+    squares += std::pow(std::hypot(report.error * behind, error * (1 - behind)), 2);
   }
   report.error = std::sqrt(squares / static_cast<double>(count));
 }

@@ -4,8 +4,9 @@ import itertools
 import logging
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,26 @@ from wambte.system.files import check_fits
 _PALETTE = 3
 _IMAGEJ_STRAIGHT_LINE, _IMAGEJ_NO_CALIBRATION = 0, 20
 _MOST_COMPLAINTS = 100_000
+_READING = threading.local()
 
 
 class _Endless(BaseException):
     """Damaged tags can keep tifffile complaining for hours. It would catch an ordinary exception."""
+
+
+@cache
+def _listen_to_tifffile() -> None:
+    """Hands its complaints to the thread's reader. A filter would hear none where logging is turned off."""
+
+    def heard(log: Callable[..., None], message: object, *arguments: Any, **keywords: Any) -> None:
+        if note := getattr(_READING, "note", None):
+            note(str(message))
+        else:
+            log(message, *arguments, **keywords)
+
+    logger = logging.getLogger("tifffile")
+    for level in ("warning", "error"):
+        setattr(logger, level, partial(heard, getattr(logger, level)))
 
 
 def open_tiff(path: Path) -> Reader:
@@ -96,18 +113,16 @@ class _Pages:
 
         # tifffile only logs a broken chain of pages, and goes on with those before the break.
         faults: list[str] = []
-        thread = threading.get_ident()
-
         complaints = itertools.count()
 
-        def note(record: logging.LogRecord) -> bool:
-            if record.thread == thread and next(complaints) > _MOST_COMPLAINTS:
-                raise _Endless(record.getMessage())
-            if record.thread == thread and ("page offset" in record.getMessage() or "corrupt" in record.msg):
-                faults.append(record.getMessage())
-            return record.thread != thread
+        def note(message: str) -> None:
+            if next(complaints) > _MOST_COMPLAINTS:
+                raise _Endless(message)
+            if not faults and ("page offset" in message or "corrupt" in message):
+                faults.append(message)
 
-        logging.getLogger("tifffile").addFilter(note)
+        _listen_to_tifffile()
+        _READING.note = note
         try:
             with tifffile.TiffFile(self.path) as tiff:
                 yield tiff
@@ -116,7 +131,7 @@ class _Pages:
         except (Exception, _Endless) as error:  # Each codec and each damaged tag has an exception of its own.
             faults.append(str(error))
         finally:
-            logging.getLogger("tifffile").removeFilter(note)
+            _READING.note = None
         if faults:
             raise InputError(f"{self.path}: it is damaged or cut, or is no TIFF ({faults[0]}); copy it again")
 
