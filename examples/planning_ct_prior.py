@@ -14,7 +14,7 @@ def main(views=120, columns=128):
     per_cm = sum(m.attenuation_cm2_g(70) * d for m, d in zip(body.materials, body.densities, strict=True))
     ct = wambte.Volume(1000 * (per_cm / water_per_g - 1), body.grid)
 
-    # Today the patient lies a little elsewhere. In practice a registration gives the shift.
+    # Today the patient lies a little elsewhere. A helix has no first volume to register to, so say where.
     shift_mm = (12.0, -8.0, 0.0)
     grid = wambte.VoxelGrid(body.grid.size, body.grid.voxel_mm, np.add(body.grid.origin_mm, shift_mm))
     today = wambte.Phantom(dict(zip(body.materials, body.densities, strict=True)), grid=grid)

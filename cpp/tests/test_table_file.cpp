@@ -2,6 +2,7 @@
 #include <fstream>
 #include <random>
 
+#include "physics/annex.hpp"
 #include "physics/cross_sections.hpp"
 #include "scene.hpp"
 #include "sealing.hpp"
@@ -67,6 +68,18 @@ TEST(TableFile, WritesWhatItRead) {
   bare.materials.resize(30, bare.materials[1]);  // Longer than one piece of the reader's.
   const std::string file = table_file::encode(bare);
   EXPECT_TRUE(table_file::encode(loaded(file)) == file);
+}
+
+TEST(TableFile, Format2StillLoads) {
+  const std::string path = WAMBTE_TEST_DATA "/format2.wbt";
+  const Tables t = load_tables(path);
+  const std::vector<EmissionLine> lines = emission_lines(t);
+  ASSERT_EQ(lines.size(), 2U);
+  EXPECT_NEAR(lines[0].energy_kev, 8.04, 0.01);  // The K-alpha line of copper.
+  const Surroundings around = surroundings_of(t);
+  EXPECT_EQ(around.bowtie_distance_mm, 100);
+  EXPECT_TRUE(around.air);
+  EXPECT_TRUE(table_file::encode(t) == bytes_of(path));
 }
 
 TEST(TableFile, RefusesEveryCut) {

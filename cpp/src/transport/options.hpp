@@ -22,6 +22,8 @@ struct SolverOptions {
   int threads = 0;  ///< 0: all processors.
   std::string isa = "auto";
   std::string device = "auto";  ///< "auto", "cpu", "cuda" or "cuda:N".
+  /// Spend more on objects whose errors have long tails. A correction does not, since it averages many views.
+  bool wary = true;
 };
 
 }  // namespace wambte

@@ -27,7 +27,11 @@ WAMBTE_TUNED(kLooseSlope, 0.7);
 /// Compromise. An absorbing object's aim is tighter by this times its absorption, and at most by the second.
 WAMBTE_TUNED(kRimTightening, 2.2);
 WAMBTE_TUNED(kMostTightening, 1.7);
-/// Compromise. Its first order comes from few blocks, whose limit is lower by up to this.
+/// Compromise. With metal, or under so many mean free paths, a few sharp parts give much of the signal, and
+/// every error has a longer tail. The solver is then wary: its aim is at least so much tighter.
+WAMBTE_TUNED(kThinDepth, 1.5);
+WAMBTE_TUNED(kWaryTightening, 1.6);
+/// Compromise. An absorbing object's first order comes from few blocks, whose limit is lower by up to this.
 WAMBTE_TUNED(kRimLocality, 1.5);
 
 // ---- Its shares, which add in quadrature. A cheap term gets a small one (compromises) ----
@@ -35,8 +39,7 @@ WAMBTE_TUNED(kRimLocality, 1.5);
 WAMBTE_TUNED(kGroupShare, 0.2);
 WAMBTE_TUNED(kChannelShare, 0.15);
 WAMBTE_TUNED(kBlockShare, 1.3);  ///< Of the blocks' error as if they were independent; see kBlockErrorFactor.
-/// A thin object, or one with metal, has little besides its first order to hide that error in.
-WAMBTE_TUNED(kLeanBlockShare, 0.9);
+WAMBTE_TUNED(kWaryBlockShare, 1.1);
 WAMBTE_TUNED(kPathShare, 0.55);
 WAMBTE_TUNED(kCacheShare, 0.25);
 WAMBTE_TUNED(kOpaqueCacheShare, 0.12);  ///< A cell at the edge of an opaque part errs more than predicted.
@@ -52,6 +55,9 @@ WAMBTE_TUNED(kMostBlockShare, 0.45);
 
 // ---- The error estimate (fitted) ----
 
+/// Of the tolerance: the biases that no other part measures.
+WAMBTE_TUNED(kRest, 0.35);
+WAMBTE_TUNED(kWaryRest, 0.55);
 /// The blocks' drawn points are spread evenly, so their errors partly cancel.
 WAMBTE_TUNED(kBlockErrorFactor, 0.55);
 /// The error of interpolating between nodes, over the difference between two orders of it.

@@ -74,7 +74,8 @@ ScatterSolver::ScatterSolver(const Problem& problem, const BinnedScan& scan, Com
 }
 
 ScatterSolver::Plan ScatterSolver::transport_plan(const Tables& tables, const Body& body,
-                                                  const SolverOptions& options) {
+                                                  SolverOptions options) {
+  options.wary = false;
   Stopwatch watch;
   const Geometry& geometry = scan_.all_views;
   const auto solver =

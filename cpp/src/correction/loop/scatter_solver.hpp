@@ -50,7 +50,7 @@ class ScatterSolver {
  private:
   using Plan = std::function<Stack(const Indices&)>;
   Plan plan(const Body& body, bool rough, double tolerance);
-  Plan transport_plan(const Tables& tables, const Body& body, const SolverOptions& options);
+  Plan transport_plan(const Tables& tables, const Body& body, SolverOptions options);
   void add_spectra(const Body& body);
 
   const Problem& problem_;

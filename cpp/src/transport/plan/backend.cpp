@@ -94,7 +94,7 @@ std::vector<ViewReport> Backend::solve(const std::vector<View>& views, const Ima
 }
 
 float first_order_budget(const Model& model) {
-  const double share = model.has_metal || model.outline.depth < 1.5 ? kLeanBlockShare : kBlockShare;
+  const double share = model.wary ? kWaryBlockShare : kBlockShare;
   return static_cast<float>(share * model.aim / std::max(model.outline.first_share(), 0.4));
 }
 
@@ -172,7 +172,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
 
   const double resolution_error = std::hypot(report.node_error, report.peak_error);
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, resolution_error),
-                            std::max(0.35 * model.options.tolerance, kFixedBias),
+                            std::max((model.wary ? kWaryRest : kRest) * model.options.tolerance, kFixedBias),
                             std::hypot(model.energy_error, model.ray_error));
   if (view.contact || report.error <= kSolveAgainAbove * model.options.tolerance) return;
   if (const double excess = report.first_error / (kMostBlockShare * model.options.tolerance);

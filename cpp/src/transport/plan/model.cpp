@@ -69,14 +69,23 @@ double densest_per_mm(const OwnedLevel& level, const std::vector<float>& per_mm)
   return most;
 }
 
-double aim_for(double tolerance, const Outline& outline) {
+bool holds_metal(const Tables& tables, const OwnedLevel& level, double kev) {
+  std::vector<double> cm2_g;
+  for (const auto& material : tables.materials)
+    cm2_g.push_back(interpolate(tables.energy_kev, material.attenuation_cm2_g, kev));
+  const auto [lightest, heaviest] = std::minmax_element(cm2_g.begin(), cm2_g.end());
+  return *heaviest > kMetalContrast * *lightest ||
+         densest_per_mm(level, std::vector<float>(cm2_g.size(), 1)) > kMetalGCm3;
+}
+
+double aim_for(double tolerance, const Outline& outline, double least_tightening) {
   // The tables and the model of the next-event estimate leave a bias, whatever the tolerance.
   const double left =
       std::sqrt(std::max(tolerance * tolerance - kFixedBias * kFixedBias, tolerance * tolerance / 2));
   // What an absorbing object scatters comes from a thin rim, which every approximation serves worse.
   // On coarse grids the biases grow faster than their leading terms.
   return std::min(left, kStandardAim + kLooseSlope * std::abs(left - kStandardAim)) /
-         std::clamp(kRimTightening * outline.absorption(), 1.0, kMostTightening);
+         std::max(std::min<double>(kRimTightening * outline.absorption(), kMostTightening), least_tightening);
 }
 
 }  // namespace
@@ -117,7 +126,10 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     top = std::max(options.level + splits, 0);
     return;
   }
-  aim = aim_for(options.tolerance, outline);
+  const OwnedLevel& fine = finest_within(levels, 200000);
+  has_metal = holds_metal(tables, fine, outline.typical_kev);
+  wary = options.wary && (has_metal || outline.depth < kThinDepth);
+  aim = aim_for(options.tolerance, outline, wary ? kWaryTightening : 1);
   choose_top();
   mark_blocks();
 
@@ -128,13 +140,9 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   energy_error = std::hypot(groups.error, channels.error);
   const Resolution wanted = choose_resolution(levels, outline, aim);
   // Where a step can cross a mean free path, the bias comes from the few paths that start in a dense skin.
-  const OwnedLevel& fine = finest_within(levels, 200000);
-  const auto [lightest, heaviest] = std::minmax_element(channels.per_mm[0].begin(), channels.per_mm[0].end());
-  has_metal = densest_per_mm(fine, std::vector<float>(materials, 1)) > kMetalGCm3 ||
-              *heaviest > kMetalContrast * *lightest;
   opaque = densest_per_mm(fine, channels.per_mm[0]) * kStep * wanted.ray_mm > (has_metal ? kOpaqueMetal : 1);
-  const auto paths_wanted =
-      static_cast<int>(kProbePaths * std::clamp(kStandardAim / aim, 0.3, 2.0) * (opaque ? kOpaqueProbe : 1));
+  const auto paths_wanted = static_cast<int>(kProbePaths * std::clamp(kStandardAim / aim, 0.3, 2.0) *
+                                             (opaque || (wary && has_metal) ? kOpaqueProbe : 1));
   const RayProbe probe(levels, box, outline, channels.per_mm[0], paths_wanted, executor);
   const std::vector<double> unit = build_grids(channels.per_mm, weights, box, wanted, probe, executor);
   physics.add_scattering(tables, shielding, groups.all, channels, unit, outline.typical_kev, executor);

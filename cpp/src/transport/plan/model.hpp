@@ -47,6 +47,7 @@ class Model {
   double energy_error = 0;  ///< Of the groups and the channels, relative to the signal.
   double ray_error = 0;     ///< The same of the rays' cells and steps.
   bool has_metal = false;
+  bool wary = false;    ///< Whether its errors are taken to have long tails.
   bool opaque = false;  ///< Whether a step can cross about a mean free path.
   bool may_interlace = false;
   Outline outline;

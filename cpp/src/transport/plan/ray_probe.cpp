@@ -64,7 +64,9 @@ RayProbe::RayProbe(const std::vector<OwnedLevel>& levels, const Box& box, const 
   const std::size_t step = std::max<std::size_t>(1, filled.size() / paths);
   for (int round = 0; round < rounds; ++round) {
     for (std::size_t i = 0; i < filled.size(); i += step) {
-      const Place& at = filled[i];
+      // An even stride could pass by a whole sheet.
+      const Place& at =
+          filled[std::min(i + scalar::scramble(static_cast<std::uint32_t>(i)) % step, filled.size() - 1)];
       const scalar::Drawn drawn = scalar::draw_point(
           coarse, at, scalar::block_at(coarse, at.i, at.j, at.k).density, scalar::scramble(round + 1));
       const Point point = scalar::splat3(drawn.point);
