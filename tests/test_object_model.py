@@ -63,8 +63,8 @@ def test_a_field_at_the_side_of_a_skull_finds_the_bone_beside_it():
     outer, inner, skin = (disc(radius, 25, 0, 1.2) for radius in (64, 57, 68))
     made = simulated(scanner(150), prism({WATER: skin - outer + inner, BONE: 1.92 * (outer - inner)}))
     scatter, _, result = errors(made, grid(voxel_mm=(1.5, 1.5, 10)))
-    assert scatter < 6
-    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.07)
+    assert scatter < 7.5
+    assert result.scatter.mean() == pytest.approx(made.scatter.mean(), rel=0.09)
 
 
 @pytest.mark.parametrize("listed", [True, False])

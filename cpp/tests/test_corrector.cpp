@@ -113,6 +113,7 @@ TEST_F(WholeCorrection, NamesAMetalOrSaysThatTheTablesLackIt) {
 TEST_F(WholeCorrection, RegistersAPriorForWhatLiesOutsideTheField) {
   s.detector.pixel_mm = {3.5, 3.5};
   s.detector.field_mm = {-80, 80, -80, 80};
+  s.angles_deg = even_angles_deg(48);  // With fewer, streaks outweigh the edges that are compared.
   expose();
   Object prior = s.object();
   prior.grid.origin_mm = prior.grid.origin_mm + Vec3{12, -20, 15};

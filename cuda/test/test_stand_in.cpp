@@ -59,7 +59,7 @@ TEST_F(StandInDeathTest, KeepsMemoriesApart) {
   EXPECT_DEATH(run(write_one, on_host.data(), 0), "use-after-poison");
   EXPECT_DEATH((OnDevice(1), run(write_one, values, 0)), "use-after-poison");
   EXPECT_DEATH(run(write_one, values, 5), "use-after-poison");
-  EXPECT_DEATH(run(write_shared, kWarp), "use-after-poison");
+  EXPECT_DEATH(run(write_shared, static_cast<int>(kReductionBytes / sizeof(int))), "use-after-poison");
   EXPECT_DEATH(stream.to_host(on_host.data(), values + 1, 5 * sizeof(int)),
                "outside the current GPU's memory");
   stream.clear();

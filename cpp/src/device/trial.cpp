@@ -51,6 +51,7 @@ Trial::Trial(int materials) : grid{{21, 19, 13}, {5, 5, 7}, {-50, -45, -42}} {
     }
   }
   options.tolerance = 0.03;
+  options.wary = false;  // So that a round of paths fits in the small portions that the trials use.
   options.threads = 1;
   orbit(1);
 }

@@ -16,8 +16,11 @@ struct Pixel {
 template <class Visit>
 void for_pixels(const Stack& stack, const Visit& visit) {
   const std::size_t rows = stack.rows, columns = stack.columns;
-  for (std::size_t i = 0; i < stack.size(); ++i)
-    visit(Pixel{i, i / stack.pixels(), i / columns % rows, i % columns});
+  for (std::size_t view = 0, i = 0; view < stack.frames; ++view) {
+    for (std::size_t row = 0; row < rows; ++row) {
+      for (std::size_t column = 0; column < columns; ++column) visit(Pixel{i++, view, row, column});
+    }
+  }
 }
 
 /// The means of groups of pixels, and the share of the residual's power that they hold.

@@ -146,7 +146,13 @@ def _without_labels(text: str) -> tuple[str, dict[int, str]]:
         raise InputError(f"it lists {twice} twice; keep one")
     rows = sum(any(map(_is_figures, _CELL.findall(line))) for line in lines)
     usable = len(labels) > 1 and len(set(labels)) == len(labels) and 2 * len(labels) > rows
-    return ("\n".join(lines), by_line) if usable else (text, {})
+    if not usable:
+        return text, {}
+    like_the_others = re.sub(r"\d+", r"\\d+", re.escape(labels[0]))
+    for n, line in enumerate(lines, 1):
+        if n not in by_line and (name := re.match(rf'\s*"?({like_the_others})"?\s*([,;\t|]|$)', line)):
+            raise InputError(f"line {n} has no number for {name[1]}; give one, or remove the line")
+    return "\n".join(lines), by_line
 
 
 def _is_figures(text: str) -> bool:
