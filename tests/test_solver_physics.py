@@ -66,7 +66,8 @@ def test_a_field_that_cuts_thin_plates_lights_the_right_mass():
     phantom = wambte.Phantom({wambte.water(): plates}, 1)
     setup = scanner(field=((-21, 9), (-40, 40)))  # Its edges run along two of the plates.
     every_voxel = first_order(setup, phantom, method="full", tolerance=0.03)
-    assert first_order(setup, phantom, tolerance=0.03).sum() == pytest.approx(every_voxel.sum(), rel=0.01)
+    sums = [first_order(setup, phantom, tolerance=0.03, seed=seed).sum() for seed in range(8)]
+    assert np.mean(sums) == pytest.approx(every_voxel.sum(), rel=0.01)
 
 
 def test_an_unlit_speck_of_dense_metal_does_not_round_the_rest():

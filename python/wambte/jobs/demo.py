@@ -1,6 +1,7 @@
 """A simulated head scan, corrected and held against the same scan with no scatter."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from wambte.report.pictures import Scale, Slice
 from wambte.report.sheets import save_comparison, save_sheet
 
 PICTURES = ("demo.png", "before.png", "after.png", "error.png")
+_SMOOTHING_PIXELS = (0, 11, 11)
 _BODY_FROM_HU = -500
 _ERROR_SCALE = Scale(-200, 200, pictures.SIGNED, "HU")
 _WINDOW = Scale(-200, 250, pictures.GREY, "HU")
@@ -53,7 +55,7 @@ def _simulated(progress: Progress | None, hardware: Mapping[str, Any]) -> wambte
     blurred = (gaussian_filter(density, 0.7, mode="nearest") for density in sharp.densities)
     phantom = Phantom(dict(zip(sharp.materials, blurred, strict=True)), grid=sharp.grid)
     scanner = phantoms.scanner(phantom, views=240, columns=256, rows=240)
-    return wambte.simulate(
+    made = wambte.simulate(
         scanner,
         phantom,
         method="monte-carlo",
@@ -62,6 +64,11 @@ def _simulated(progress: Progress | None, hardware: Mapping[str, Any]) -> wambte
         progress=progress,
         threads=hardware.get("threads"),
     )
+    # A solved view's noise would be drawn out into arcs. Twice the blur less the blur of the blur removes it,
+    # and keeps the scatter's own curvature.
+    once = gaussian_filter(np.log(made.scatter), _SMOOTHING_PIXELS, mode="nearest")
+    scatter = np.exp(2 * once - gaussian_filter(once, _SMOOTHING_PIXELS, mode="nearest"))
+    return replace(made, scatter=scatter, counts=(made.primary + scatter) * made.flat)
 
 
 def save_pictures(folder: Path, before: Volume, after: Volume, ideal: Volume) -> dict[str, float]:
