@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,9 @@ def run(job, folder, shrink):
     wall, cpu = time.perf_counter(), time.process_time()
     if job == "reconstruct":
         wambte.reconstruct(scan, reconstruction)
+    elif job == "calibrate":
+        bare = scanner.with_spectrum(wambte.Spectrum.from_tube(120))
+        wambte.calibrate(replace(scan, scanner=bare), reconstruction)
     else:
         with ExitStack() as files:
             names = ("projections_out", "scatter_out") if "writing" in job else ()
@@ -77,7 +81,7 @@ def main():
             "| job | seconds | over a reconstruction | CPU seconds | peak memory, GB |\n" + "| --- " * 5 + "|"
         )
         first = None
-        for job in ("reconstruct", "correct", "correct, writing projections and scatter"):
+        for job in ("reconstruct", "correct", "correct, writing projections and scatter", "calibrate"):
             wall, cpu, peak = in_new_process(run, job, Path(folder), shrink)
             first = first or wall
             print(f"| {job} | {wall:.1f} | {wall / first:.2f} | {cpu:.1f} | {peak / 1e9:.2f} |", flush=True)
