@@ -53,7 +53,10 @@ def reconstruct(folder, name, threads):
         wambte.Detector(COLUMNS, ROWS, PIXEL_MM, offset_mm=(offset_mm, 0)),
         wambte.Source(wambte.Spectrum.line(60)),
     )
-    scan, how = wambte.Scan(scanner, frames, flat=OPEN_COUNTS), wambte.Reconstruction(size, voxel_mm)
+    scan, how = (
+        wambte.Scan(scanner, frames, flat=OPEN_COUNTS),
+        wambte.Reconstruction(size, voxel_mm, water_per_mm=0.02),
+    )
     wall, cpu = time.perf_counter(), time.process_time()
     volume = wambte.reconstruct(scan, how, threads=threads or None, device="cpu")
     print(time.perf_counter() - wall, time.process_time() - cpu)

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 
 #include "recon/fdk_args.hpp"
 #include "simd/isa.hpp"
@@ -14,23 +13,14 @@ constexpr int kMostLanes = 16;
 constexpr int kFilterRows = 2 * kMostLanes;  ///< The groups of rows that one call of filter_rows does.
 constexpr int kTileVoxels = 16;              ///< One call of backproject_tile does a square with this side.
 
-constexpr int kPackedMargin = 16;
-constexpr int kLinePairs = 288;  ///< The most pairs of rows that backproject_tile reads at a time.
+constexpr int kRowMargin = 2 * kMostLanes;
 
-/// Filtered frames are stored column by column, so that a column of voxels reads consecutive values.
+/// Filtered frames are stored column by column, so that a column of voxels reads consecutive values. A column
+/// has a margin of kRowMargin at both ends, where its first and its last row repeat, as for a long object.
 struct FilteredFrames {
-  float* values;
-  int column_stride;  ///< At least the height rounded up to kFilterRows.
+  float* values;      ///< The first row, after the margin.
+  int column_stride;  ///< At least the height rounded up to kFilterRows, and the margins.
   std::size_t frame_stride;
-};
-
-/// The same in 16 bits. A column has its even rows in its first half, and its odd rows in its second. Each
-/// half has a margin of at least kPackedMargin at both ends, where the first and the last row repeat, as for
-/// a long object.
-struct PackedFrames {
-  std::int16_t* values;  ///< kLinePairs more may be read after the last.
-  float* scales;         ///< By view and column.
-  int column_stride;
 };
 
 struct FilterTask {
@@ -42,20 +32,22 @@ struct FilterTask {
   float* scratch;  ///< kFilterRows * (fft_size + width + kMostLanes) floats, aligned to 64 bytes.
 };
 
+/// Replaces each value of a frame, in place, by two of 16 bits: its own, and that of the next column.
 struct PackTask {
   const FdkLayout* layout;
   FilteredFrames filtered;
-  PackedFrames packed;
+  float* scales;  ///< By view and column.
   int view;
 };
 
 struct BackprojectTask {
   const FdkLayout* layout;
   const FdkChunk* chunk;
-  PackedFrames packed;
+  FilteredFrames filtered;  ///< Packed.
+  const float* scales;
   int first_x, first_y;
   float* volume;  ///< The slices in view, z running fastest and then x.
-  int z_stride;   ///< Their number, and at least 2 kMostLanes more.
+  int z_stride;   ///< Their number, and at least kMostLanes more.
 };
 
 struct RemovalTask {

@@ -52,9 +52,9 @@ WAMBTE_FN Int to_bits(Real x) { return same_bits<Int>(x); }
 WAMBTE_FN Real from_bits(Int x) { return same_bits<Real>(x); }
 
 // gather_where gives 0 where the mask is off. lookupN picks from N words, by the index modulo N, which
-// lookup128 leaves to its caller; as a permutation it is many times faster than a gather. The rough functions
-// are right to 4e-4, for x > 0. scale_by_floor multiplies by 2^floor(n). store_selected packs the selected
-// lanes together, and may write a whole vector.
+// lookup128 leaves to its caller, and lookup_pair from two vectors; as a permutation it is many times faster
+// than a gather. The rough functions are right to 4e-4, for x > 0. scale_by_floor multiplies by 2^floor(n).
+// store_selected packs the selected lanes together, and may write a whole vector.
 #if WAMBTE_LANES == 16
 
 WAMBTE_FN __mmask16 to_mask(Int mask) { return _mm512_movepi32_mask(same_bits<__m512i>(mask)); }
@@ -71,9 +71,10 @@ WAMBTE_FN Real lookup8(const float* p, Int i) {
 WAMBTE_FN Real lookup16(const float* p, Int i) {
   return _mm512_permutexvar_ps(same_bits<__m512i>(i), load(p));
 }
-WAMBTE_FN Real lookup32(const float* p, Int i) {
-  return _mm512_permutex2var_ps(load(p), same_bits<__m512i>(i), load(p + 16));
+WAMBTE_FN Real lookup_pair(Real low, Real high, Int i) {
+  return _mm512_permutex2var_ps(low, same_bits<__m512i>(i), high);
 }
+WAMBTE_FN Real lookup32(const float* p, Int i) { return lookup_pair(load(p), load(p + 16), i); }
 WAMBTE_FN Real lookup128(const float* p, Int i) {
   const auto odd = (i & 32) != 0;
   const Real low = odd ? lookup32(p + 32, i) : lookup32(p, i),
@@ -114,6 +115,11 @@ WAMBTE_FN Real lookup8(const float* p, Int i) {
   Real words = load(p);
   asm("" : "+x"(words));  // AMD's cores permute from memory at half the speed of a load and a permutation.
   return _mm256_permutevar8x32_ps(words, same_bits<__m256i>(i));
+}
+WAMBTE_FN Real lookup_pair(Real low, Real high, Int i) {
+  const auto index = same_bits<__m256i>(i);
+  return _mm256_blendv_ps(_mm256_permutevar8x32_ps(low, index), _mm256_permutevar8x32_ps(high, index),
+                          from_bits(as_signed(as_unsigned(i) << 28U)));
 }
 WAMBTE_FN Real lookup16(const float* p, Int i) {
   return _mm256_blendv_ps(lookup8(p, i), lookup8(p + 8, i), from_bits(as_signed(as_unsigned(i) << 28U)));
@@ -161,6 +167,15 @@ WAMBTE_FN Real lookup(const float* p, Int i) {
   return x;
 }
 WAMBTE_FN Real lookup8(const float* p, Int i) { return lookup(p, i & 7); }
+WAMBTE_FN Real lookup_pair(Real low, Real high, Int i) {
+#if defined(__aarch64__)
+  const uint8x16x2_t both{{same_bits<uint8x16_t>(low), same_bits<uint8x16_t>(high)}};
+  return same_bits<Real>(vqtbl2q_u8(both, same_bits<uint8x16_t>((i & 7) * 0x04040404 + 0x03020100)));
+#else
+  const Real both[2] = {low, high};
+  return lookup8(reinterpret_cast<const float*>(both), i);
+#endif
+}
 WAMBTE_FN Real lookup16(const float* p, Int i) { return lookup(p, i & 15); }
 WAMBTE_FN Real lookup32(const float* p, Int i) { return lookup(p, i & 31); }
 WAMBTE_FN Real floor(Real x) {
@@ -219,6 +234,20 @@ WAMBTE_FN float sum(Real x) {
 }
 
 #endif
+
+/// Takes each lane for two signed numbers of 16 bits, and adds their two products.
+WAMBTE_FN Int dot_halves(Int a, Int b) {
+#if WAMBTE_LANES == 16
+  return same_bits<Int>(_mm512_madd_epi16(same_bits<__m512i>(a), same_bits<__m512i>(b)));
+#elif WAMBTE_LANES == 8
+  return same_bits<Int>(_mm256_madd_epi16(same_bits<__m256i>(a), same_bits<__m256i>(b)));
+#elif defined(__x86_64__)
+  return same_bits<Int>(_mm_madd_epi16(same_bits<__m128i>(a), same_bits<__m128i>(b)));
+#else
+  const auto low = [](Int x) { return as_signed(as_unsigned(x) << 16U) >> 16; };
+  return low(a) * low(b) + (a >> 16) * (b >> 16);
+#endif
+}
 
 #if WAMBTE_LANES > 4
 WAMBTE_FN Real reciprocal(Real x) {
