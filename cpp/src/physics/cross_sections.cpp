@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <numeric>
 #include <string>
 
 #include "physics/annex.hpp"
@@ -115,6 +116,11 @@ double bowtie_thickness_mm(const Tables& t, double fan_angle_deg) {
 double bowtie_per_mm(const Tables& t, double energy_kev) {
   return t.bowtie.fan_angle_deg.empty() ? 0
                                         : interpolate(t.energy_kev, t.bowtie.attenuation_per_mm, energy_kev);
+}
+
+double mean_line_kev(const Tables& t) {
+  return std::inner_product(t.line_kev.begin(), t.line_kev.end(), t.line_photons.begin(), 0.0) /
+         std::accumulate(t.line_photons.begin(), t.line_photons.end(), 0.0);
 }
 
 }  // namespace wambte

@@ -34,4 +34,7 @@ bool has_rings(const MaterialTable& material);
 double bowtie_thickness_mm(const Tables& tables, double fan_angle_deg);
 double bowtie_per_mm(const Tables& tables, double energy_kev);
 
+/// The mean energy of the source's photons.
+double mean_line_kev(const Tables& tables);
+
 }  // namespace wambte

@@ -95,12 +95,13 @@ std::vector<std::array<double, 2>> line_shares(const Band& band, const Values& n
 
 // Signals that stand in for the scatter integrand, stratum by stratum: weighted as Compton scatter, as
 // Rayleigh scatter, which falls with the energy, and by what a bowtie or a grid leaves.
-Values probes(const Tables& t, const Shielding& shielding, double kev, double photons) {
+Values probes(const Tables& t, const Shielding& shielding, double kev, double photons, bool steep) {
   const double signal = photons * interpolate(t.energy_kev, t.response, kev),
                usual = signal * bowtie_transmission(t, kev);
   Values weights{usual, usual / (kev * kev)}, values;
   if (!t.bowtie.thickness_mm.empty()) weights.push_back(signal * bowtie_transmission(t, kev, true));
   if (t.grid.height_mm != 0) weights.push_back(usual * (0.05 + oblique_transmission(t, kev)));
+  if (t.grid.height_mm != 0 && steep) weights.push_back(usual * (1e-6 + oblique_transmission(t, kev)));
   for (const Stratum& stratum : shielding.strata) {
     const double passed = interpolate(t.energy_kev, stratum.passed, kev);
     for (const double weight : weights) values.push_back(weight * passed);
@@ -150,7 +151,7 @@ double oblique_transmission(const Tables& t, double energy_kev) {
   return std::exp(-oblique_strip_mm(t.grid) * interpolate(t.energy_kev, t.grid.strip_per_mm, energy_kev));
 }
 
-Groups energy_groups(const Tables& t, const Shielding& shielding, double tolerance, int most) {
+Groups energy_groups(const Tables& t, const Shielding& shielding, double tolerance, int most, bool steep) {
   // The rules are built for the spectrum that is detected, which is nearest to all the integrands.
   const double floor = 1e-6 * *std::max_element(t.response.begin(), t.response.end());
   const auto detected = [&](double e) {
@@ -164,7 +165,7 @@ Groups energy_groups(const Tables& t, const Shielding& shielding, double toleran
     const double e = t.line_kev[i], weight = t.line_photons[i] * detected(e);
     if (!(weight > 0)) continue;
     Band& band = bands[std::upper_bound(edges.begin(), edges.end(), e) - edges.begin()];
-    const Values signals = probes(t, shielding, e, t.line_photons[i]);
+    const Values signals = probes(t, shielding, e, t.line_photons[i], steep);
     band.log_kev.push_back(std::log(e));
     band.weight.push_back(weight);
     add(band.exact, signals);
@@ -180,7 +181,7 @@ Groups energy_groups(const Tables& t, const Shielding& shielding, double toleran
       if (band.order >= static_cast<int>(band.weight.size())) continue;
       Values miss = band.exact;
       for (const Group& group : band.groups)
-        add(miss, probes(t, shielding, group.energy_kev, group.photons), -1);
+        add(miss, probes(t, shielding, group.energy_kev, group.photons, steep), -1);
       for (std::size_t p = 0; p < miss.size(); ++p) {
         const double relevance = shielding.strata[p * shielding.strata.size() / miss.size()].relevance,
                      error = relevance * std::abs(miss[p]) / (total[p] + 1e-300) + 1e-100;

@@ -24,8 +24,10 @@ struct Groups {
 };
 
 /// The fewest energies, up to `most`, that integrate the spectrum to `tolerance` in every stratum. They are
-/// the nodes of Gaussian rules for the detected spectrum, one between each two edges.
-Groups energy_groups(const Tables& tables, const Shielding& shielding, double tolerance, int most);
+/// the nodes of Gaussian rules for the detected spectrum, one between each two edges. With `steep` they also
+/// serve nodes that only oblique rays reach through the grid, as beside the shadow of a small part.
+Groups energy_groups(const Tables& tables, const Shielding& shielding, double tolerance, int most,
+                     bool steep);
 
 /// The attenuation of any mixture, as a combination of its attenuation at a few energies. A ray then carries
 /// one number for each such channel, however many materials there are; the first is at `first_kev`.

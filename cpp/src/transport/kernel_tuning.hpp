@@ -13,6 +13,9 @@ constexpr float kImportanceStep = 2.5F;
 /// Compromise. The beam's depth around a block is taken at this share of the way from its least to its most,
 /// which errs on the bright side.
 constexpr float kBrightSide = 0.4F;
+/// Compromise. Beside an opaque part, a block counts at least this share of what the cells around it do.
+/// Those pass at least the second share, since few rays may get round the part that no importance ray finds.
+constexpr float kNeighbourShare = 0.5F, kLeastPassed = 0.02F;
 /// Derived. The range of four samples at +-r along two axes is from sqrt(2) r to 2 r times the gradient, so
 /// the gradient is at most this times range / r.
 constexpr float kGradientPerRange = 0.7F;

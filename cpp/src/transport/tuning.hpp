@@ -49,7 +49,8 @@ WAMBTE_TUNED(kInterlaceBias, 0.2);      ///< Above it every column of nodes is t
 /// A view whose estimate is above the first share of the tolerance is solved again: on closer nodes if they
 /// have more than the second of the aim, and with smaller blocks if those have more than the third of the
 /// tolerance.
-WAMBTE_TUNED(kSolveAgainAbove, 0.85);
+WAMBTE_TUNED(kSolveAgainAbove, 1);
+WAMBTE_TUNED(kWarySolveAgainAbove, 0.85);
 WAMBTE_TUNED(kMostNodeShare, 0.35);
 WAMBTE_TUNED(kMostBlockShare, 0.45);
 
@@ -58,6 +59,9 @@ WAMBTE_TUNED(kMostBlockShare, 0.45);
 /// Of the tolerance: the biases that no other part measures.
 WAMBTE_TUNED(kRest, 0.35);
 WAMBTE_TUNED(kWaryRest, 0.55);
+/// What a wary solve leaves above the tolerance is not resolved, so its parts are themselves too low. That
+/// excess counts so many times more.
+WAMBTE_TUNED(kExcessTail, 1);
 /// The blocks' drawn points are spread evenly, so their errors partly cancel.
 WAMBTE_TUNED(kBlockErrorFactor, 0.55);
 /// The error of interpolating between nodes, over the difference between two orders of it.
@@ -97,6 +101,7 @@ WAMBTE_TUNED(kProbePaths, 1500);
 WAMBTE_TUNED(kOpaqueProbe, 12);
 /// With fewer voxels of matter they are halved, since a view at the standard aim wants about 4000 blocks.
 WAMBTE_TUNED(kLeastFilledVoxels, 10000);
+WAMBTE_TUNED(kThickVoxel, 1);  ///< So are voxels of more mean free paths, at the standard tolerance.
 
 // ---- Nodes (compromises) ----
 
@@ -106,7 +111,7 @@ WAMBTE_TUNED(kMultipleIntervals, 7);
 /// unless one then falls outside these shares of the gap between the object and the panel.
 WAMBTE_TUNED(kFirstLeastOfGap, 0.055);
 WAMBTE_TUNED(kFirstMostOfGap, 0.25);
-WAMBTE_TUNED(kMultipleMostOfGap, 0.4);
+WAMBTE_TUNED(kMultipleMostOfGap, 0.25);
 /// Columns that are less than this many radians apart may be traced in turns.
 WAMBTE_TUNED(kInterlacedAngle, 0.1);
 

@@ -1,7 +1,6 @@
 #include "correction/loop/scatter_solver.hpp"
 
 #include <cmath>
-#include <numeric>
 
 #include "correction/common/stopwatch.hpp"
 #include "correction/tuning.hpp"
@@ -20,11 +19,6 @@ Tables with_photons(const Tables& tables, const std::vector<double>& factors) {
     own.line_photons.push_back(tables.line_photons[i] * factors[i]);
   }
   return own;
-}
-
-double mean_line_kev(const Tables& t) {
-  return std::inner_product(t.line_kev.begin(), t.line_kev.end(), t.line_photons.begin(), 0.0) /
-         std::accumulate(t.line_photons.begin(), t.line_photons.end(), 0.0);
 }
 
 }  // namespace

@@ -52,8 +52,21 @@ struct Flight {
   int count;
   Steps steps;
   Real enter, offset;
-  Real depth[kMostWalkSteps];  ///< At the end of each step.
+  Real depth[kMostWalkSteps];     ///< At the end of each step.
+  Real per_count[kMostChannels];  ///< The depth of a step, for each count of a channel.
 };
+
+template <int Channels>
+WAMBTE_FN Real step_depth(const Physics& physics, const PackedGrid& grid, const Real* per_count, Int cell) {
+  const int channels = Channels > 0 ? Channels : physics.channels;
+  Real depth{};
+  for (int c = 0; c < channels; c += 2) {
+    const Int word = gather(plane_words(grid, c / 2), cell);
+    depth += to_real(low_half(word)) * per_count[c];
+    if (c + 1 < channels) depth += to_real(high_half(word)) * per_count[c + 1];
+  }
+  return max(depth, splat(0.F));
+}
 
 /// Towards collision number `collision`, from 0. The first flight is the same for all kSiblings paths of a
 /// ray.
@@ -79,20 +92,21 @@ WAMBTE_FN void set_flight(const Physics& physics, const Matter& matter, const Wa
   confine(grid, steps);
 
   Real per_count[Channels > 0 ? Channels : kMostChannels];
-  for (int c = 0; c < channels; ++c) per_count[c] = bin_value(physics, 1 + c, flight.bin) * steps.t;
+  for (int c = 0; c < channels; ++c)
+    flight.per_count[c] = per_count[c] = bin_value(physics, 1 + c, flight.bin) * steps.t;
   Real total{}, last{};
   for (int k = 0; k < count; ++k) {
-    const Int cell = cell_inside(grid, steps.first + steps.stride * splat(static_cast<float>(k)));
-    Real more{};
-    for (int c = 0; c < channels; c += 2) {
-      const Int word = gather(plane_words(grid, c / 2), cell);
-      more += to_real(low_half(word)) * per_count[c];
-      if (c + 1 < channels) more += to_real(high_half(word)) * per_count[c + 1];
+    const Real more =
+        step_depth<Channels>(physics, grid, per_count,
+                             cell_inside(grid, steps.first + steps.stride * splat(static_cast<float>(k))));
+    if (k > 0) {
+      // A jump between two samples may lie anywhere between them. That scatter in depth raises the mean of
+      // its exponential, by as much as this term takes away. It goes to the denser one, where it scatters.
+      const Real jump = min(abs(more - last), splat(2.F)), term = jump * jump * (0.69314718F / 24);
+      flight.depth[k - 1] = more < last ? total + term : total;
+      total += term;
     }
-    // A jump between two samples may lie anywhere between them. That scatter in depth raises the mean of its
-    // exponential, by as much as this term takes away.
-    const Real jump = k == 0 ? splat(0.F) : min(abs(more - last), splat(2.F));
-    flight.depth[k] = total += max(more, splat(0.F)) + jump * jump * (0.69314718F / 24);
+    flight.depth[k] = total += more;
     last = more;
   }
 }
@@ -136,11 +150,13 @@ WAMBTE_FN void land(const Physics& physics, const Matter& matter, const Beam& be
 
   const Int importance_cell = importance_cell_at(matter, photon.position);
   const Real within = max(after - before, splat(1e-12F));
-  const Real track = photon.weight * steps.t * chance * exp2((rate - 1.F) * before - flight.offset * within) *
+  at.cell = cell_inside(matter.walk, steps.first + steps.stride * step);
+  const Real own = step_depth<0>(physics, matter.walk, flight.per_count, at.cell);
+  const Real length = steps.t * clamp(within * reciprocal(own + 1e-12F), 1.F, 1.2F);
+  const Real track = photon.weight * length * chance * exp2((rate - 1.F) * before - flight.offset * within) *
                      reciprocal(lost(rate * within));
   const auto real = (total > 1e-9F) & (importance_cell >= 0) & (flight.tabled != 0);
   at.bin = flight.bin;
-  at.cell = cell_inside(matter.walk, steps.first + steps.stride * step);
   at.importance_cell = max(importance_cell, splat(0));
   at.track_mm = real ? track : splat(0.F);
   at.energy_importance = bin_value(physics, 0, flight.bin);

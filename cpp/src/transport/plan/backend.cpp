@@ -174,7 +174,10 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
   report.error = std::hypot(std::hypot(report.first_error, report.multiple_error, resolution_error),
                             std::max((model.wary ? kWaryRest : kRest) * model.options.tolerance, kFixedBias),
                             std::hypot(model.energy_error, model.ray_error));
-  if (view.contact || report.error <= kSolveAgainAbove * model.options.tolerance) return;
+  if (model.wary) report.error += kExcessTail * std::max(report.error - model.options.tolerance, 0.0);
+  if (view.contact ||
+      report.error <= (model.wary ? kWarySolveAgainAbove : kSolveAgainAbove) * model.options.tolerance)
+    return;
   if (const double excess = report.first_error / (kMostBlockShare * model.options.tolerance);
       excess > 1 && model.marked.empty())
     report.wanted.blocks = std::min(1.3 * excess, 3.0);

@@ -39,8 +39,22 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-// A voxel is the smallest source block, so a few small parts in a large volume need theirs halved.
-int least_voxels(const Object& object, const SolverOptions& options) {
+// The most mean free paths across a voxel, at the spectrum's mean energy.
+double thickest_voxel(const Tables& tables, const Object& object, std::size_t count) {
+  const double kev = mean_line_kev(tables);
+  double most = 0;
+  for (std::size_t m = 0; m < tables.materials.size(); ++m) {
+    const float densest = std::reduce(object.density_g_cm3[m], object.density_g_cm3[m] + count, 0.F,
+                                      [](float a, float b) { return std::max(a, b); });
+    most =
+        std::max(most, densest * interpolate(tables.energy_kev, tables.materials[m].attenuation_cm2_g, kev));
+  }
+  return most * kCmPerMm * *std::max_element(object.grid.voxel_mm.begin(), object.grid.voxel_mm.end());
+}
+
+// A voxel is the smallest source block, so a few small parts in a large volume need theirs halved. So do
+// voxels of which only the skin scatters.
+int least_voxels(const Tables& tables, const Object& object, const SolverOptions& options) {
   constexpr double kMostVoxels = 6e6;
   if (options.method != SolverOptions::Method::kWam || options.threshold >= 0 || options.level >= 0)
     return kLeastVoxels;
@@ -57,6 +71,9 @@ int least_voxels(const Object& object, const SolverOptions& options) {
   while (filled > 0 && filled * std::pow(parts, 3) < wanted &&
          static_cast<double>(count) * std::pow(2 * parts, 3) <= kMostVoxels &&
          parts * std::max({nx, ny, nz}) < 128)
+    parts *= 2;
+  if (options.wary && static_cast<double>(count) * std::pow(2 * parts, 3) <= kMostVoxels &&
+      thickest_voxel(tables, object, count) > parts * kThickVoxel * options.tolerance / 0.01)
     parts *= 2;
   return parts == 1 ? kLeastVoxels : std::max(kLeastVoxels, parts * std::max({nx, ny, nz}) - 1);
 }
@@ -104,7 +121,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   validate(options, materials);
   validate(object, materials, executor);
 
-  Voxels voxels = copy_voxels(object, upright, least_voxels(object, options), executor);
+  Voxels voxels = copy_voxels(object, upright, least_voxels(tables, object, options), executor);
   grid = voxels.grid;
   splits = voxels.splits;
   levels = pyramid_levels(std::move(voxels.level), options.level + splits);
@@ -134,7 +151,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
   mark_blocks();
 
   const Shielding& shielding = outline.shielding;
-  const Groups groups = energy_groups(tables, shielding, kGroupShare * aim, kMostGroups);
+  const Groups groups = energy_groups(tables, shielding, kGroupShare * aim, kMostGroups, wary);
   const Channels channels =
       attenuation_channels(tables, shielding, outline.typical_kev, kChannelShare * aim, kMostChannels);
   energy_error = std::hypot(groups.error, channels.error);
@@ -153,7 +170,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
       group_share.push_back(static_cast<float>(std::max(passed, 1e-15) * thickness));
   }
   describe_matter(unit[0]);
-  emission = Emission(tables, outline.thickness, outline.typical_kev);
+  emission = Emission(tables, fine, outline.thickness, outline.typical_kev);
   choose_picks(tables, groups.all);
   choose_steps(probe, wanted.ray_mm, opaque ? kOpaqueBias : 1);
 
@@ -321,6 +338,7 @@ void Model::mark_blocks() {
 
 Matter Model::matter() const {
   Matter m = matter_;
+  m.opaque = opaque;
   m.paths = paths.view();
   m.walk = walk.view();
   m.composition = composition.view();

@@ -37,11 +37,15 @@ OwnedNodes place_nodes(const Model& model, const Panel& panel, double gap_mm, co
   const double spacing_mm = scale * std::clamp(std::max(width_mm, height_mm) / rule.across,
                                                rule.least_of_gap * gap_mm, rule.most_of_gap * gap_mm);
   const int layers = model.physics.view().grid.layers;
+  // Where the least number of nodes sets their spacing, closer ones start from that.
+  const auto closed = [&](double side_mm, double factor) {
+    return factor > 1 ? std::min(spacing_mm, side_mm / (rule.least - 1)) / factor : spacing_mm;
+  };
   const int columns = nodes_across(d.columns, d.pixel_mm[0],
-                                   spacing_mm / closer[0] * (layers > 0 ? rule.with_grid : 1), rule.least,
-                                   rule.most),
+                                   closed(width_mm, closer[0]) * (layers > 0 ? rule.with_grid : 1),
+                                   rule.least, rule.most),
             rows = nodes_across(d.rows, d.pixel_mm[1],
-                                spacing_mm / closer[1] * (layers > 1 ? rule.with_grid : 1), rule.least,
+                                closed(height_mm, closer[1]) * (layers > 1 ? rule.with_grid : 1), rule.least,
                                 rule.most);
   // The rows are traced 8 or 16 at a time, and a few more are not worth another pass.
   const int spare = rows > 8 && rows % 8 <= rows / 8 ? rows % 8 : 0;

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "geometry/vec3.hpp"
 #include "physics/cross_sections.hpp"
@@ -48,9 +49,30 @@ float dot_product(const std::vector<float>& a, const float* b) {
   return std::inner_product(a.begin(), a.end(), b, 0.F);
 }
 
+// The least optical depth, along any axis, that covers a material. A cell's own is left out, and so is that
+// of the one before it, since the level may have mixed a surface into both.
+float least_cover(const OwnedLevel& level, int material, const std::vector<float>& attenuation) {
+  float least = HUGE_VALF;
+  for (int way = 0; way < 6 && least > 0; ++way) {
+    const int along = way / 2, first = (along + 1) % 3, second = (along + 2) % 3, length = level.size[along];
+    for (int column = 0; column < level.size[first] * level.size[second]; ++column) {
+      std::array<int, 3> at{};
+      at[first] = column % level.size[first], at[second] = column / level.size[first];
+      float depth = 0, last = 0;
+      for (int step = 0; step < length && depth < least; ++step) {
+        at[along] = way % 2 == 0 ? step : length - 1 - step;
+        const float* density = level.mean + scalar::block_index(level, at[0], at[1], at[2]) * level.materials;
+        if (density[material] > 0) least = depth;
+        depth += std::exchange(last, dot_product(attenuation, density) * level.cell_mm[along]);
+      }
+    }
+  }
+  return least;
+}
+
 }  // namespace
 
-Emission::Emission(const Tables& t, const Thickness& typical, double typical_kev)
+Emission::Emission(const Tables& t, const OwnedLevel& level, const Thickness& typical, double typical_kev)
     : brightness_(t.materials.size()), clearest_(t.materials.size(), HUGE_VALF) {
   const ScaledResponse response(t);
   const auto per_mm = [&](const std::vector<double>& cm2_g, double kev) {
@@ -66,10 +88,14 @@ Emission::Emission(const Tables& t, const Thickness& typical, double typical_kev
               static_cast<float>(grid_per_mm(t, t.grid.gap_per_mm, kev)),
               {},
               {}};
-    for (std::size_t m = 0; m < t.materials.size(); ++m) {
-      line.attenuation.push_back(kToBase2 * per_mm(t.materials[m].attenuation_cm2_g, kev));
-      clearest_[m] = std::min(clearest_[m], line.attenuation.back());
-    }
+    for (const auto& material : t.materials)
+      line.attenuation.push_back(kToBase2 * per_mm(material.attenuation_cm2_g, kev));
+    // A slanting way out may be shorter than any along an axis, by up to the root of 3.
+    if (share * std::exp2(-least_cover(level, line.material, line.attenuation) / std::sqrt(3.0)) <
+        kNegligibleShare)
+      continue;
+    for (std::size_t m = 0; m < clearest_.size(); ++m)
+      clearest_[m] = std::min(clearest_[m], line.attenuation[m]);
     for (std::size_t i = 0; i < t.line_kev.size(); ++i)
       line.excitation.push_back(static_cast<float>(t.line_photons[i] / response.photons) *
                                 per_mm(given.cm2_g, t.line_kev[i]));

@@ -19,7 +19,7 @@ class Emission {
  public:
   Emission() = default;
   /// It keeps the lines that can matter in an object whose typical ray crosses `typical` with `typical_kev`.
-  Emission(const Tables& tables, const Thickness& typical, double typical_kev);
+  Emission(const Tables& tables, const OwnedLevel& level, const Thickness& typical, double typical_kev);
 
   [[nodiscard]] bool empty() const { return lines_.empty(); }
 
