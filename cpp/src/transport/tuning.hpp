@@ -50,7 +50,7 @@ WAMBTE_TUNED(kInterlaceBias, 0.2);      ///< Above it every column of nodes is t
 /// have more than the second of the aim, and with smaller blocks if those have more than the third of the
 /// tolerance.
 WAMBTE_TUNED(kSolveAgainAbove, 1);
-WAMBTE_TUNED(kWarySolveAgainAbove, 0.85);
+WAMBTE_TUNED(kWarySolveAgainAbove, 0.95);
 WAMBTE_TUNED(kMostNodeShare, 0.35);
 WAMBTE_TUNED(kMostBlockShare, 0.45);
 
