@@ -11,6 +11,7 @@ import click
 from wambte._version import __version__
 from wambte.cli import terminal
 from wambte.jobs.failures import Exit, Terminated, explain, stop_on_sigterm
+from wambte.system.memory import keep_freed_memory
 
 COMMANDS = {
     "demo": "synthetic",
@@ -73,6 +74,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> NoReturn:
     stop_on_sigterm()
+    keep_freed_memory()
     # Most objects are those of imported modules, and searching them for cycles takes 5 % of a small job.
     gc.freeze()
     gc.set_threshold(50_000)

@@ -1,8 +1,9 @@
 """Projections and scan files out."""
 
 import json
+import os
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -20,6 +21,8 @@ from wambte.io.volumes import metaimage_header, write_volume
 from wambte.system.files import PathLike, staged, suffix_of
 
 VECTOR_COLUMNS = ",".join(f"{part}_{axis}" for part in ("source", "detector", "u", "v") for axis in "xyz")
+
+_MOST_CACHED_BYTES = 2**27
 
 
 class ProjectionWriter:
@@ -67,6 +70,10 @@ class ProjectionWriter:
         self._file.seek(len(self._header) + chosen.start * self.shape[1] * self.shape[2] * 4)
         self._file.write(values.reshape(-1).data)
         self._missing[chosen.start : chosen.stop] = False
+        if self._file.tell() > _MOST_CACHED_BYTES and hasattr(os, "posix_fadvise"):
+            # It starts the writing and frees what is written, so that a large stack reuses the same memory.
+            with suppress(OSError):
+                os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def _check_whole(self, kind: type[BaseException] | None, *_: object) -> None:
         if kind is None and self._missing.any():

@@ -117,9 +117,14 @@ Stack ScatterSolver::solve(const Body& body, bool rough, bool coarse) {
   }
   Stack& logs = solved_.log_scatter;
   if (levelled) {
-    // The first views come first in `logs`.
-    const Stack misses = mapped(std::minus<>(), plan(body, rough, tolerance)(first_), logs);
-    logs = mapped(std::plus<>(), blend(scan_.path.spline(first_), solved_.views, misses, compute_), logs);
+    // What the rougher views lack changes slowly, so half the first ones tell it. They come first in `logs`.
+    Indices places, views;
+    for (std::size_t i = 0; i < first_.size(); ++i) {
+      if (i % 2 == 0 || (i + 1 == first_.size() && !scan_.path.closed))
+        places.push_back(i), views.push_back(first_[i]);
+    }
+    const Stack misses = mapped(std::minus<>(), plan(body, rough, tolerance)(views), picked(logs, places));
+    logs = mapped(std::plus<>(), blend(scan_.path.spline(views), solved_.views, misses, compute_), logs);
   }
   const auto log_scale = static_cast<float>(std::log(std::max(problem_.scatter_scale, 1e-20)));
   for (float& value : logs.values) value += log_scale;
