@@ -224,3 +224,30 @@ def test_a_pencil_beam_scatters_again_in_proportion_to_its_area(angle):
         return result.multiple / (2 * half_mm) ** 2
 
     assert rms(per_mm2(5e-5), per_mm2(0.5)) < 0.05
+
+
+def test_the_rim_of_an_opaque_core_is_resolved():
+    """Blocks that are mostly lead look dark to the importances, though their plastic scatters."""
+    core = np.zeros((80, 80, 80), np.float32)
+    core[22:54, 25:64, 25:55] = 1
+    phantom = wambte.Phantom({LEAD: 11.35 * core, wambte.water(): ball(80) * (1 - core)}, 0.73)
+    setup = scanner([239.7], distances=(340, 980), columns=32, rows=24, pixel_mm=7)
+    images = [wambte.estimate(setup, phantom, physics="paper", seed=seed).scatter for seed in range(4)]
+    assert max(rms(image, np.mean(images, axis=0)) for image in images) < 0.006
+
+
+def test_energy_groups_serve_the_oblique_rays_through_a_grid():
+    """Beside a small part's shadow only the hardest photons of a soft spectrum pass the strips."""
+    kev = np.arange(10.0, 39)
+    photons = (39 / kev - 1) * np.exp(-0.2 * ALUMINIUM.attenuation_per_mm(kev))
+    panel = wambte.Detector(48, 8, 0.8, (14, 0), grid=wambte.AntiScatterGrid(0.04, 0.13, 1.2, 120, LEAD))
+    phantom = wambte.Phantom({wambte.water(): np.ones((12, 12, 12))}, 1.0)
+
+    def edge(spectrum):
+        setup = wambte.Scanner(wambte.Orbit(75, 120, [0]), panel, wambte.Source(spectrum))
+        return wambte.estimate(setup, phantom, physics="paper").scatter[0, :, -1].mean()
+
+    lines = [edge(wambte.Spectrum.line(energy)) for energy in kev]
+    assert edge(wambte.Spectrum(kev, photons)) == pytest.approx(
+        np.average(lines, weights=photons * kev), rel=0.01
+    )

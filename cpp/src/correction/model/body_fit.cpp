@@ -63,8 +63,8 @@ void BodyFit::choose_bulk() {
   });
 }
 
-// Of the bulk material, and as thick as the middle row of most views.
-void BodyFit::start_as_a_cylinder() {
+// Of the bulk material, and as thick as the middle row of most views if matter fills this share of them.
+void BodyFit::start_as_a_cylinder(float fill) {
   const UprightViews& views = tomograph_.views();
   std::vector<float> deepest;
   for (const std::vector<float>& frame : tomograph_.wanted()) {
@@ -73,7 +73,7 @@ void BodyFit::start_as_a_cylinder() {
       most = std::max(most, frame[static_cast<std::size_t>(column) * views.row_stride + views.rows / 2]);
     }
   }
-  const double radius_mm = std::max(quantile(deepest, 0.5) / bulk_per_mm_ / 2, grid_.usual_radius_mm);
+  const double radius_mm = std::max(quantile(deepest, 0.5) / bulk_per_mm_ / 2, grid_.usual_radius_mm) / fill;
   attenuation =
       mapped([&](float inside, float reach) { return inside * reach * bulk_per_mm_; },
              smoothed(cylinder(attenuation.grid, radius_mm), 0.25F, compute_.executor()), in_reach_);
@@ -100,8 +100,8 @@ Voxels BodyFit::freedom(bool shape_only) const {
                 in_reach_);
 }
 
-// What is half filled beside the field may well be lung or foam, if the field shows much of that.
-float BodyFit::sharpening() const {
+// From 0 to 1: how surely the field shows lung or foam, so that there may be more of it beside the field.
+float BodyFit::lightness() const {
   float field = 1, light = 0;
   attenuation.for_each([&](std::size_t i) {
     const float filled = attenuation[i] / bulk_per_mm_;
@@ -109,12 +109,12 @@ float BodyFit::sharpening() const {
     light += filled > 0.1F && filled < 0.6F ? in_field_[i] : 0;
   });
   const auto [few, many] = tuning::kLightShare;
-  return tuning::kSharpening * unit_clamp((many - light / field) / (many - few));
+  return unit_clamp((light / field - few) / (many - few));
 }
 
 void BodyFit::sharpen_outline() {
-  const auto sharpened = [bulk = bulk_per_mm_, step = sharpening()](float x, float filled, float in_field,
-                                                                    float in_reach) {
+  const auto sharpened = [bulk = bulk_per_mm_, step = tuning::kSharpening * (1 - lightness())](
+                             float x, float filled, float in_field, float in_reach) {
     const float pure = bulk * unit_clamp(2.5F * filled - 0.75F) * in_reach;
     return in_field > 0 || x >= bulk ? x : x + step * (pure - x);
   };
@@ -146,16 +146,21 @@ void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) 
   if (from_nothing && seeks_outline) {
     // With no outline yet, matter is spread over all the grid and looks lighter than it is.
     bulk_per_mm_ = std::max(bulk_per_mm_, levels_per_mm_.front());
-    start_as_a_cylinder();
+    start_as_a_cylinder(1);
   }
+  // A body with lungs is wider than its chords tell, and an outline that starts too small stays so. The first
+  // fit shows whether it has any.
+  const float light = seeks_outline && fits_ == 2 ? lightness() : 0;
+  if (light > 0) start_as_a_cylinder(1 - tuning::kHollowShare * light);
+  const bool anew = seeks_outline && (from_nothing || light > 0);
 
-  const int sweeps = (seeks_outline ? tuning::kOutlineSweeps : tuning::kSweeps)[first ? 0 : 1];
+  const int sweeps = (seeks_outline ? tuning::kOutlineSweeps : tuning::kSweeps)[first || anew ? 0 : 1];
   const float bulk = bulk_per_mm_, per_faintest = 1 / (tuning::kAirBelow * bulk);
   const Voxels start = held != nullptr ? attenuation : Voxels();
   Voxels before = seeks_outline ? attenuation : Voxels();
   Tomograph::Freedom free;
   for (int sweep = 0; sweep < sweeps; ++sweep) {
-    const bool shape_only = from_nothing && seeks_outline && sweep < tuning::kShapeSweeps;
+    const bool shape_only = anew && sweep < tuning::kShapeSweeps;
     if (sweep == 0 || seeks_outline) {
       Voxels voxels = freedom(shape_only);
       if (held != nullptr)

@@ -34,10 +34,10 @@ class BodyFit {
 
  private:
   void choose_bulk();
-  void start_as_a_cylinder();
+  void start_as_a_cylinder(float fill);
   [[nodiscard]] Voxels filled_share(float side) const;
   [[nodiscard]] Voxels freedom(bool shape_only) const;
-  [[nodiscard]] float sharpening() const;
+  [[nodiscard]] float lightness() const;
   void sharpen_outline();
 
   const BinnedScan& scan_;

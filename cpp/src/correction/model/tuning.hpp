@@ -33,6 +33,7 @@ constexpr float kShapeFreedom = 0.1F;  ///< Of matter, while the outline is soug
 constexpr float kSharpening = 0.5F;
 /// It fades out between these shares of half-filled voxels in the field. Edges alone make up the first.
 constexpr std::array<float, 2> kLightShare{0.12F, 0.25F};
+constexpr float kHollowShare = 0.2F;  ///< Of a chord through a chest: lung, which attenuates little (sweep).
 /// Of the bulk: differences under the knee are streaks or tissue, and are smoothed; edges lose only the step.
 constexpr float kKnee = 0.03F, kFlatteningStep = 0.004F;
 constexpr float kAirBelow = 0.04F;  ///< Of the bulk: what is fainter is noise and streaks.
