@@ -74,6 +74,7 @@ struct Physics {
 
 /// The object.
 struct Matter {
+  bool wary;                    ///< The object is thin, or has metal.
   bool opaque;                  ///< A ray's step can cross a mean free path.
   PackedGrid paths;             ///< Channels, for paths to the source and the nodes.
   PackedGrid walk;              ///< Channels on a coarser grid, for photon paths.

@@ -74,6 +74,9 @@ WAMBTE_TUNED(kOpaqueBias, 3);
 /// The edges of what is denser than this are sharper than tissue's, and count from so many mean free paths.
 /// So do those of a material that attenuates so many times as much as another, gram for gram; bone has 1.5.
 constexpr float kMetalGCm3 = 3.5F, kMetalContrast = 2.5F;
+/// A foil that fills its voxels only in part is light, but absorbs as a metal does: aluminium has this albedo
+/// near 35 keV, and copper near 85.
+constexpr double kMetalAlbedo = 0.3;
 WAMBTE_TUNED(kOpaqueMetal, 0.5);
 /// The spread of the optical depth across a cell of the cache, over that across a source block of its size.
 WAMBTE_TUNED(kSlant, 2.2);

@@ -111,11 +111,6 @@ Solution iterate(const Problem& problem, const BinnedScan& scan, const Body* out
     model.fit(!rough || history.size() >= tuning::kMostCoarse ||
               (!history.empty() && history.back().change < tuning::kFineBelow));
     if (model.is_fine() != was_fine) anderson.skip_secant();
-    // The fine voxels change little if the coarse ones had settled, unless they find metal or seek an
-    // outline.
-    if (model.is_fine() && model.is_plain() && !history.empty() &&
-        history.back().change <= tuning::kRoughTolerance)
-      rough = false;
     solution.body = model.body();
     solution.modelled_primary = model.primary();
     solution.modelled_scatter = solver.solve(solution.body, rough, !model.is_fine());

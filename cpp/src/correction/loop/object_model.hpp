@@ -22,8 +22,6 @@ class ObjectModel {
   Stack observe(const Stack& scatter);
   /// Moves the object towards the last observation. Unless `fine` is asked for, it may stay on coarse voxels.
   void fit(bool fine);
-  /// Wholly inside the field, and with no metal.
-  [[nodiscard]] bool is_plain() const { return body_ && !grid_.truncated && !metal_; }
   [[nodiscard]] bool is_fine() const { return !body_ || body_->refined(); }
 
   /// With its ends, and the extra object.

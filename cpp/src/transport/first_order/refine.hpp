@@ -156,9 +156,9 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
                           block.density * size[0] * size[1] * size[2] * sqrt(lit.share * variance) >
                       how.limit)
     return {Verdict::kSplit, {}, !cut};
-  SourceBlock source_block = by_error && cut
-                                 ? cut_source_block(how, beam, depth, at)
-                                 : source_block_of(level, at, block, lit, by_error || voxel, how.seed);
+  SourceBlock source_block = by_error && cut ? cut_source_block(how, beam, matter.wary, depth, at)
+                                             : source_block_of(level, at, block, beam, lit, by_error || voxel,
+                                                               matter.wary, how.seed);
   const float margin =
       voxel ? 1 + tuning::kOpaqueVoxel * min(side * block.density * matter.mass_attenuation, 1.F) : 1;
   source_block.noise = margin * margin * variance / (variance + strength.mean * strength.mean * lit.share);

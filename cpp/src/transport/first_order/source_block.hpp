@@ -65,14 +65,21 @@ WAMBTE_FN float group_sample(const Level& level, const Place& at, std::uint32_t 
                  as_unsigned(at.j) * 0xabc98389U + as_unsigned(at.k) * 0x8cb92ba7U);
 }
 
-/// A block as a source at its centroid or, if `drawn`, at its drawn point.
+/// A block as a source at its centroid or, if `drawn`, at its drawn point. One that the field's edge cuts
+/// scatters by its lit share. But of a foil only a skin scatters, which may be all lit or all dark, so a
+/// `wary` solver lets the drawn point decide.
 WAMBTE_FN SourceBlock source_block_of(const Level& level, const Place& at, const Block& block,
-                                      const Coverage& lit, bool drawn, std::uint32_t seed) {
+                                      const Beam& beam, Coverage lit, bool drawn, bool wary,
+                                      std::uint32_t seed) {
   const float* centroid = block.centroid;
   const Drawn from = drawn ? drawn_point(level, at, block, seed)
                            : Drawn{{centroid[0], centroid[1], centroid[2]},
                                    level.mean + block_index(level, at.i, at.j, at.k) * level.materials,
                                    1};
+  if (drawn && wary && lit.share < kAllLit) {
+    const float no_size[3] = {1e-6F, 1e-6F, 1e-6F};
+    lit.share = coverage(beam, from.point, no_size).share > 0.5F ? 1 : 0;
+  }
   SourceBlock source{{},
                      {},
                      level.cell_mm[0] * level.cell_mm[1] * level.cell_mm[2] * lit.share,
@@ -90,7 +97,8 @@ WAMBTE_FN SourceBlock source_block_of(const Level& level, const Place& at, const
 
 /// A block that the field's edge cuts, as a source block. It draws one child by its lit mass, and so on down
 /// to one that is not cut, or to a voxel. Taking the block as even would err alike all along the edge.
-WAMBTE_FN SourceBlock cut_source_block(const Refinement& how, const Beam& beam, int depth, Place at) {
+WAMBTE_FN SourceBlock cut_source_block(const Refinement& how, const Beam& beam, bool wary, int depth,
+                                       Place at) {
   float draws[3];
   const int place[3] = {at.i, at.j, at.k};
   block_draws(how.levels[depth], place, how.seed + 3, draws);
@@ -113,8 +121,8 @@ WAMBTE_FN SourceBlock cut_source_block(const Refinement& how, const Beam& beam, 
     factor *= total / chosen;
   }
   const Level& level = how.levels[depth];
-  SourceBlock source_block = source_block_of(level, at, block_at(level, at.i, at.j, at.k),
-                                             block_coverage<false>(beam, level, at), true, how.seed);
+  SourceBlock source_block = source_block_of(level, at, block_at(level, at.i, at.j, at.k), beam,
+                                             block_coverage<false>(beam, level, at), true, wary, how.seed);
   source_block.volume_mm3 *= factor;
   return source_block;
 }

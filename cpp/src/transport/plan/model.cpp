@@ -144,7 +144,7 @@ Model::Model(const Tables& tables, const Detector& panel, const Object& object, 
     return;
   }
   const OwnedLevel& fine = finest_within(levels, 200000);
-  has_metal = holds_metal(tables, fine, outline.typical_kev);
+  has_metal = holds_metal(tables, fine, outline.typical_kev) || outline.albedo < kMetalAlbedo;
   wary = options.wary && (has_metal || outline.depth < kThinDepth);
   aim = aim_for(options.tolerance, outline, wary ? kWaryTightening : 1);
   choose_top();
@@ -338,7 +338,7 @@ void Model::mark_blocks() {
 
 Matter Model::matter() const {
   Matter m = matter_;
-  m.opaque = opaque;
+  m.opaque = opaque, m.wary = wary;
   m.paths = paths.view();
   m.walk = walk.view();
   m.composition = composition.view();
