@@ -12,6 +12,9 @@ namespace {
 using Values = std::vector<double>;
 
 constexpr double kLargeStep = 10;
+constexpr double kWidestCosine = 0.6;  // Of the turns that give much of the signal behind a grid.
+constexpr double kLeastStripEdgeKev =
+    40;  // Below it the shift is small, and the strips are opaque on both sides.
 
 // Where something that the photons meet changes by a step. The response is part of the rules' measure, so its
 // steps count only if they are large enough to leave a node with next to no signal.
@@ -26,7 +29,11 @@ Values edges_kev(const Tables& t) {
     };
     if (std::any_of(curves.begin(), curves.end(), steps) || t.response[i] > kLargeStep * t.response[i - 1])
       edges.push_back(t.energy_kev[i]);
+    // The Compton shift carries the lines just above the strips' edge below it, so they get a band too.
+    if (const double kev = t.energy_kev[i]; steps(&t.grid.strip_per_mm) && kev > kLeastStripEdgeKev)
+      edges.push_back(kev * kev / compton_energy_kev(kev, kWidestCosine));
   }
+  std::sort(edges.begin(), edges.end());
   return edges;
 }
 

@@ -50,7 +50,7 @@ WAMBTE_TUNED(kInterlaceBias, 0.2);      ///< Above it every column of nodes is t
 /// have more than the second of the aim, and with smaller blocks if those have more than the third of the
 /// tolerance.
 WAMBTE_TUNED(kSolveAgainAbove, 1);
-WAMBTE_TUNED(kWarySolveAgainAbove, 0.95);
+WAMBTE_TUNED(kWarySolveAgainAbove, 0.85);
 WAMBTE_TUNED(kMostNodeShare, 0.35);
 WAMBTE_TUNED(kMostBlockShare, 0.45);
 
@@ -114,7 +114,7 @@ WAMBTE_TUNED(kMultipleIntervals, 7);
 /// unless one then falls outside these shares of the gap between the object and the panel.
 WAMBTE_TUNED(kFirstLeastOfGap, 0.055);
 WAMBTE_TUNED(kFirstMostOfGap, 0.25);
-WAMBTE_TUNED(kMultipleMostOfGap, 0.25);
+WAMBTE_TUNED(kMultipleMostOfGap, 0.17);
 /// Columns that are less than this many radians apart may be traced in turns.
 WAMBTE_TUNED(kInterlacedAngle, 0.1);
 

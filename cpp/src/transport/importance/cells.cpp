@@ -1,21 +1,23 @@
 #include "transport/importance/cells.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 namespace wambte {
 namespace {
 
+constexpr double kLightSolidGCm3 = 0.5;
+
 // Fills the means, the centroid and the detail energy of one block of `coarse`, from plain voxels. Collisions
 // lie in matter, so the octants' means are weighted by mass.
 Octants merge_cell(const Level& fine, const Level& coarse, const Place& at, const std::vector<float>& counts,
-                   const std::vector<float>& weights, std::vector<double>& sums) {
+                   const std::vector<float>& weights, bool opaque, std::vector<double>& sums) {
   const std::size_t materials = fine.materials, index = scalar::block_index(coarse, at.i, at.j, at.k);
   const int* f = coarse.factor;
   // For each material: its sum, that of its squares, and its sum times the density in each octant.
   sums.assign(10 * materials, 0);
   std::array<double, 8> mass{};
   std::array<double, 3> moment{};
+  double total = 1e-300;
   scalar::for_children(fine, coarse, at.i, at.j, at.k, [&](int x, int y, int z) {
     const std::size_t child = scalar::block_index(fine, x, y, z);
     const double density = scalar::block_density(fine, child);
@@ -24,14 +26,17 @@ Octants merge_cell(const Level& fine, const Level& coarse, const Place& at, cons
       return 2 * place >= (2 * cell + 1) * f[axis] ? 1 << axis : 0;
     };
     const int octant = upper(x, at.i, 0) + upper(y, at.j, 1) + upper(z, at.k, 2);
-    mass[octant] += density;
+    // Beside an opaque part the lighter solid must speak for the octant: the dense one's attenuation would
+    // lay bare the collisions in it.
+    const double weight = opaque ? density / (std::pow(density, 3) + std::pow(kLightSolidGCm3, 3)) : density;
+    mass[octant] += weight, total += density;
     moment[0] += density * x, moment[1] += density * y, moment[2] += density * z;
     for (std::size_t m = 0; m < materials; ++m) {
       const double value = fine.mean[child * materials + m];
-      sums[10 * m] += value, sums[10 * m + 1] += value * value, sums[10 * m + 2 + octant] += value * density;
+      sums[10 * m] += value, sums[10 * m + 1] += value * value, sums[10 * m + 2 + octant] += value * weight;
     }
   });
-  const double share = 1.0 / (f[0] * f[1] * f[2]), total = std::accumulate(mass.begin(), mass.end(), 1e-300);
+  const double share = 1.0 / (f[0] * f[1] * f[2]);
   Block& block = coarse.blocks[index] = {};
   Octants octants{};
   for (std::size_t m = 0; m < materials; ++m) {
@@ -53,7 +58,7 @@ Octants merge_cell(const Level& fine, const Level& coarse, const Place& at, cons
 
 ImportanceCells::ImportanceCells(const OwnedLevel& level, double wanted_mm, const Mix& channels,
                                  const std::vector<double>& unit, const std::vector<float>& weights,
-                                 const Executor& executor) {
+                                 bool opaque, const Executor& executor) {
   std::array<int, 3> factor{};
   for (int axis = 0; axis < 3; ++axis)
     factor[axis] = 2 * std::max(1, static_cast<int>(wanted_mm / 2 / level.cell_mm[axis] + 0.4));
@@ -72,7 +77,7 @@ ImportanceCells::ImportanceCells(const OwnedLevel& level, double wanted_mm, cons
     for (Place at{0, 0, static_cast<int>(k)}; at.j < coarse.size[1]; ++at.j) {
       for (at.i = 0; at.i < coarse.size[0]; ++at.i)
         everywhere[scalar::block_index(coarse, at.i, at.j, at.k)] =
-            merge_cell(level, coarse, at, counts, weights, sums);
+            merge_cell(level, coarse, at, counts, weights, opaque, sums);
     }
   });
   side_mm = static_cast<float>(coarse.side_mm());

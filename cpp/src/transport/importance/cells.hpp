@@ -15,7 +15,7 @@ struct ImportanceCells {
   /// Each is about `wanted_mm` across, and an even number of blocks of `level`. `channels` and `unit` are as
   /// for OwnedGrid, and `weights` are the materials' in the detail energy.
   ImportanceCells(const OwnedLevel& level, double wanted_mm, const Mix& channels,
-                  const std::vector<double>& unit, const std::vector<float>& weights,
+                  const std::vector<double>& unit, const std::vector<float>& weights, bool opaque,
                   const Executor& executor);
 
   std::vector<ImportanceCell> all;  ///< Those with matter, neighbours together.

@@ -8,7 +8,7 @@
 
 namespace wambte {
 
-constexpr int kMostWalkSteps = 64;
+constexpr int kMostWalkSteps = 128;
 
 namespace WAMBTE_ISA {
 

@@ -262,7 +262,7 @@ std::vector<double> Model::build_grids(const Mix& channels, const std::vector<fl
   density_unit.assign(mass_unit.begin(), mass_unit.end());
 
   importance_cells =
-      ImportanceCells(walk_level, wanted.importance_cell_mm, channels, unit, weights, executor);
+      ImportanceCells(walk_level, wanted.importance_cell_mm, channels, unit, weights, opaque, executor);
   return unit;
 }
 
