@@ -20,7 +20,7 @@ from wambte.methods.monte_carlo import MonteCarlo
 from wambte.tables.sampling import build_tables
 
 BLOCK = 8
-FIRST_FRESH = 6000
+FIRST_FRESH = 7000
 HISTORIES, LEAST_RUNS, MOST_RUNS = 3000, 10, 120
 NOISE, COMMON_NOISE, MOST_NOISE = 0.008, 0.0015, 0.02
 """A reference runs until a block's noise, and the part of it that all blocks share, are at the first two."""

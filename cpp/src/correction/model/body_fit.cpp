@@ -149,10 +149,10 @@ void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) 
     start_as_a_cylinder(1);
   }
   // A body with lungs is wider than its chords tell, and an outline that starts too small stays so. The first
-  // fit shows whether it has any.
-  const float light = seeks_outline && fits_ == 2 ? lightness() : 0;
-  if (light > 0) start_as_a_cylinder(1 - tuning::kHollowShare * light);
-  const bool anew = seeks_outline && (from_nothing || light > 0);
+  // fit shows whether it has any; sinuses are too few.
+  const bool chest = seeks_outline && fits_ == 2 && lightness() > 0.5F;
+  if (chest) start_as_a_cylinder(1 - tuning::kHollowShare);
+  const bool anew = chest || (seeks_outline && from_nothing);
 
   const int sweeps = (seeks_outline ? tuning::kOutlineSweeps : tuning::kSweeps)[first || anew ? 0 : 1];
   const float bulk = bulk_per_mm_, per_faintest = 1 / (tuning::kAirBelow * bulk);
