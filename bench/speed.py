@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import wambte
 from reference import Reference, fastest, heading, least_seconds, row, seconds_of
-from threadpoolctl import threadpool_limits
 from wambte import _core, phantoms
 
 REPEATS = 9
@@ -19,31 +18,6 @@ KERNELS = ("trace", "first_order", "walk", "higher_orders", "path_field")
 
 def plan(case, **settings):
     return wambte.Plan(case.scanner, case.phantom, device="cpu", **settings)
-
-
-def peak_operations_a_second():
-    """Fused multiply-adds, counted by lane, from a large matrix product on one core."""
-    side = 1536
-    a = np.ones((side, side), np.float32)
-    with threadpool_limits(1):
-        return side**3 / least_seconds(lambda: a @ a, REPEATS)
-
-
-def operations(report):
-    """The arithmetic of one lane, as counted in the source for a scanner with no grid.
-
-    Loads, stores, idle lanes and the set-up of each ray and table count for nothing.
-    """
-    leg, energy = 25, 17 + 4 * report["channels"]
-    first, multiple = (np.prod(report[f"{order}_order_nodes"]) for order in ("first", "higher"))
-    # The first flight is 1.5 times as long as the others, and is shared by four paths.
-    flights = report["collisions"] - report["paths"] * (1 - 1.5 / 4)
-    return {
-        "trace": report["trace_steps"] * 7 * -(-report["channels"] // 2),
-        "first_order": report["blocks"] * first * (leg + report["energy_groups"] * energy),
-        "walk": flights * 30 * report["walk_steps"] + report["collisions"] * 450,
-        "higher_orders": report["scored_collisions"] * multiple * (leg + energy + 5 + 2 * report["channels"]),
-    }
 
 
 def qualities(cases):
@@ -79,18 +53,11 @@ def instruction_sets(case):
         plans.append(plan(case, threads=1))
     del os.environ["WAMBTE_ISA"]
     reports = [result.report for result in fastest(plans, [0], 2 * REPEATS)]
-    peak, counts = peak_operations_a_second(), operations(reports[-1])
-    heading(
-        f"kernel, on {case.name}", *(f"{name} over {names[0]}" for name in names[1:]), "share of the peak"
-    )
+    heading(f"kernel, on {case.name}", *(f"{name} over {names[0]}" for name in names[1:]))
     for kernel in KERNELS:
         seconds = [report["stage_seconds"][kernel] for report in reports]
-        share = f"{counts[kernel] / seconds[-1] / peak:.0%}" if kernel in counts else ""
-        row(kernel, *(f"{seconds[0] / s:.1f}x" for s in seconds[1:]), share)
-    row(
-        "a view", *(f"{reports[0]['seconds_per_view'] / r['seconds_per_view']:.1f}x" for r in reports[1:]), ""
-    )
-    print(f"\nThe peak is {peak / 1e9:.0f} billion multiply-adds a second.")
+        row(kernel, *(f"{seconds[0] / s:.1f}x" for s in seconds[1:]))
+    row("a view", *(f"{reports[0]['seconds_per_view'] / r['seconds_per_view']:.1f}x" for r in reports[1:]))
 
 
 def with_inserts(phantom):

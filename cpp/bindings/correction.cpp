@@ -159,6 +159,16 @@ py::tuple read_fractions(const py::dict& readout, const py::object& scanner, con
   return py::make_tuple(to_array(std::move(frames)), to_array(gain), pixel_figures(diagnosis));
 }
 
+py::tuple read_binned(const py::dict& readout, const py::object& scanner, const correction::Indices& views,
+                      std::array<int, 2> size, const Floats& ceiling, const py::dict& options) {
+  const correction::Stack limit = to_stack(ceiling);
+  auto [frames, clipped] = on_scan(readout, to_geometry(scanner), to_solver_options(options), py::none(),
+                                   [&](auto& reader, auto& compute) {
+                                     return correction::read_small(reader, views, size, limit, compute);
+                                   });
+  return py::make_tuple(to_array(std::move(frames)), to_array(std::move(clipped)));
+}
+
 Floats interpolate_views(const correction::Path& path, const correction::Indices& known, const Floats& frames,
                          const py::dict& given) {
   correction::Stack stack = to_stack(frames);
@@ -199,6 +209,7 @@ void bind_correction(py::module_& module) {
   module.def("reconstruct", &reconstruct_scan);
   module.def("fit_object", &fit_object);
   module.def("read_fractions", &read_fractions);
+  module.def("read_binned", &read_binned);
   module.def("thickness_mm", &central_thickness_mm);
   module.def("moved_grid", [](const py::object& grid, Triple rotation_deg, Triple shift_mm) {
     return from_grid(correction::moved(to_grid(grid), rotation_deg, {shift_mm[0], shift_mm[1], shift_mm[2]}));

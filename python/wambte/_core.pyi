@@ -132,6 +132,15 @@ def fit_object(
 def read_fractions(
     readout: dict[str, Any], scanner: Scanner, views: Sequence[int], options: dict[str, Any], /
 ) -> tuple[Floats, Floats, dict[str, Any]]: ...
+def read_binned(
+    readout: dict[str, Any],
+    scanner: Scanner,
+    views: Sequence[int],
+    size: Sequence[int],
+    ceiling: Floats,
+    options: dict[str, Any],
+    /,
+) -> tuple[Floats, Floats]: ...
 def thickness_mm(
     tables: Tables, scanner: Scanner, density_g_cm3: float, line_integrals: Doubles, /
 ) -> list[float]: ...

@@ -53,6 +53,8 @@ WAMBTE_TUNED(kSolveAgainAbove, 1);
 WAMBTE_TUNED(kWarySolveAgainAbove, 0.85);
 WAMBTE_TUNED(kMostNodeShare, 0.35);
 WAMBTE_TUNED(kMostBlockShare, 0.45);
+/// A first order this noisy comes from the skin of a few voxels, and a second solve would only take long.
+constexpr double kHopelessError = 0.25;
 
 // ---- The error estimate (fitted) ----
 

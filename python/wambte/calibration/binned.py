@@ -12,7 +12,7 @@ from wambte._values import Floats, Progress, as_array
 from wambte.checks.opposite_rays import Shadows
 from wambte.checks.sample import spread_views
 from wambte.checks.views import pixel_centres_mm
-from wambte.correction.frames import fractions
+from wambte.correction.frames import binned_fractions
 from wambte.describe.field import lit_pixels
 from wambte.describe.panels import with_pixels
 from wambte.describe.scan import Scan
@@ -62,17 +62,13 @@ def read_binned(scan: Scan, saturation: float, threads: int | None, progress: Pr
     plain = replace(scan, glare=None, lag=None, remove_rings=False)
 
     parts: dict[str, list[Floats]] = {"share": [], "clipped": [], "excess": [], "shadows": []}
-    step = max(1, _CHUNK_PIXELS // (frame[0] * frame[1]))
+    step = max(1, _CHUNK_PIXELS // (2 * fine[0] * fine[1]))
     for first in range(0, count, step):
         chunk = np.arange(first, min(first + step, count))
-        frames = fractions(plain, chunk.tolist(), threads)[0]
-        clipped = np.zeros((chunk.size, *small), np.float32)
-        for i in np.flatnonzero(frames.max(axis=(1, 2)) * output[chunk] > 0.999 * ceiling.min()):
-            clipped[i] = resized(frames[i] * output[first + i] > 0.9999 * ceiling, small)
-        frames = resized(frames, fine, threads)
-        share, lines, fitted = resized(frames, small), -np.log(frames), np.isin(chunk, views)
+        frames, clipped = binned_fractions(plain, chunk.tolist(), fine, 0.9999 * ceiling, threads)
+        share, lines, fitted = resized(frames, small, threads), -np.log(frames), np.isin(chunk, views)
         parts["share"].append(share * output[chunk, None, None])
-        parts["clipped"].append(clipped)
+        parts["clipped"].append(resized(clipped, small, threads))
         parts["excess"].append(np.log(share[fitted]) + resized(lines[fitted], small))
         parts["shadows"].append(lines[np.isin(chunk, aligned)])
         progress((chunk[-1] + 1) / count)

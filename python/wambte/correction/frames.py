@@ -69,6 +69,13 @@ def fractions(scan: Scan, views: Sequence[int], threads: int | None = None) -> t
     return frames, report
 
 
+def binned_fractions(
+    scan: Scan, views: Sequence[int], shape: Sequence[int], ceiling: Floats, threads: int | None
+) -> tuple[Floats, Floats]:
+    """The same on larger pixels, and the share of each that is over the ceiling, at the flat's exposure."""
+    return _core.read_binned(readout(scan), scan.scanner, views, shape, ceiling[None], _on_the_cpu(threads))
+
+
 def whole_scanner(scan: Scan) -> Scanner:
     """With the bowtie, if one is to be inferred from the flat."""
     if scan.bowtie_material is None:

@@ -54,6 +54,22 @@ Stack BinnedScan::blur(Stack frames, double share_of_field, const Compute& compu
   return blurred(std::move(frames), {sigma_mm / pixel_mm[1], sigma_mm / pixel_mm[0]}, compute);
 }
 
+std::pair<Stack, Stack> read_small(FrameReader& reader, const Indices& views, std::array<int, 2> size,
+                                   const Stack& ceiling, Compute& compute) {
+  if (ceiling.size() != reader.geometry().pixels()) throw InputError("the ceiling must be one whole frame");
+  Stack frames(views.size(), size[0], size[1]), clipped = frames;
+  const auto bin = [&](std::size_t i, const float* frame, const Executor& inner) {
+    resize_frames(frame, ceiling.shape(), size[0], size[1], frames.frame(i), inner);
+    std::vector<float> over(ceiling.size());
+    std::transform(
+        frame, frame + over.size(), ceiling.values.begin(), over.begin(),
+        [output = reader.output_of(views[i])](float x, float most) { return x * output > most ? 1.F : 0.F; });
+    resize_frames(over.data(), ceiling.shape(), size[0], size[1], clipped.frame(i), inner);
+  };
+  reader.visit(views, bin, compute);
+  return {std::move(frames), std::move(clipped)};
+}
+
 Stack primary_of(const Stack& measured, const Stack& scatter) {
   return mapped([](float signal, float s) { return std::max(signal - s, tuning::kLeastShare * signal); },
                 measured, scatter);

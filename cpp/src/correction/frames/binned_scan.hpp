@@ -36,4 +36,9 @@ Stack primary_of(const Stack& measured, const Stack& scatter);
 /// P L, with L = -ln P: in proportion to what a ray sends straight on after one collision.
 Stack scattered_once(const Stack& primary, Isa isa);
 
+/// These views on `size` rows and columns, and the share of each pixel whose parts exceed `ceiling`: a full
+/// frame of fractions, at the flat's exposure.
+std::pair<Stack, Stack> read_small(FrameReader& reader, const Indices& views, std::array<int, 2> size,
+                                   const Stack& ceiling, Compute& compute);
+
 }  // namespace wambte::correction

@@ -40,6 +40,8 @@ class FrameReader {
   /// Reads some views, and with lag all that lead up to them. It advances the stage's progress.
   void visit(const Indices& views, const Visit& visit, Compute& compute);
 
+  /// A view's exposure over the flat's.
+  [[nodiscard]] float output_of(std::size_t view) const;
   [[nodiscard]] std::size_t chunk_views() const;
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const FlatField& flat_field() const { return flat_; }
@@ -56,7 +58,6 @@ class FrameReader {
   void find_rings(Compute& compute);
   void read_in_order(const Indices& views, const std::function<void(const Indices&, float*)>& take,
                      Compute& compute);
-  [[nodiscard]] float output_of(std::size_t view) const;
   [[nodiscard]] FrameShape shape(std::size_t frames) const;
 
   Readout readout_;

@@ -175,7 +175,7 @@ void judge_view(const Model& model, const ViewSetup& view, const NodeSignals& si
                             std::max((model.wary ? kWaryRest : kRest) * model.options.tolerance, kFixedBias),
                             std::hypot(model.energy_error, model.ray_error));
   if (model.wary) report.error += kExcessTail * std::max(report.error - model.options.tolerance, 0.0);
-  if (view.contact ||
+  if (view.contact || report.first_error > kHopelessError ||
       report.error <= (model.wary ? kWarySolveAgainAbove : kSolveAgainAbove) * model.options.tolerance)
     return;
   if (const double excess = report.first_error / (kMostBlockShare * model.options.tolerance);
