@@ -26,8 +26,8 @@ class Reference:
         return np.sqrt(max(0, np.mean(((blocks - self.scatter) ** 2 - self.sigma**2) / self.scatter**2)))
 
     def timed(self, views=(0,), repeats=1, **settings):
-        """The first view's block means, and the seconds that a view takes."""
-        plan = wambte.Plan(self.scanner, self.phantom, device="cpu", **settings)
+        """The first view's block means, and the seconds that a view takes, with the reference's physics."""
+        plan = wambte.Plan(self.scanner, self.phantom, device="cpu", physics="paper", **settings)
         (result,) = fastest([plan], list(views), repeats)
         return block_sums(result.scatter[0].astype(float), (BLOCK, BLOCK)) / BLOCK**2, seconds_of(result)
 

@@ -251,3 +251,10 @@ def test_energy_groups_serve_the_oblique_rays_through_a_grid():
     assert edge(wambte.Spectrum(kev, photons)) == pytest.approx(
         np.average(lines, weights=photons * kev), rel=0.01
     )
+
+
+def test_a_metal_prism_of_one_long_voxel_is_not_split_without_end():
+    rod = np.zeros((1, 700, 700), np.float32)
+    rod[:, 340:360, 340:360] = 11.35
+    blocks = wambte.Plan(scanner(), wambte.Phantom({LEAD: rod}, (0.3, 0.3, 210))).refinement(0)
+    assert np.prod(blocks.grid.size) <= 700 * 700 * 64

@@ -39,7 +39,19 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-// The most mean free paths across a voxel, at the spectrum's mean energy.
+// After copy_voxels has split each side to at most the longest side of the volume over `least`.
+double voxels_when_split(const VoxelGrid& grid, int least) {
+  double longest_mm = 0, count = 1;
+  for (int axis = 0; axis < 3; ++axis)
+    longest_mm = std::max(longest_mm, grid.size[axis] * grid.voxel_mm[axis]);
+  for (int axis = 0; axis < 3; ++axis) {
+    const double splits = std::ceil(std::log2(grid.voxel_mm[axis] * least / longest_mm) - 1e-9);
+    count *= grid.size[axis] * std::exp2(std::max(splits, 0.0));
+  }
+  return count;
+}
+
+// The most mean free paths across a voxel's shortest side, at the spectrum's mean energy.
 double thickest_voxel(const Tables& tables, const Object& object, std::size_t count) {
   const double kev = mean_line_kev(tables);
   double most = 0;
@@ -49,7 +61,7 @@ double thickest_voxel(const Tables& tables, const Object& object, std::size_t co
     most =
         std::max(most, densest * interpolate(tables.energy_kev, tables.materials[m].attenuation_cm2_g, kev));
   }
-  return most * kCmPerMm * *std::max_element(object.grid.voxel_mm.begin(), object.grid.voxel_mm.end());
+  return most * kCmPerMm * *std::min_element(object.grid.voxel_mm.begin(), object.grid.voxel_mm.end());
 }
 
 // A voxel is the smallest source block, so a few small parts in a large volume need theirs halved. So do
@@ -68,14 +80,13 @@ int least_voxels(const Tables& tables, const Object& object, const SolverOptions
         std::any_of(all.begin(), all.end(), [i](const float* density) { return density[i] > 0; }) ? 1 : 0;
   }
   int parts = 1;
-  while (filled > 0 && filled * std::pow(parts, 3) < wanted &&
-         static_cast<double>(count) * std::pow(2 * parts, 3) <= kMostVoxels &&
-         parts * std::max({nx, ny, nz}) < 128)
-    parts *= 2;
-  if (options.wary && static_cast<double>(count) * std::pow(2 * parts, 3) <= kMostVoxels &&
+  const int side = std::max({nx, ny, nz});
+  const auto can_halve = [&] { return voxels_when_split(object.grid, 2 * parts * side - 1) <= kMostVoxels; };
+  while (filled > 0 && filled * std::pow(parts, 3) < wanted && can_halve() && parts * side < 128) parts *= 2;
+  if (options.wary && can_halve() &&
       thickest_voxel(tables, object, count) > parts * kThickVoxel * options.tolerance / 0.01)
     parts *= 2;
-  return parts == 1 ? kLeastVoxels : std::max(kLeastVoxels, parts * std::max({nx, ny, nz}) - 1);
+  return parts == 1 ? kLeastVoxels : std::max(kLeastVoxels, parts * side - 1);
 }
 
 double densest_per_mm(const OwnedLevel& level, const std::vector<float>& per_mm) {
