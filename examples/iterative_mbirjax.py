@@ -15,31 +15,40 @@ def reconstruct(line_integrals, scanner, grid, weights=None, iterations=8):
     """For a circle or a helix with an upright, flat panel, and a grid that is centred on the axis."""
     orbit, panel = scanner.geometry, scanner.detector
     (nx, ny, nz), (dx, dy, dz) = grid.size, grid.voxel_mm
+    heights = scanner.vectors()[:, 0, 2]
+    middle = grid.origin_mm[2] + dz * (nz - 1) / 2
+    # It must have room for all that the rays cross, or that piles up in its end slices.
+    reach = np.abs(heights - middle).max() + panel.rows * panel.pixel_mm[1] / 2
+    more = max(0, int(np.ceil(reach / dz - nz / 2)))
     model = mbirjax.ConeBeamModel(
         line_integrals.shape,
         np.radians(orbit.angles_deg),
         orbit.source_to_detector_mm,
         orbit.source_to_axis_mm,
-        helical_z_shifts=scanner.vectors()[:, 0, 2],
+        helical_z_shifts=heights,
     )
     model.set_params(
         delta_det_channel=panel.pixel_mm[0],
         delta_det_row=panel.pixel_mm[1],
         det_channel_offset=-panel.offset_mm[0],
         det_row_offset=-panel.offset_mm[1],
+        sharpness=-1.0,
+        positivity_flag=True,
         verbose=0,
     )
     model.set_params(
-        recon_shape=(ny, nx, nz),
+        recon_shape=(ny, nx, nz + 2 * more),
         delta_voxel=dx,
         voxel_row_aspect=dy / dx,
         voxel_slice_aspect=dz / dx,
-        recon_slice_offset=grid.origin_mm[2] + dz * (nz - 1) / 2,
+        recon_slice_offset=middle,
     )
     volume, _ = model.recon(
         line_integrals, weights=weights, max_iterations=iterations, logfile_path=None, print_logs=False
     )
-    return np.asarray(volume)[::-1].transpose(2, 0, 1)  # It is [y, x, z], with y reversed.
+    return np.asarray(volume)[::-1, :, more : more + nz].transpose(
+        2, 0, 1
+    )  # It is [y, x, z], with y reversed.
 
 
 def error_hu(volume, truth):

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from wambte.calibration import Calibration
     from wambte.io import ScanFile
 
+_SHADING = ("spectrum", "glare", "scatter")
+
 
 def calibrate(
     scan: Path,
@@ -76,4 +78,13 @@ def calibrate_into(
     for name, value in values.items():
         if value["status"] == "found":
             log.info("%s: %s", name, value["summary"])
+    if (
+        found.report["fit"]
+        and found.report["fit"]["bulk"]
+        and any(values[name]["status"] == "found" for name in _SHADING)
+    ):
+        log.info(
+            "the fit takes the object's bulk to be as dense at its rim as in its middle; if it is not, "
+            "calibrate on a phantom and reuse that with --like"
+        )
     return found
