@@ -1,6 +1,7 @@
 """Iterative reconstruction by mbirjax: with each ray's weight, and as the reconstructor of a helix.
 
-It needs `pip install mbirjax`, and runs on the CPU.
+It needs `pip install mbirjax`, and runs on the CPU. On a busy machine set MBIRJAX_NUM_CPU_DEVICES=1, or JAX
+may abort while its threads wait for each other.
 """
 
 from dataclasses import replace
