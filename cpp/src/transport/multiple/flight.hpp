@@ -52,8 +52,8 @@ struct Flight {
   int count;
   Steps steps;
   Real enter, offset;
-  Real depth[kMostWalkSteps];     ///< At the end of each step.
-  Real per_count[kMostChannels];  ///< The depth of a step, for each count of a channel.
+  Real depth[kMostWalkSteps];       ///< At the end of each step.
+  Real per_count[kMostChannels]{};  ///< The depth of a step, for each count of a channel.
 };
 
 template <int Channels>
@@ -91,7 +91,7 @@ WAMBTE_FN void set_flight(const Physics& physics, const Matter& matter, const Wa
       divide(grid, photon.position, photon.direction, span, splat(count), flight.offset);
   confine(grid, steps);
 
-  Real per_count[Channels > 0 ? Channels : kMostChannels];
+  Real per_count[Channels > 0 ? Channels : kMostChannels] = {};
   for (int c = 0; c < channels; ++c)
     flight.per_count[c] = per_count[c] = bin_value(physics, 1 + c, flight.bin) * steps.t;
   Real total{}, last{};
