@@ -8,7 +8,7 @@ import shadows
 import wambte
 from scipy import ndimage
 from wambte import Glare, InputError, Reconstruction, Scan, _core
-from wambte.correction.frames import fractions, whole_scanner
+from wambte.correction.frames import _on_the_cpu, readout, whole_scanner
 from wambte.solve.direct import open_beam
 
 SCANNER = shadows.scanner(np.arange(0, 360, 18.0), columns=37, rows=21)
@@ -16,6 +16,11 @@ RANDOM = np.random.default_rng(7)
 # Linear in both directions, so that interpolation gives it back exactly.
 TRUE = np.broadcast_to(0.2 + 0.01 * np.arange(37) + 0.005 * np.arange(21)[:, None], SCANNER.shape)
 FLAT = 1000 * RANDOM.uniform(0.9, 1.1, (21, 37))
+
+
+def fractions(scan, views):
+    frames, _, report = _core.read_fractions(readout(scan), scan.scanner, views, _on_the_cpu(None))
+    return frames, report
 
 
 def read(projections, scanner=SCANNER, **keywords):

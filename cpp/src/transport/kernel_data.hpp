@@ -132,7 +132,7 @@ struct Importance {
   float seen;     ///< As `connect`, but the mean over the nodes and not the root mean square.
 };
 
-/// The mean of each channel over the mass of each eighth of an importance cell, with x fastest.
+/// The mean of each channel over the matter in each eighth of an importance cell, with x fastest.
 struct Octants {
   float counts[8][kMostChannels];
 };

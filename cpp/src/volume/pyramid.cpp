@@ -94,13 +94,23 @@ void validate(const Object& object, std::size_t materials, const Executor& execu
   });
 }
 
+std::array<int, 3> halvings(const VoxelGrid& grid, int least_voxels) {
+  double longest_mm = 0;
+  for (int axis = 0; axis < 3; ++axis)
+    longest_mm = std::max(longest_mm, grid.size[axis] * grid.voxel_mm[axis]);
+  std::array<int, 3> times{};
+  for (int axis = 0; axis < 3; ++axis) {
+    while (grid.voxel_mm[axis] * least_voxels > longest_mm * (1 << times[axis]) * (1 + 1e-9)) ++times[axis];
+  }
+  return times;
+}
+
 Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const Executor& executor) {
   const VoxelGrid& from = object.grid;
+  const std::array<int, 3> times = halvings(from, least_voxels);
   int z = 2;
-  double longest_mm = 0;
   for (int axis = 0; axis < 3; ++axis) {
     if (std::abs(dot(from.axes[axis], upright)) > std::abs(dot(from.axes[z], upright))) z = axis;
-    longest_mm = std::max(longest_mm, from.size[axis] * from.voxel_mm[axis]);
   }
   const std::array<std::size_t, 3> from_stride{1, static_cast<std::size_t>(from.size[0]),
                                                static_cast<std::size_t>(from.size[0]) * from.size[1]};
@@ -110,7 +120,7 @@ Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const E
   std::array<float, 3> cell{};
   for (int axis = 0; axis < 3; ++axis) {
     const int old = (z + 1 + axis) % 3;
-    while (from.voxel_mm[old] * least_voxels > longest_mm * (1 << splits[axis]) * (1 + 1e-9)) ++splits[axis];
+    splits[axis] = times[old];
     grid.size[axis] = from.size[old] << splits[axis];
     grid.voxel_mm[axis] = from.voxel_mm[old] / (1 << splits[axis]);
     grid.axes[axis] = from.axes[old];

@@ -56,8 +56,10 @@ struct Voxels {
   int splits;  ///< How often the voxels were halved along every axis.
 };
 
-/// Copies the object, with the axis nearest to `upright` as z, and with its voxels halved until the longest
-/// side of the volume holds at least `least_voxels` of them.
+/// How often each side of a voxel must be halved for the longest side of the volume to hold `least_voxels`.
+std::array<int, 3> halvings(const VoxelGrid& grid, int least_voxels);
+
+/// Copies the object, with the axis nearest to `upright` as z, and with its voxels so halved.
 Voxels copy_voxels(const Object& object, Vec3 upright, int least_voxels, const Executor& executor);
 
 /// An unfilled level whose blocks are `factor` blocks of `fine`. A `plain` one has densities alone, as voxels

@@ -63,16 +63,11 @@ def _largest_count(scan: Scan) -> float:
     return float(np.iinfo(dtype).max) if dtype.kind in "iu" else np.inf
 
 
-def fractions(scan: Scan, views: Sequence[int], threads: int | None = None) -> tuple[Floats, dict[str, Any]]:
-    """Distinct views as fractions of the open beam, and the report's entries on their mended pixels."""
-    frames, _, report = _core.read_fractions(readout(scan), scan.scanner, views, _on_the_cpu(threads))
-    return frames, report
-
-
 def binned_fractions(
     scan: Scan, views: Sequence[int], shape: Sequence[int], ceiling: Floats, threads: int | None
 ) -> tuple[Floats, Floats]:
-    """The same on larger pixels, and the share of each that is over the ceiling, at the flat's exposure."""
+    """Distinct views as fractions of the open beam, on larger pixels; and the share of each pixel that is
+    over the ceiling, at the flat's exposure."""
     return _core.read_binned(readout(scan), scan.scanner, views, shape, ceiling[None], _on_the_cpu(threads))
 
 

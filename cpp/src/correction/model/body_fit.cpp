@@ -154,7 +154,7 @@ void BodyFit::fit(const Stack& lines, const Stack& weights, const Voxels* held) 
   if (chest) start_as_a_cylinder(1 - tuning::kHollowShare);
   const bool anew = chest || (seeks_outline && from_nothing);
 
-  const int sweeps = (seeks_outline ? tuning::kOutlineSweeps : tuning::kSweeps)[first || anew ? 0 : 1];
+  const int sweeps = (seeks_outline ? tuning::kOutlineSweeps : tuning::kSweeps)[first || chest ? 0 : 1];
   const float bulk = bulk_per_mm_, per_faintest = 1 / (tuning::kAirBelow * bulk);
   const Voxels start = held != nullptr ? attenuation : Voxels();
   Voxels before = seeks_outline ? attenuation : Voxels();

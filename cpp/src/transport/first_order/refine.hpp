@@ -73,10 +73,11 @@ WAMBTE_FN float block_importance(const Matter& matter, const Importance* importa
 /// An importance cell whose centroid lies in an opaque part is rated dark, though it may hold bright matter
 /// beside that part. Its neighbours tell.
 WAMBTE_FN float importance_beside(const Matter& matter, const Importance* importance, const Level& level,
-                                  const Place& at) {
+                                  const Place& at, const Block& block) {
+  if (!matter.opaque) return 0;
   const int place[3] = {at.i, at.j, at.k};
   float most = 0;
-  for (int corner = 0; matter.opaque && corner < 8; ++corner) {
+  for (int corner = 0; corner < 8; ++corner) {
     float point[3];
     for (int axis = 0; axis < 3; ++axis) {
       const float side = (corner >> axis & 1) != 0 ? 0.5F : -0.5F;
@@ -86,7 +87,9 @@ WAMBTE_FN float importance_beside(const Matter& matter, const Importance* import
     if (const int cell = importance_cell_at(matter, splat3(point)); cell >= 0)
       most = max(most, first_importance(importance[cell], tuning::kLeastPassed));
   }
-  return tuning::kNeighbourShare * most;
+  // What is denser than the typical matter is itself dark below its skin.
+  return tuning::kNeighbourShare * most *
+         min(matter.typical_per_mm / (block.density * matter.mass_attenuation), 1.F);
 }
 
 /// The mean and the standard deviation of Matter::strength over a block's mass, were each voxel of one
@@ -147,12 +150,8 @@ WAMBTE_FN Verdict judge_block(const Refinement& how, const Matter& matter, const
       strength.mean * (spread(matter, side, block.density, block.detail, around.steep) +
                        tuning::kAngleError * nodes * nodes + (cut ? tuning::kCutError : 0.F));
   const float variance = smooth * smooth + mixing * mixing + picking * picking;
-  // What is denser than the typical matter is itself dark below its skin.
-  const float beside = by_error
-                           ? importance_beside(matter, importance, level, at) *
-                                 min(matter.typical_per_mm / (block.density * matter.mass_attenuation), 1.F)
-                           : 0;
-  if (by_error && max(block_importance(matter, importance, level, at, block, around.passed), beside) *
+  if (by_error && max(block_importance(matter, importance, level, at, block, around.passed),
+                      importance_beside(matter, importance, level, at, block)) *
                           block.density * size[0] * size[1] * size[2] * sqrt(lit.share * variance) >
                       how.limit)
     return {Verdict::kSplit, {}, !cut};

@@ -8,7 +8,7 @@ namespace {
 constexpr double kLightSolidGCm3 = 0.5;
 
 // Fills the means, the centroid and the detail energy of one block of `coarse`, from plain voxels. Collisions
-// lie in matter, so the octants' means are weighted by mass.
+// lie in matter, so the octants' means are weighted by mass, unless the object is `opaque`.
 Octants merge_cell(const Level& fine, const Level& coarse, const Place& at, const std::vector<float>& counts,
                    const std::vector<float>& weights, bool opaque, std::vector<double>& sums) {
   const std::size_t materials = fine.materials, index = scalar::block_index(coarse, at.i, at.j, at.k);

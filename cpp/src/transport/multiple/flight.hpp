@@ -91,13 +91,11 @@ WAMBTE_FN void set_flight(const Physics& physics, const Matter& matter, const Wa
       divide(grid, photon.position, photon.direction, span, splat(count), flight.offset);
   confine(grid, steps);
 
-  Real per_count[Channels > 0 ? Channels : kMostChannels] = {};
-  for (int c = 0; c < channels; ++c)
-    flight.per_count[c] = per_count[c] = bin_value(physics, 1 + c, flight.bin) * steps.t;
+  for (int c = 0; c < channels; ++c) flight.per_count[c] = bin_value(physics, 1 + c, flight.bin) * steps.t;
   Real total{}, last{};
   for (int k = 0; k < count; ++k) {
     const Real more =
-        step_depth<Channels>(physics, grid, per_count,
+        step_depth<Channels>(physics, grid, flight.per_count,
                              cell_inside(grid, steps.first + steps.stride * splat(static_cast<float>(k))));
     if (k > 0) {
       // A jump between two samples may lie anywhere between them. That scatter in depth raises the mean of

@@ -39,18 +39,6 @@ void validate(const SolverOptions& o, std::size_t materials) {
   }
 }
 
-// After copy_voxels has split each side to at most the longest side of the volume over `least`.
-double voxels_when_split(const VoxelGrid& grid, int least) {
-  double longest_mm = 0, count = 1;
-  for (int axis = 0; axis < 3; ++axis)
-    longest_mm = std::max(longest_mm, grid.size[axis] * grid.voxel_mm[axis]);
-  for (int axis = 0; axis < 3; ++axis) {
-    const double splits = std::ceil(std::log2(grid.voxel_mm[axis] * least / longest_mm) - 1e-9);
-    count *= grid.size[axis] * std::exp2(std::max(splits, 0.0));
-  }
-  return count;
-}
-
 // The most mean free paths across a voxel's shortest side, at the spectrum's mean energy.
 double thickest_voxel(const Tables& tables, const Object& object, std::size_t count) {
   const double kev = mean_line_kev(tables);
@@ -81,7 +69,10 @@ int least_voxels(const Tables& tables, const Object& object, const SolverOptions
   }
   int parts = 1;
   const int side = std::max({nx, ny, nz});
-  const auto can_halve = [&] { return voxels_when_split(object.grid, 2 * parts * side - 1) <= kMostVoxels; };
+  const auto can_halve = [&] {
+    const auto [x, y, z] = halvings(object.grid, 2 * parts * side - 1);
+    return std::ldexp(static_cast<double>(count), x + y + z) <= kMostVoxels;
+  };
   while (filled > 0 && filled * std::pow(parts, 3) < wanted && can_halve() && parts * side < 128) parts *= 2;
   if (options.wary && can_halve() &&
       thickest_voxel(tables, object, count) > parts * kThickVoxel * options.tolerance / 0.01)
