@@ -56,6 +56,16 @@ TEST_F(Estimate, AtTheStandardToleranceOnTheSecondGpu) {
   compare(trial, "cuda:1");
 }
 
+TEST_F(Estimate, OfAnOpaquePartThatTheFieldCuts) {
+  Trial trial;
+  trial.options.wary = true;
+  for (float& density : trial.densities[1]) density *= 8;
+  trial.detector.field_mm = {-60, 60, -50, 12};
+  const auto both = std::make_unique<Both>(trial, gpu::Portions{});
+  ASSERT_TRUE(both->model.wary && both->model.opaque);
+  compare(trial);
+}
+
 TEST_F(Estimate, WithABowtieAGridAndAnOffsetCollimatedPanel) {
   Trial trial;
   trial.add_bowtie_and_grid(false);
